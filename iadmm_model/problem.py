@@ -21,12 +21,14 @@ from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Parameter, Variable
 from iadmm_model.expressions.objective import Objective
+from iadmm_model.expressions.traits import FIXED, OWNED
 from iadmm_model.expressions.traversal import postorder
 from iadmm_model.interrupts import reliable_interrupts
 from iadmm_model.introspection import SizeMetrics, is_polyhedron
 from iadmm_model.lowering.forms import BadData
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.prox_side import ProxSide
+from iadmm_model.lowering.vouching import require_global_optimum, require_signs
 from iadmm_model.many.batch import solve_many
 from iadmm_model.many.result import Solutions
 from iadmm_model.many.worker import Worker
@@ -103,8 +105,11 @@ class Problem:
         require_dcp(self._objective, self._constraints)
         return Rewritten(self._objective, self._constraints)
 
+    def _roots(self) -> list[Expression]:
+        return [self._objective.expr, *(a for c in self._constraints for a in c.args)]
+
     def _nodes(self) -> list[Expression]:
-        return postorder([self._objective.expr, *(a for c in self._constraints for a in c.args)])
+        return postorder(self._roots())
 
     def variables(self) -> list[Variable]:
         return [node for node in self._nodes() if isinstance(node, Variable)]
@@ -123,6 +128,14 @@ class Problem:
     def param_dict(self) -> dict[str, Parameter]:
         return {p.name(): p for p in self.parameters()}
 
+    def _keep_matrices(self) -> None:
+        """A model with Parameters is likely to be solved often, so it copies what it borrowed."""
+        roots = self._roots()
+        if not all(root.traits & FIXED for root in roots):
+            for node in postorder(roots, lambda node: bool(node.traits & OWNED)):
+                if isinstance(node, Constant):
+                    node.keep()
+
     def _lowered(self) -> Model:
         """The lowered model at the Parameters' present values."""
         model, self._model = self._model, None  # an error or an interrupt leaves nothing half done
@@ -133,6 +146,7 @@ class Problem:
                 model = None  # the new values may just need other terms
         if not model:
             rewritten = self._rewritten
+            self._keep_matrices()
             try:
                 model = Model(rewritten.objective.expr, rewritten.constraints)
             except BadData as error:
@@ -257,8 +271,13 @@ class Problem:
                 options = replace(options, callback=progress.step)
             setup_time = time.perf_counter() - started
             run = Run(model, options, warm_start)
+        if run.status == OPTIMAL:
+            require_global_optimum(model, run.shares, options.tol)
         stats = run.stats(self._rewritten.constraints, setup_time)
         run.save(self._rewritten.constraints)
+        if run.status == OPTIMAL:
+            self.status = self.value = None  # what is left if the values refute a sign
+            require_signs(model, options.tol)
         value = self._rewritten.restore(run.value())
         self.status, self.value, self.solver_stats = run.status, value, stats
         self._sides = run.sides

@@ -11,7 +11,6 @@ from iadmm_backends.core.arrays import EPSILON
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.atoms.atom import Atom, Reader, Terms
 from iadmm_model.atoms.square import Square
-from iadmm_model.errors import DCPError
 from iadmm_model.expressions import data, definiteness
 from iadmm_model.expressions.complex import conj, embedded, imag, real
 from iadmm_model.expressions.constants import Constant, as_expression, as_matrix
@@ -21,7 +20,7 @@ from iadmm_model.expressions.expression import Expression, operation
 from iadmm_model.expressions.leaves import Parameter
 from iadmm_model.expressions.products import MatMul, Multiply
 from iadmm_model.expressions.selection import Diagonal, hstack, reshaped
-from iadmm_model.expressions.sums import Alias, Sum, call_text
+from iadmm_model.expressions.sums import Alias, Sum, call_text, times
 from iadmm_model.expressions.traits import (
     FIXED,
     NONNEG,
@@ -42,6 +41,7 @@ class QuadForm(Atom):
     def __init__(self, x: Expression, P: Expression, sign: int) -> None:
         # The bits of a sign are those of the curvature that it gives.
         self.own_curvature = self.own_sign = NONNEG if sign == ZERO else sign
+        self.is_vouched = _is_vouched(P)
         super().__init__((), (x, P))
 
     def compute(self, *values: Any) -> Any:
@@ -55,7 +55,7 @@ class QuadForm(Atom):
     def add_cost(self, model: Terms) -> bool:
         x, P = self.args
         matrix = model.value(P)
-        if P.traits & FIXED and definiteness.is_diagonal(matrix):
+        if P.traits & FIXED and definiteness.is_diagonal(matrix) and not self.is_in_doubt(matrix):
             # An entry of the wrong sign is a rounding error that the tests have let through.
             entries = self.orientation * np.maximum(self.orientation * matrix.diagonal(), 0.0)
             model.cost(self, Square(x), entries)
@@ -68,6 +68,13 @@ class QuadForm(Atom):
             model.equality(x - copy)
             model.quadratic(self, copy, P)
         return True
+
+    def is_in_doubt(self, matrix: Any) -> bool:
+        """Whether this value of `P` is slightly indefinite. A worse one is an error."""
+        if not self.is_vouched:
+            return False
+        upright = matrix if self.orientation > 0 else times(-1.0, matrix)
+        return definiteness.is_slightly_indefinite(upright, str(self.args[1]))
 
     def add_bound(self, model: Terms, level: Expression) -> Reader:
         whole = self._squares().total()
@@ -83,11 +90,15 @@ class Root(Expression):
     """A square matrix `R` with `R'R = sign * P`."""
 
     def __init__(self, P: Expression, sign: float) -> None:
-        self.factor = sign
+        self.factor, self.is_vouched = sign, _is_vouched(P)
         super().__init__(P.shape, (P,))
 
     def compute(self, *values: Any) -> Any:
-        return definiteness.any_root(values[0], self.factor, str(self.args[0]))
+        P, name = values[0], str(self.args[0])
+        is_tested = self.is_vouched and not isinstance(P, Operator)
+        if is_tested and definiteness.is_slightly_indefinite(self.factor * P, name):
+            raise definiteness.may_matter(name)
+        return definiteness.any_root(P, self.factor, name)
 
     def sign_from(self, *signs: int) -> int:
         return UNKNOWN
@@ -97,7 +108,7 @@ class Root(Expression):
 
 
 class Vouched(Expression):
-    """A constant matrix that is taken to be positive semidefinite."""
+    """A constant matrix that the DCP rules take to be positive semidefinite. A solve tests it."""
 
     def compute(self, *values: Any) -> Any:
         P = values[0]
@@ -106,11 +117,6 @@ class Vouched(Expression):
         if not isinstance(P, Operator):
             precision = getattr(self.args[0], "precision", EPSILON)
             P = definiteness.symmetric(P, precision, f"the matrix of {self}")
-        if definiteness.is_clearly_indefinite(P):
-            raise DCPError(
-                f"the matrix of {self} is not positive semidefinite: it has a negative eigenvalue "
-                "far beyond rounding. Clip its negative eigenvalues, or check how it was formed"
-            )
         return P
 
     def format(self, depth: int) -> str:
@@ -140,14 +146,15 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
         return Alias("quad_form", (x, P), _hermitian_form(x, P, assume_PSD))
     P = psd_wrap(P) if assume_PSD else P
     sign = _declared(P)
-    if not sign and P.traits & FIXED:
-        for node in postorder([P]):
-            if isinstance(node, Constant):
-                node.seal()
+    # Data in single precision is repaired here, whether or not it is vouched for.
+    if P.traits & FIXED and (not sign or _precision(P) > EPSILON):
         value, name = P.value, f"the matrix of quad_form({x}, {P})"
-        sign, checked = definiteness.definiteness(value, _precision(P), name)
-        if checked is not value or not isinstance(P, Constant):
-            P = Constant(checked, str(P))
+        if not (sign and isinstance(value, Operator)):
+            found, checked = definiteness.definiteness(value, _precision(P), name)
+            if not sign or found == sign:
+                if checked is not value or not isinstance(P, Constant):
+                    P = Constant(checked, str(P))
+                sign = found
     return QuadForm(x, P, sign)
 
 
@@ -175,6 +182,10 @@ def bilinear_form(x: Expression, P: Expression) -> Expression:
     return quad_form(x, P)
 
 
+def _is_vouched(P: Expression) -> bool:
+    return any(isinstance(node, Vouched) for node in postorder([P]))
+
+
 def _precision(P: Expression) -> float:
     return max(getattr(node, "precision", EPSILON) for node in postorder([P]))
 
@@ -197,7 +208,6 @@ def _declared_node(node: Expression, signs: Sequence[int], tests: bool) -> int:
     if isinstance(node, Parameter):
         return node.definite
     if isinstance(node, Constant) and tests and node.ndim == 2 and len(set(node.shape)) == 1:
-        node.seal()
         value = data.embedded(node.data) if node.is_complex() else node.data
         if not isinstance(value, Operator) and is_symmetric(value):
             return definiteness.definiteness(value, EPSILON, str(node))[0]

@@ -55,4 +55,4 @@ def rel_entr(x: Any, y: Any) -> Expression:
 def kl_div(x: Any, y: Any) -> Expression:
     """`x log(x / y) - x + y` on `x, y >= 0`, by entry, with broadcasting."""
     x, y = as_expression(x), as_expression(y)
-    return Alias("kl_div", (x, y), Signed(rel_entr(x, y) - x + y, NONNEG))
+    return Alias("kl_div", (x, y), Signed(rel_entr(x, y) - x + y, NONNEG, is_proved=True))

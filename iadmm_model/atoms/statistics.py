@@ -50,7 +50,7 @@ def ptp(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
     """The largest entry less the smallest, of all or along an axis."""
     x = as_expression(x)
     spread = max(x, axis, keepdims) - min(x, axis, keepdims)
-    return Alias("ptp", with_axis((x,), axis), Signed(spread, NONNEG))
+    return Alias("ptp", with_axis((x,), axis), Signed(spread, NONNEG, is_proved=True))
 
 
 def cvar(x: Any, beta: float, axis: Any = None, keepdims: bool = False) -> Expression:

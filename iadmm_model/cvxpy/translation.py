@@ -16,7 +16,6 @@ from iadmm_model.cvxpy.perspectives import unfolded
 from iadmm_model.cvxpy.rules import BROADCASTING, HUBERS, PERSPECTIVES, RULES
 from iadmm_model.errors import DCPError, ParameterError, UnsupportedError
 from iadmm_model.expressions.data import Shape, as_data, dense, equal, is_complex, stored
-from iadmm_model.expressions.ownership import checksum
 from iadmm_model.expressions.traits import NONNEG, NONPOS
 from iadmm_model.expressions.traversal import postorder
 
@@ -73,9 +72,7 @@ class Translation:
 
     def has_same_arrays(self) -> bool:
         return all(
-            ours.loan.is_intact(checksum(ours.data))
-            if ours.loan
-            else equal(as_data(theirs.value), ours.data)
+            ours.loan.is_intact() if ours.loan else equal(as_data(theirs.value), ours.data)
             for theirs, ours in self._arrays.items()
         )
 
@@ -143,13 +140,11 @@ class Translation:
     def _watch(self, node: cp.Expression, ours: im.Constant) -> None:
         if isinstance(node, cp.Constant):
             if node.shape:
-                ours.seal()
                 self._arrays[node] = ours
             return
         for leaf in node.constants():
             if leaf.shape and leaf not in self._arrays:
                 self._arrays[leaf] = im.Constant(leaf.value)
-                self._arrays[leaf].seal()
 
     def _variable(self, node: cp.Variable) -> im.Variable:
         """Variables with the same id are one variable to CVXPY."""

@@ -14,7 +14,17 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions import data, ownership
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.interop import claim_operators
-from iadmm_model.expressions.traits import AFFINE, CONSTANT, FIXED, NONNEG, NONPOS, REAL, UNKNOWN
+from iadmm_model.expressions.traits import (
+    AFFINE,
+    CONSTANT,
+    FIXED,
+    NONNEG,
+    NONPOS,
+    OWNED,
+    PLAIN,
+    REAL,
+    UNKNOWN,
+)
 
 claim_operators(Expression)
 
@@ -24,10 +34,8 @@ def as_expression(value: Any) -> Expression:
         return value
     if type(value) in (int, float):
         return _number(value)
-    constant = Constant(value)
-    if constant.loan:  # used by entry, it makes a model so large that a copy is cheap
-        constant.data, constant.loan = ownership.copied(constant.data), None
-    return constant
+    # Used by entry, a large matrix makes a model so large that a copy is cheap.
+    return Constant(value, borrows=False)
 
 
 def as_matrix(value: Any) -> Expression:
@@ -47,21 +55,22 @@ class Constant(Expression):
     The data is copied, but for a matrix of over a million entries, which must then not change.
     """
 
-    args, depth, traits = (), 0, AFFINE | CONSTANT | FIXED | REAL
+    args, depth, traits = (), 0, AFFINE | CONSTANT | FIXED | PLAIN
     precision = EPSILON
     """The rounding error of the type that the data came in."""
     loan: ownership.Loan | None = None
 
-    def __init__(self, value: Any, name: str | None = None) -> None:
+    def __init__(self, value: Any, name: str | None = None, *, borrows: bool = True) -> None:
         self.data = data.as_data(value)
         self.shape = self.data.shape
         if type(value) is not float and data.is_complex(self.data):
             self.data = data.real_if_possible(self.data)
             if data.is_complex(self.data):
-                self.traits = AFFINE | CONSTANT | FIXED
+                self.traits &= ~REAL
         if self.shape and not isinstance(self.data, Operator):
-            if ownership.can_borrow(self.data):
-                self.loan = ownership.Loan(self.data)
+            if borrows and ownership.can_borrow(self.data):
+                self.loan = ownership.Loan(self.data, ownership.checksum(self.data))
+                self.traits &= ~OWNED
             else:
                 self.data = ownership.copied(self.data)
         self.size = math.prod(self.shape)
@@ -71,37 +80,41 @@ class Constant(Expression):
             self.precision = float(np.finfo(dtype).eps)
 
     def compute(self) -> Any:  # type: ignore[override]
+        if (loan := self.loan) and not loan.is_intact():
+            raise ownership.changed(str(self))
         return self.data
 
     @property
     def value(self) -> Any:
         """A copy, unless the data is the user's own."""
-        return self.data if self.loan or isinstance(self.data, Operator) else self.data.copy()
+        return self.compute() if self.loan or isinstance(self.data, Operator) else self.data.copy()
 
     def transposed(self) -> Constant:
         flipped = copy.copy(self)
         vars(flipped).pop("positions", None)
         flipped.data, flipped.shape = self.data.T, self.shape[::-1]
         flipped._name = self._name and f"{self._name}.T"
+        flipped.loan = flipped.loan and flipped.loan._replace(matrix=flipped.data)
         return flipped
 
-    def seal(self) -> None:
-        """Call before working anything out from the entries, so that a later change is noticed."""
-        if self.loan:
-            self.loan.seal()
+    def keep(self) -> None:
+        """End the loan with a copy, which costs less than the checks of a few solves."""
+        if (loan := self.loan) and loan.matrix.size <= ownership.KEPT:
+            own = loan._replace(matrix=ownership.copied(loan.matrix))
+            if not own.is_intact():
+                raise ownership.changed(str(self))
+            self.data = own.matrix  # first, so that no thread sees the user's array without a loan
+            self.loan = None
 
     def sign_from(self, *signs: int) -> int:
         if isinstance(self.data, Operator) or self.is_complex():
             return UNKNOWN
-        self.seal()
-        entries = data.stored(self.data)
+        entries = data.stored(self.compute())
         # NaN passes both tests, so that it is reported as bad data and not as a curvature.
         negative, positive = entries.min(initial=0.0) < 0, entries.max(initial=0.0) > 0
         return NONNEG * (not negative) + NONPOS * (not positive)
 
     def matches(self, other: Constant) -> bool:
-        self.seal()
-        other.seal()
         return data.equal(self.data, other.data)
 
     def format(self, depth: int) -> str:

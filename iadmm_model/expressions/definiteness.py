@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas, eigvalsh_tridiagonal, lapack
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from iadmm_backends.core.arrays import EPSILON, Matrix, Vector, norm
-from iadmm_backends.core.compiled import summing_kernel
+from iadmm_backends.core.arrays import EPSILON, Vector, norm
 from iadmm_backends.operators.operator import Operator
-from iadmm_model.errors import UnsupportedError
+from iadmm_model.errors import DCPError, UnsupportedError
 from iadmm_model.expressions.data import dense, stored
 from iadmm_model.expressions.traits import NONNEG, NONPOS, UNKNOWN, ZERO
 
 _TOLERANCE = 1e-9  # of the smallest eigenvalue, once the diagonal is scaled to ones
 _ASYMMETRY = 1e-8
 _DENSE_SIZE = 300
-_TILE = 64
+_TILE = 128
 _VOUCHED = 1e-4  # as _TOLERANCE, for a matrix whose negative eigenvalues are said to be rounding
-_LANCZOS_STEPS = 20  # which find a clearly negative eigenvalue for far less than a factorisation
+FORMED = 2000
+"""Rows up to which an operator is tested by its entries, which take no more products than steps."""
+_UNSEEN = 1e-8  # about the chance that conjugate gradients overlook a negative eigenvalue
+_STEPS_EACH = 10  # of conjugate gradients for each row; exact arithmetic would need one
+_TRIAL_STEPS = 500  # of conjugate gradients, which cost less than most sparse factorisations
 
 
 def definiteness(P: Any, precision: float, name: str) -> tuple[int, Any]:
@@ -36,14 +39,18 @@ def definiteness(P: Any, precision: float, name: str) -> tuple[int, Any]:
     diagonal = P.diagonal()
     top = diagonal[np.abs(diagonal).argmax()]
     sign, upright = (NONNEG, P) if top > 0 else (NONPOS, -P)
-    # Each row is allowed an error in its own unit, and the rounding of the largest.
-    scale, floor = np.abs(diagonal), 100 * EPSILON * abs(top)
-    if _is_definite(upright, _TOLERANCE * scale + floor):
+    if is_definite(upright, rounding(diagonal)):
         return sign, P
-    slack = scale.size * precision * scale + floor
-    if precision > EPSILON and _is_definite(upright, slack):
+    slack = rounding(diagonal, diagonal.size * precision)
+    if precision > EPSILON and is_definite(upright, slack):
         return sign, np.sign(top) * _repaired(upright, slack)
     return UNKNOWN, P
+
+
+def rounding(diagonal: Vector, relative: float = _TOLERANCE) -> Vector:
+    """Each row is allowed an error in its own unit, and the rounding of the largest."""
+    scale = np.abs(diagonal)
+    return relative * scale + 100 * EPSILON * scale.max(initial=0.0)
 
 
 def symmetric(P: Any, precision: float, name: str) -> Any:
@@ -63,74 +70,70 @@ def _asymmetry(P: Any) -> float:
     with np.errstate(invalid="ignore"):
         if sp.issparse(P) or len(P) <= _DENSE_SIZE:
             return np.abs(stored(P - P.T)).max(initial=0.0)
-    return _tiled_asymmetry(P if P.flags.c_contiguous else P.T)
+        tiles = [slice(start, start + _TILE) for start in range(0, len(P), _TILE)]
+        pairs = combinations_with_replacement(tiles, 2)
+        return np.max([np.abs(P[a, b] - P[b, a].T).max() for a, b in pairs])
 
 
-@summing_kernel
-def _tiled_asymmetry(P: Matrix) -> float:
-    worst, n = 0.0, len(P)
-    for top in range(0, n, _TILE):
-        for left in range(top, n, _TILE):
-            A, B = (
-                P[top : top + _TILE, left : left + _TILE],
-                P[left : left + _TILE, top : top + _TILE],
-            )
-            total = 0.0  # a sum takes many entries at a time, and most tiles need no more
-            for i in range(A.shape[0]):
-                for j in range(A.shape[1]):
-                    total += abs(A[i, j] - B[j, i])
-            if total != 0:
-                worst = max(worst, np.abs(A - B.T).max()) if total < np.inf else np.inf
-    return worst
-
-
-def is_clearly_indefinite(P: Any) -> bool:
-    """Whether the symmetric `P` curves downwards somewhere by more than any rounding explains.
-
-    True is always right. Of a large matrix, False may only mean that a short search found nothing.
-    """
+def is_slightly_indefinite(P: Any, name: str) -> bool:
+    """Of a symmetric matrix that is vouched for: False if it is semidefinite, and True if it is so
+    only within the rounding of data with few digits. Anything worse is an error."""
+    if isinstance(P, Operator) and P.shape[0] <= FORMED:
+        P = symmetric(P.to_dense(), EPSILON, f"the matrix of {name}")
     if isinstance(P, Operator):
-        return _lowest_curvature(P.matvec, P.shape[0]) < -_VOUCHED
-    diagonal = P.diagonal()
-    if not (diagonal.any() or stored(P).any()):
-        return False
-    shift = _VOUCHED * np.abs(diagonal) + _TOLERANCE * np.abs(diagonal).max()
-    if (diagonal + shift <= 0).any():
-        return True
-    if diagonal.size <= _DENSE_SIZE:
-        return not _is_definite(P, shift)
-    unit = np.sqrt(shift / _VOUCHED)
-    multiply = P.dot
-    if isinstance(P, np.ndarray) and P.flags.forc and P.dtype == float:  # one triangle suffices
-        multiply = partial(blas.dsymv, 1.0, P if P.flags.f_contiguous else P.T)
-    return _lowest_curvature(lambda v: multiply(v / unit) / unit, unit.size, 1.0) < -_VOUCHED
+        size = P.shape[0]
+        scale = norm(P.matvec(np.random.default_rng(1).standard_normal(size))) / np.sqrt(size)
+        if not 0 < scale < np.inf:
+            return False  # zero, or reported as bad data by whoever uses it
+        found = _curves_upwards(lambda v: P.matvec(v) / scale, size, _STEPS_EACH * size)
+        if found is None:
+            raise DCPError(
+                f"{name} could not be shown to be positive semidefinite from its products. "
+                "Give it as a matrix, or write sum_squares(F @ x) for a factor F"
+            )
+        if found:
+            return False
+    else:
+        diagonal = P.diagonal()
+        if not stored(P).any() or is_definite(P, rounding(diagonal)):
+            return False
+        if is_definite(P, _VOUCHED * np.abs(diagonal) + _TOLERANCE * np.abs(diagonal).max()):
+            return True
+    raise DCPError(
+        f"the matrix of {name} is not positive semidefinite: it has a negative eigenvalue "
+        "far beyond rounding. Clip its negative eigenvalues, or check how it was formed"
+    )
 
 
-def _lowest_curvature(
-    multiply: Callable[[Vector], Vector], size: int, unit: float | None = None
-) -> float:
-    """An upper bound on the lowest eigenvalue, by Lanczos steps, in units of the largest or `unit`.
+def may_matter(name: str) -> DCPError:
+    return DCPError(
+        f"the matrix of {name} is not positive semidefinite: it has a small negative eigenvalue, "
+        "which may change the solution of this model. Clip its negative eigenvalues, as in "
+        "`w, V = np.linalg.eigh(P); P = V * np.maximum(w, 0) @ V.T`"
+    )
 
-    Ritz values stay within the spectrum even when the vectors lose their orthogonality.
+
+def _curves_upwards(multiply: Callable[[Vector], Vector], size: int, steps: int) -> bool | None:
+    """Whether a matrix of about unit size is semidefinite; None if these steps do not tell.
+
+    While conjugate gradients meet only positive curvature, the residual keeps the whole part of
+    the right-hand side along any negative eigenvector. A random one has a part along each.
     """
-    v, previous, length = np.random.default_rng(0).standard_normal(size), np.zeros(size), 0.0
-    v /= norm(v)
-    diagonal, beside = [], []
-    for _ in range(min(_LANCZOS_STEPS, size)):
-        w = multiply(v) - length * previous
-        diagonal.append(w.dot(v))
-        w -= diagonal[-1] * v
-        beside.append(length := norm(w))
-        if not length > _ASYMMETRY * max(map(abs, diagonal)):
-            break
-        previous, v = v, w / length
-    if not (diagonal and np.isfinite(diagonal + beside).all()):
-        return 0.0  # reported as bad data by whoever uses it
-    values = eigvalsh_tridiagonal(diagonal, beside[:-1]) if beside[1:] else np.array(diagonal)
-    return values[0] / (unit or np.abs(values).max() or 1.0)
+    residual = np.random.default_rng(0).standard_normal(size)
+    direction, square = residual.copy(), residual.dot(residual)
+    for _ in range(steps):
+        image = multiply(direction) + _TOLERANCE * direction
+        if not (curvature := direction.dot(image)) > 0:
+            return False
+        residual -= square / curvature * image
+        before, square = square, residual.dot(residual)
+        if square <= _UNSEEN**2:
+            return True
+        direction = residual + square / before * direction
+    return None
 
 
-def _is_definite(P: Any, shift: Vector) -> bool:
+def is_definite(P: Any, shift: Vector) -> bool:
     if sp.issparse(P) and shift.size > _DENSE_SIZE:
         return _is_sparse_definite(sp.csc_array(P + sp.diags_array(shift)))
     shifted = P.toarray() if sp.issparse(P) else P.copy()
@@ -139,7 +142,13 @@ def _is_definite(P: Any, shift: Vector) -> bool:
 
 
 def _is_sparse_definite(P: sp.csc_array) -> bool:
-    return (2 * P.diagonal() >= abs(P).sum(axis=0)).all() or _sparse_factor(P) is not None
+    if (2 * (diagonal := P.diagonal()) >= abs(P).sum(axis=0)).all():
+        return True
+    if not (diagonal > 0).all():
+        return False
+    unit = diagonal**-0.5
+    found = _curves_upwards(lambda v: unit * (P @ (unit * v)), unit.size, _TRIAL_STEPS)
+    return _sparse_factor(P) is not None if found is None else found
 
 
 def _sparse_factor(P: sp.csc_array) -> Any:

@@ -23,6 +23,7 @@ from iadmm_model.expressions.traits import (
     INCREASING,
     NONNEG,
     NONPOS,
+    PLAIN,
     REAL,
     ZERO,
     scaled,
@@ -33,7 +34,7 @@ _Builder = Callable[..., "Expression"]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _SHOWN_DEPTH = 8
-_PLAIN, _INHERITED = AFFINE | CONSTANT | FIXED | REAL, FIXED | REAL
+_PLAIN, _INHERITED = AFFINE | CONSTANT | FIXED | PLAIN, FIXED | PLAIN
 SUM, PRODUCT, TIGHT = range(3)
 """How strongly the text of an expression binds."""
 

@@ -18,7 +18,16 @@ from iadmm_model.expressions.constants import Constant, as_expression
 from iadmm_model.expressions.definiteness import definiteness, is_diagonal, symmetric
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.layouts import KINDS, Layout
-from iadmm_model.expressions.traits import AFFINE, CONSTANT, FIXED, NONNEG, NONPOS, REAL, UNKNOWN
+from iadmm_model.expressions.traits import (
+    AFFINE,
+    CONSTANT,
+    FIXED,
+    NONNEG,
+    NONPOS,
+    PLAIN,
+    REAL,
+    UNKNOWN,
+)
 
 _serial = itertools.count(1)
 _OFF_LAYOUT = 1e-10  # of its largest entry, by which a value may miss its structure
@@ -175,7 +184,7 @@ class Parameter(Leaf):
     `PSD`, `NSD`, `complex`, `imag` and `hermitian`, and checks each value against them.
     """
 
-    traits = AFFINE | CONSTANT | REAL
+    traits = AFFINE | CONSTANT | PLAIN
     prefix = "param"
 
     def __init__(
@@ -257,7 +266,7 @@ class Variable(Leaf):
     bound is None, a number, an array or a Parameter.
     """
 
-    traits = AFFINE | FIXED | REAL
+    traits = AFFINE | FIXED | PLAIN
     prefix = "var"
     is_assigned = False
     """Whether the value came from the user, and not from a solve."""

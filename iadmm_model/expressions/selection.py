@@ -71,10 +71,10 @@ class Reshape(Expression):
 
 
 class Signed(Reshape):
-    """`x`, with a sign that the user vouches for."""
+    """`x`, with a sign that the rules do not show. Unless it `is_proved`, a solve checks it."""
 
-    def __init__(self, x: Expression, sign: int) -> None:
-        self.vouched = sign
+    def __init__(self, x: Expression, sign: int, is_proved: bool = False) -> None:
+        self.vouched, self.is_proved = sign, is_proved
         super().__init__(x.shape, (x,))
 
     def sign_from(self, *signs: int) -> int:

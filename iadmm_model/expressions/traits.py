@@ -9,6 +9,10 @@ FIXED = 8
 """Holds no Parameter."""
 REAL = 16
 """Has no imaginary part."""
+OWNED = 32
+"""Holds no matrix that was borrowed from the user."""
+PLAIN = REAL | OWNED
+"""What holds of most expressions, and of a node if it does of all its arguments."""
 
 NONNEG, NONPOS, ZERO = 1, 2, 3
 

@@ -18,18 +18,13 @@ from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.expression import Expression
 
 _NOISE = 1e-13  # by which two products of one LinearOperator may differ, as threads reorder sums
-_KEPT = 20_000_000  # entries up to which the memory of one more copy is of no concern
 
 
 class Borrowed:
-    """A model that `is_repeated` copies a matrix after all: that costs less than a few checks."""
-
-    def __init__(self, is_repeated: bool) -> None:
-        self._is_repeated = is_repeated
+    def __init__(self) -> None:
         self.operators: dict[int, Operator] = {}
         """By the `id` of a borrowed matrix."""
-        self._matrices: dict[Hashable, tuple[Any, int]] = {}
-        self._watched: list[tuple[str, Any, int]] = []
+        self._matrices: dict[Hashable, tuple[str, ownership.Loan]] = {}
         self._products: dict[Expression, tuple[Operator, Vector]] = {}
 
     def value(self, leaf: Expression, value: Any) -> Any:
@@ -40,39 +35,29 @@ class Borrowed:
             return operator
         if self._products:
             self._products.pop(leaf, None)
-        if not (isinstance(leaf, Constant) and leaf.loan):
-            return value
-        keeps = self._is_repeated and value.size <= _KEPT
-        if (key := ownership.address(value)) not in self._matrices:
-            matrix = ownership.copied(value) if keeps else value
-            checksum, self.operators[id(matrix)] = _surveyed(matrix)
-            self._matrices[key] = matrix, checksum
-            if not keeps:
-                self._watched.append((str(leaf), matrix, checksum))
-        matrix, checksum = self._matrices[key]
-        if not leaf.loan.is_intact(checksum):
-            raise _changed(str(leaf))
-        if keeps:
-            leaf.data, leaf.loan = matrix, None
-        return matrix
+        return value
+
+    def constant(self, leaf: Constant) -> Any:
+        """What to lower for it. A borrowed matrix is read once, however many terms hold it."""
+        if not (loan := leaf.loan):
+            return leaf.data if type(leaf.data) is np.float64 else self.value(leaf, leaf.data)
+        if (key := ownership.address(loan.matrix)) not in self._matrices:
+            checksum, self.operators[id(loan.matrix)] = _surveyed(loan.matrix)
+            self._matrices[key] = str(leaf), loan._replace(checksum=checksum)
+        present = self._matrices[key][1]
+        if present.checksum != loan.checksum:
+            raise ownership.changed(str(leaf))
+        return present.matrix
 
     def is_current(self) -> bool:
         """False if a LinearOperator acts in a new way. A changed matrix is an error."""
-        for name, matrix, checksum in self._watched:
-            if ownership.checksum(matrix) != checksum:
-                raise _changed(name)
+        for name, loan in self._matrices.values():
+            if not loan.is_intact():
+                raise ownership.changed(name)
         return all(
             largest(_probed(operator) - before) <= _NOISE * largest(before)
             for operator, before in self._products.values()
         )
-
-
-def _changed(name: str) -> ValueError:
-    return ValueError(
-        f"Changed data: {name} was written to after it entered the model, and a matrix of over "
-        f"{ownership.COPIED:,} entries is used in place. Build the model again, give it a .copy(), "
-        "or make the matrix a Parameter."
-    )
 
 
 def _surveyed(matrix: Any) -> tuple[int, Operator]:

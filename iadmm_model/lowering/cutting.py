@@ -40,10 +40,7 @@ class Lowering:
     """The terms of a model. It offers atoms the methods of their protocol `Terms`."""
 
     def __init__(self, objective: Expression, constraints: Sequence[Constraint]) -> None:
-        is_fixed = objective.traits & FIXED and all(
-            arg.traits & FIXED for constraint in constraints for arg in constraint.args
-        )
-        self.forms = Forms(has_parameters=not is_fixed)
+        self.forms = Forms()
         self.terms: list[Term] = []
         self.readers: dict[Constraint, Reader] = {}
         self.unknowns: set[Expression] = set()

@@ -7,7 +7,7 @@ is affine in the leaves.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_model.errors import ParameterError
 from iadmm_model.expressions import data
+from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Parameter
 from iadmm_model.expressions.products import Product
@@ -57,13 +58,13 @@ class Operation(NamedTuple):
 
 
 class Forms:
-    def __init__(self, has_parameters: bool = False) -> None:
+    def __init__(self) -> None:
         self.columns: dict[Expression, slice] = {}
         """The columns of each leaf, in the order that the leaves were met."""
         self.width = 0
         self.parameters: dict[Parameter, Form] = {}
         self._values: dict[Parameter, Any] = {}
-        self._borrowed = Borrowed(is_repeated=has_parameters)
+        self._borrowed = Borrowed()
         self._forms: dict[Expression, Form] = {}
         self._splitter = Splitter()
         self._opened: set[Expression] = set()
@@ -96,6 +97,10 @@ class Forms:
                 stack += recipe[1][::-1]
         return forms[root]
 
+    def nodes(self) -> Iterable[Expression]:
+        """Those that have a form."""
+        return self._forms.keys()
+
     def value(self, constant: Expression) -> Any:
         return self.of(constant).offset
 
@@ -105,9 +110,7 @@ class Forms:
             self.columns[node] = slice(first, self.width)
             return Form(Linear.identity(first, node.size), None, frozenset((node,)))
         if not isinstance(node, Parameter):
-            value = node.compute()
-            if type(value) is not np.float64:
-                value = self._borrowed.value(node, value)
+            value = self._borrowed.constant(node) if isinstance(node, Constant) else node.compute()
             return Form(self._zero(node.size), value, _NO_LEAVES)
         form = self.parameters[node] = Form(
             self._zero(node.size), self._read(node, node.snapshot()), _NO_LEAVES

@@ -14,6 +14,7 @@ from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Variable
+from iadmm_model.expressions.selection import Signed
 from iadmm_model.lowering.affine import Form
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.cutting import Lowering
@@ -51,6 +52,10 @@ class Model:
             self.components = [Component(*part, lowering.forms) for part in components(lowering)]
             self._weigh()
             self._assemble(set())
+        # Only the bounds that stand for nested atoms rest on signs.
+        nodes = lowering.forms.nodes() if lowering.added else ()
+        self.vouched = [x for x in nodes if type(x) is Signed and not x.is_proved]
+        """The expressions for whose sign there is only the user's word."""
 
     def refresh(self) -> None:
         with np.errstate(all="ignore"):

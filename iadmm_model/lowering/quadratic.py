@@ -9,6 +9,7 @@ from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.product import Product
 from iadmm_backends.operators.sparse import Sparse
+from iadmm_model.atoms.quad_form import QuadForm
 from iadmm_model.lowering.columns import Columns
 from iadmm_model.lowering.forms import BadData, Forms
 from iadmm_model.lowering.linear import SMALL, Block, Linear, added
@@ -24,6 +25,9 @@ class Quadratic(Stack):
         self._weighted = b""
         self.middle = Linear(0)
         self.P: Operator | None = None
+        self._tested: dict[Term, tuple[object, bool]] = {}
+        self.doubtful: list[Term] = []
+        """The terms whose matrix is slightly indefinite."""
 
     def update(self, slopes: Vector) -> None:
         """Keep `P`, the very object, unless a matrix, a coefficient or a weight has changed."""
@@ -36,16 +40,25 @@ class Quadratic(Stack):
         self._inputs, self._weighted = inputs, weights.tobytes()
         if self.linear.rows is not None:
             raise BadData(self.terms[0].source)  # an operand no longer just picks entries
-        blocks = []
+        blocks, self.doubtful = [], []
         for term, weight in zip(self.terms, weights.tolist(), strict=True):
             if weight:
                 try:
                     matrix = self._forms.operator(term.atom.args[1], term.settings[0].offset)
                 except BadData:
                     raise BadData(term.source) from None
+                if self._is_in_doubt(term):
+                    self.doubtful.append(term)
                 blocks.append(Block(term.start, term.start, matrix, 2.0 * weight))
         self.middle = Linear(self.size, blocks=blocks)
         self.P = self._assembled(blocks) if blocks else None
+
+    def _is_in_doubt(self, term: Term) -> bool:
+        matrix = term.settings[0].offset
+        if term not in self._tested or self._tested[term][0] is not matrix:
+            assert isinstance(term.atom, QuadForm)
+            self._tested[term] = matrix, term.atom.is_in_doubt(matrix)
+        return self._tested[term][1]
 
     def _assembled(self, blocks: list[Block]) -> Operator:
         width = self.columns.width

@@ -49,6 +49,7 @@ class Refill:
 
         slopes = self._objective(model)
         if stack := component.quadratic:
+            require(not stack.doubtful)  # each solution then needs a proof of its own
             slots = np.concatenate([term.weights for term in stack.terms])
             require(
                 self._offsets(stack) is None and (slopes[:, slots] == model.slopes[slots]).all()

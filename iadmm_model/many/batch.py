@@ -45,6 +45,7 @@ def solve_many(
         raise TypeError(f"client must be a Dask client, not {client!r}")
     members = Members.of(problem.parameters(), values, shared or {})
     _ = problem._rewritten  # raises for a model that is not convex
+    problem._keep_matrices()  # before there are threads, which share the constants
     whole, job = Records(members.index), Job(options, warm_start, differentiated)
     members = members.in_order() if warm_start else members
     with Bar(len(members), verbose) as bar:

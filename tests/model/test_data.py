@@ -13,7 +13,9 @@ import xarray as xr
 from scipy.sparse.linalg import aslinearoperator
 
 import iadmm_model as im
-from iadmm_model.expressions import ownership
+from iadmm_model.expressions import definiteness, ownership
+from iadmm_model.expressions.selection import Signed
+from iadmm_model.expressions.traits import NONNEG
 
 LAYOUTS = [np.ascontiguousarray, np.asfortranarray, sp.csr_array, sp.csc_matrix]
 
@@ -281,3 +283,90 @@ def test_psd_wrap_overlooks_rounding(P):
     x = im.Variable(2)
     problem = im.Problem(im.Minimize(im.quad_form(x, im.psd_wrap(P))), [x >= 1, x <= 2])
     assert problem.solve() == pytest.approx(P.sum(), rel=1e-6)
+
+
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("target", [np.ones(600), im.Parameter(600, value=np.ones(600))])
+def test_any_change_before_the_first_solve_is_refused(layout, edit, target, borrowing, rng):
+    A = layout(rng.normal(size=(600, 40)))
+    problem = fit(A, target)
+    problem.variables()[0].value = np.ones(40)
+    EDITS[edit](entries(A))
+    for use in (problem.solve, lambda: problem.objective.value):
+        with pytest.raises(ValueError, match="Changed data"):
+            use()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS[:2])
+def test_one_pass_gives_the_checksum_and_the_norms(layout, rng):
+    A = layout(rng.normal(size=(700, 450)))
+    checksum, norms = ownership.survey(A)
+    assert checksum == ownership.checksum(A) == ownership.checksum(A.T)
+    np.testing.assert_allclose(norms, np.linalg.norm(A, axis=0))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("kept", [0, 10**6])
+def test_two_threads_on_a_borrowed_matrix_equal_single_solves(layout, kept, borrowing, monkeypatch):
+    monkeypatch.setattr(ownership, "KEPT", kept)
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        A, b = layout(rng.normal(size=(40, 300))), rng.normal(size=40)
+        x, w = im.Variable(300), im.Parameter(nonneg=True)
+        problem = im.Problem(im.Minimize(im.sum_squares(A @ x - b) / 2 + w * im.norm1(x)))
+        weights = np.abs(A.T @ b).max() * rng.uniform(0.3, 1, 8)
+        found = problem.solve_many({w: weights}, workers=2)
+        for w.value, value in zip(weights, found.value, strict=True):
+            assert problem.solve() == pytest.approx(value, rel=2e-6)
+
+
+def with_least_eigenvalue(least, n, rng):
+    Q = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    P = Q * np.r_[least, np.logspace(-2, 2, n - 1)] @ Q.T
+    return (P + P.T) / 2
+
+
+KINDS = [np.asarray, sp.csr_array, aslinearoperator, lambda P: im.Parameter(P.shape, value=P)]
+
+
+@pytest.mark.parametrize("formed", [0, 2000])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("least", [-0.05, -1e-5, 0.0])
+def test_a_wrapped_matrix_gives_no_false_optimum(kind, least, formed, rng, monkeypatch):
+    """On the unit ball, the minimum is the least eigenvalue."""
+    monkeypatch.setattr(definiteness, "FORMED", formed)
+    x, P = im.Variable(320), im.psd_wrap(kind(with_least_eigenvalue(least, 320, rng)))
+    problem = im.Problem(im.Minimize(im.quad_form(x, P) + 1), [im.norm(x) <= 1])
+    if least:
+        with pytest.raises(im.DCPError, match="not positive semidefinite"):
+            problem.solve()
+    else:
+        assert problem.solve() == pytest.approx(1)
+
+
+def test_a_slightly_indefinite_matrix_is_refused_where_it_matters():
+    x, P = im.Variable(2), im.psd_wrap(np.array([[1, 1 + 1e-5], [1 + 1e-5, 1]]))
+    for problem in (
+        im.Problem(im.Minimize(im.quad_form(x, P)), [x >= -1e3, x <= 1e3]),
+        im.Problem(im.Maximize(x[0]), [im.quad_form(x, P) <= 1, x <= 1e3]),
+    ):
+        with pytest.raises(im.DCPError, match=r"small negative eigenvalue.*Clip"):
+            problem.solve()
+
+
+def test_a_rounded_covariance_still_gives_its_portfolio(rng):
+    F, w = rng.uniform(size=(8, 30)), im.Variable(30)
+    values = [
+        im.Problem(im.Minimize(risk), [im.sum(w) == 1, w >= 0]).solve()
+        for risk in (im.quad_form(w, im.psd_wrap((F.T @ F).round(6))), im.sum_squares(F @ w))
+    ]
+    assert values[0] == pytest.approx(values[1], rel=1e-5)
+
+
+def test_a_sign_that_is_vouched_for_is_checked_at_the_solution():
+    x = im.Variable()
+    cost = im.Minimize(im.square(Signed(im.abs(x) - 1, NONNEG)) + im.square(x))
+    assert im.Problem(cost, [x >= 3]).solve() == pytest.approx(13)
+    with pytest.raises(im.DCPError, match=r"nonneg_wrap.*wrong sign"):
+        im.Problem(cost).solve()
