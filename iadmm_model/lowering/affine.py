@@ -28,8 +28,7 @@ from iadmm_model.expressions.selection import (
 from iadmm_model.expressions.triangle import Triangle
 from iadmm_model.lowering.linear import Linear, stacked
 from iadmm_model.lowering.matrix_products import applied
-
-_CANCELLED = 2e-15  # of an equation's longest row: what is left of `a - a`, summed in two orders
+from iadmm_model.lowering.rounding import offset_without_rounding, without_rounding
 
 
 class Form:
@@ -70,6 +69,8 @@ def offset(node: Expression, inputs: Sequence[Form]) -> Any:
         return dense(node.compute(inputs[0].offset, inputs[1].offset))
     if all(form.offset is None for form in inputs):
         return None
+    if type(node) is Cleaned:
+        return offset_without_rounding(node, inputs[0].linear, inputs[0].offset)
     pairs = zip(inputs, node.args, strict=True)
     return node.compute(*[np.zeros(a.shape) if f.offset is None else f.offset for f, a in pairs])
 
@@ -138,17 +139,6 @@ def _triangle(node: Triangle, inputs: Sequence[Form]) -> Linear:
     return linear.mapped(node.size, np.tile(rows, 2), np.append(upper, lower), np.tile(merges, 2))
 
 
-def _cleaned(node: Cleaned, inputs: Sequence[Form]) -> Linear:
-    linear = inputs[0].linear
-    ends = [block.column + block.matrix.shape[1] for block in linear.blocks]
-    width = max([int(linear.columns.max(initial=0)) + 1, *ends])
-    probes = np.random.default_rng(0).standard_normal((2, width))
-    sizes = np.hypot(*map(linear.times, probes))
-    counts = node.counts(sizes.reshape(2, -1)).ravel()
-    counts &= ~(sizes < _CANCELLED * sizes.max(initial=0.0))
-    return linear if counts.all() else linear.scaled(counts * 1.0)
-
-
 _RULES: dict[type, Callable[[Any, Sequence[Form]], Linear]] = {
     Select: lambda node, inputs: inputs[0].linear.take(node.picked.ravel()),
     Transpose: lambda node, inputs: inputs[0].linear.take(node.args[0].positions.T.ravel()),
@@ -159,6 +149,6 @@ _RULES: dict[type, Callable[[Any, Sequence[Form]], Linear]] = {
     Concatenate: _concatenate,
     Diagonal: _diagonal,
     Scatter: _scatter,
-    Cleaned: _cleaned,
+    Cleaned: lambda node, inputs: without_rounding(node, inputs[0].linear),
     Triangle: _triangle,
 }

@@ -91,6 +91,22 @@ def test_rounding_in_an_imaginary_part_is_no_equation():
     assert small.value.imag == pytest.approx(1e-4, 1e-4)
 
 
+@pytest.mark.parametrize("matrix", [np.eye(2), np.array([[1, 1j], [1, -1j]]) / 2**0.5])
+@pytest.mark.parametrize(
+    "kind", [im.Constant, lambda M: im.Parameter((2, 2), complex=True, value=M)]
+)
+def test_equations_in_small_units_count(matrix, kind, either_path):
+    d, z = np.array([1e8 + 1e8j, 1e-8 + 1e-8j]), im.Variable(2, complex=True)
+    problem = im.Problem(im.Minimize(im.norm(z)), [kind(d[:, None] * matrix) @ z == d.real])
+    assert problem.solve() == pytest.approx(1, 1e-5)
+
+
+def test_a_part_in_small_units_counts(either_path):
+    x = im.Variable(2)
+    im.Problem(im.Minimize(im.norm(x)), [np.array([1e8, 1e-8j]) @ x == 1e8 + 2e-8j]).solve()
+    assert_allclose(x.value, [1, 2], 1e-5)
+
+
 def test_entries_that_cancel_are_no_equations():
     U, N = np.linalg.qr(B)[0], im.Variable((3, 3), hermitian=True)
     M = U.conj().T @ N @ U
