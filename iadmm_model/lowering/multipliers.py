@@ -11,10 +11,12 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.summed import Summed
 from iadmm_backends.problem.results import INFEASIBLE, Solution
+from iadmm_model.lowering.boxes import Box, Boxes
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.terms import Stack, Term
 
 _NUDGE, _LONG = 1e-8, 1e4
+_SAME_BOUND = 1e-12  # relative: what rounding leaves between the two halves of symmetric data
 
 
 class Shares:
@@ -27,7 +29,9 @@ class Shares:
     @cached_property
     def of_terms(self) -> dict[Term, Vector]:
         """Exact for the terms of constraints; those of the objective are not needed."""
-        found = self.of_stacks
+        found = dict(self.of_stacks)
+        if self.boxes and self.placement.box:
+            found[self.boxes] = _shared_evenly(found[self.boxes], self.boxes, self.placement.box)
         return {term: found[stack][term.rows] for stack in self.stacks for term in stack.terms}
 
     @cached_property
@@ -73,6 +77,25 @@ class Duals:
     def __call__(self, term: Term) -> Vector:
         found = self._of_terms.get(term)
         return np.zeros(term.operand.size) if found is None else found
+
+
+def _shared_evenly(shares: Vector, boxes: Boxes, box: Box) -> Vector:
+    """Entries of one constraint that set the same bound share its multiplier, which `shares` gives
+    to one of them. So a symmetric comparison has a symmetric dual value."""
+    slots, scale, _, caps, floors = box.layout
+    holders, held = np.full(box.lower.size, -1), np.flatnonzero(shares)
+    holders[slots[held]] = held
+    rows = np.flatnonzero(holders[slots] >= 0)
+    if rows.size == held.size:
+        return shares
+    terms = np.arange(len(boxes.terms)).repeat([term.operand.size for term in boxes.terms])
+    first = holders[slots[rows]]
+    tied = np.isclose(box.edges[rows], box.edges[first], rtol=_SAME_BOUND, atol=0.0)
+    for trait in (terms, caps, floors):
+        tied &= trait[rows] == trait[first]
+    rows, first, even = rows[tied], first[tied], shares.copy()
+    even[rows] = shares[first] * scale[first] / scale[rows] / np.bincount(first)[first]
+    return even
 
 
 def of_bounds(piece: Piecewise, x: Vector, w: Vector) -> Vector:
