@@ -26,7 +26,7 @@ def by_entry(writer, shape, depth):
         lambda: cp.rel_entr(positive(), positive(CONCAVE)),
         lambda: cp.kl_div(positive(), pick(positive, constant)()),
         lambda: cp.kl_div(constant(), positive()),
-        lambda: cp.loggamma(positive()),
+        lambda: -cp.entr(positive()),
         lambda: cp.scalene(affine(), 0.5, 2.0),
         lambda: cp.cummax(writer.moderate(CONVEX, shape, depth)) if shape else cp.ptp(affine((3,))),
         lambda: cp.abs(complex_affine(writer, shape)),
@@ -66,7 +66,7 @@ def means(writer, shape, depth):
 
     found = [
         lambda: writer.reduced(shape, cp.geo_mean, positive),
-        lambda: cp.log_normcdf(writer.moderate(CONCAVE, shape, depth)),
+        lambda: -cp.logistic(-writer.moderate(CONCAVE, shape, depth)),
     ]
     if not shape:
         found += [

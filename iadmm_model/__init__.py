@@ -4,7 +4,6 @@ from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_
 from iadmm_model import compatibility
 from iadmm_model import errors as error
 from iadmm_model.atoms.abs import abs
-from iadmm_model.atoms.approximations import log_normcdf, loggamma
 from iadmm_model.atoms.box import box
 from iadmm_model.atoms.cones import RSOC, ExpCone, PowCone3D, PowConeND
 from iadmm_model.atoms.conv import conv
@@ -29,14 +28,15 @@ from iadmm_model.atoms.group_norm import group_norm
 from iadmm_model.atoms.hinge import hinge
 from iadmm_model.atoms.huber import huber
 from iadmm_model.atoms.log import log, log1p
+from iadmm_model.atoms.log_normcdf import log_normcdf
 from iadmm_model.atoms.log_sum_exp import log_sum_exp
+from iadmm_model.atoms.loggamma import loggamma
 from iadmm_model.atoms.logistic import logistic
 from iadmm_model.atoms.matrix_frac import matrix_frac
 from iadmm_model.atoms.max import max, min
 from iadmm_model.atoms.maximum import maximum, minimum
-from iadmm_model.atoms.norm import mixed_norm, norm, pnorm
+from iadmm_model.atoms.norm import mixed_norm, norm, norm2, pnorm
 from iadmm_model.atoms.norm1 import norm1
-from iadmm_model.atoms.norm2 import norm2
 from iadmm_model.atoms.norm_inf import norm_inf
 from iadmm_model.atoms.perspective import perspective
 from iadmm_model.atoms.pos import neg, pos

@@ -8,7 +8,9 @@ import numpy as np
 
 from iadmm_backends.functions import exp as prox
 from iadmm_model.atoms.atom import Elementwise
-from iadmm_model.expressions.constants import Constant
+from iadmm_model.atoms.log import log
+from iadmm_model.expressions.constants import Constant, as_expression
+from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression, operation
 from iadmm_model.expressions.products import multiply
 from iadmm_model.expressions.traits import CONVEX, INCREASING, NONNEG
@@ -29,7 +31,9 @@ def exp(x: Any) -> Expression:
 @operation
 def exp_of_base(base: Any, x: Expression) -> Expression:
     """`base ** x`, by entry."""
-    base = Constant(base)
-    if not (base.value > 0).all():
+    base = as_expression(base)
+    if not isinstance(base, Constant):
+        return Exp(multiply(log(base), x))
+    if base.is_complex() or not (dense(base.value) > 0).all():
         raise ValueError(f"the base of {base} ** {x} must be positive")
-    return Exp(multiply(np.log(base.value), x))
+    return Exp(multiply(np.log(dense(base.value)), x))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from iadmm_backends.functions.geo_mean import NegGeoMean
 from iadmm_model.atoms.atom import Reduction
@@ -46,16 +47,21 @@ def geo_mean(
     keepdims: bool = False,
 ) -> Expression:
     """`prod(x ** (p / sum(p)))` on `x >= 0`, of all entries or along an axis. The weights `p` are
-    equal by default, and count a matrix's entries column by column."""
+    equal by default, and count a matrix's entries column by column; along some of several axes,
+    the first that is named runs fastest. An entry of weight zero takes no part."""
     x = as_expression(x)
     axes, shape = reduced(x, axis, keepdims)
     others = [k for k in range(x.ndim) if k not in axes]
+    if others:
+        axes = normalize_axis_tuple(axis, x.ndim)
     places = x.positions.transpose(*others, *axes[::-1])
     places = places.reshape(*places.shape[: len(others)], -1)
     weights = _weights(p, places.shape[-1], x)
     places, weights = places[..., weights > 0], weights[weights > 0]
+    if weights.size == 1:  # the mean of an entry with itself, which keeps the domain
+        places, weights = places.repeat(2, axis=-1), np.ones(2)
     rows = x if np.array_equal(places, x.positions) else Select(x, places)
-    mean = GeoMean(rows, Constant(weights), axis=-1) if weights.size > 1 else rows
+    mean = GeoMean(rows, Constant(weights), axis=-1)
     shown = (x,) if p is None else (x, Constant(p))
     return Alias("geo_mean", with_axis(shown, axis), reshaped(mean, shape))
 

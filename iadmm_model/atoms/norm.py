@@ -6,15 +6,20 @@ import math
 from numbers import Real
 from typing import Any
 
+from numpy.lib.array_utils import normalize_axis_tuple
+
 from iadmm_model.atoms.max import max
 from iadmm_model.atoms.norm1 import norm1
-from iadmm_model.atoms.norm2 import length, norm2
+from iadmm_model.atoms.norm2 import length
 from iadmm_model.atoms.norm_inf import norm_inf
 from iadmm_model.atoms.pnorm import PNorm
-from iadmm_model.atoms.singular_values import normNuc
+from iadmm_model.atoms.singular_values import NormNuc, SigmaMax, of_matrices
 from iadmm_model.errors import UnsupportedError
+from iadmm_model.expressions.axes import moveaxis
 from iadmm_model.expressions.constants import as_expression
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.reductions import reduced, with_axis
+from iadmm_model.expressions.selection import reshaped
 from iadmm_model.expressions.sums import Alias
 
 _INFINITE = (math.inf, "inf", "Inf")
@@ -31,7 +36,7 @@ def pnorm(
     """`sum(|x|^p)^(1/p)`, of all entries or along an axis. For `p < 1` it is concave instead, and
     rises, on `x >= 0`."""
     x = as_expression(x)
-    if p == 1:
+    if p == 1 or (not x.size and (p == 2 or p in _INFINITE)):
         return norm1(x, axis, keepdims)
     if p == 2:
         return length(x, axis, keepdims)
@@ -42,29 +47,43 @@ def pnorm(
     if not (isinstance(p, Real) and p and math.isfinite(p)):
         raise ValueError(f'the order of a norm is a number other than 0, "inf" or "fro", not {p!r}')
     order = float(p)
+    if order > 1 and not x.size:
+        return norm1(x, axis, keepdims)
     return PNorm(abs(x) if order > 1 and x.is_complex() else x, order, axis, keepdims)
 
 
 def norm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expression:
-    """Of a vector or along an axis, `pnorm`. Of a matrix: "fro", "nuc", the largest singular value
-    (2), or the largest column sum (1) or row sum (inf) of absolute values."""
+    """Of a vector or along one axis, `pnorm`. Of a matrix, or of each matrix in a pair of axes:
+    "fro", "nuc", the largest singular value (2), or the largest column sum (1) or row sum (inf) of
+    absolute values."""
     x = as_expression(x)
-    if p == "fro":
+    count = len(reduced(x, axis, keepdims)[0])
+    if axis is not None and count not in (1, 2):
+        raise ValueError(f"norm takes one axis or two, not {axis}; pnorm takes entries along any")
+    if p == "fro" or (p == 2 and axis is None and not x.is_matrix()):
         return pnorm(x, 2, axis, keepdims)
-    if p == "nuc" and axis is None:
-        return normNuc(x)
-    if p == 2:
-        return norm2(x, axis, keepdims)
-    if x.ndim == 2 and axis is None and (p == 1 or p in _INFINITE):
-        along = 0 if p == 1 else 1
-        if x.shape[1 - along] == 1:
-            return norm1(x, None, keepdims)
-        return Alias("norm", (x, p), max(norm1(x, along, True), None, keepdims))
-    if x.is_matrix() and axis is None and not isinstance(p, str):
+    if count != 2 or not x.size:
+        return pnorm(x, 2 if p == "nuc" and count == 2 else p, axis, keepdims)
+    rows, columns = (0, 1) if axis is None else normalize_axis_tuple(axis, x.ndim)
+    if p in (2, "nuc"):
+        stack = x if x.ndim == 2 else moveaxis(x, (rows, columns), (-2, -1))
+        found = of_matrices(SigmaMax if p == 2 else NormNuc, stack)
+        return reshaped(found, reduced(x, axis, keepdims)[1])
+    if p == 1 or p in _INFINITE:
+        along, across = (rows, columns) if p == 1 else (columns, rows)
+        if x.shape[across] == 1:
+            return norm1(x, axis, keepdims)
+        return Alias("norm", with_axis((x, p), axis), max(norm1(x, along, True), axis, keepdims))
+    if (axis is not None or x.is_matrix()) and not isinstance(p, str):
         raise UnsupportedError(
             f"the matrix norm of order {p} is not supported; pnorm takes entries"
         )
     return pnorm(x, p, axis, keepdims)
+
+
+def norm2(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
+    """`norm` of order 2: the Euclidean norm of vectors, and `sigma_max` of matrices."""
+    return norm(x, 2, axis, keepdims)
 
 
 def mixed_norm(X: Any, p: Any = 2, q: Any = 1) -> Expression:

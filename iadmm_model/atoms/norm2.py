@@ -10,11 +10,8 @@ from iadmm_backends.core.arrays import Vector
 from iadmm_backends.functions import norm2 as prox
 from iadmm_backends.functions.balls import Ball2
 from iadmm_model.atoms.atom import BY_SIGN, Reader, Reduction, Terms
-from iadmm_model.atoms.singular_values import sigma_max
 from iadmm_model.expressions.complex import over_both_parts
-from iadmm_model.expressions.constants import as_expression
 from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.selection import reshaped
 from iadmm_model.expressions.traits import NONNEG
 
 
@@ -31,14 +28,6 @@ class Norm2(Reduction):
         if term := model.ball(self, level):
             return lambda multipliers: np.sqrt(self.pooled(term(multipliers) ** 2))
         return super().add_bound(model, level)
-
-
-def norm2(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The Euclidean norm of a vector, or along an axis. Of a matrix, `sigma_max`."""
-    x = as_expression(x)
-    if axis is None and x.is_matrix():
-        return reshaped(sigma_max(x), (1, 1)) if keepdims else sigma_max(x)
-    return length(x, axis, keepdims)
 
 
 def length(x: Expression, axis: Any = None, keepdims: bool = False) -> Expression:

@@ -32,8 +32,10 @@ from iadmm_model.atoms.semidefinite import require_semidefinite
 from iadmm_model.atoms.square import Square
 from iadmm_model.atoms.xexp import XExp
 from iadmm_model.errors import UnsupportedError
-from iadmm_model.expressions.constants import as_expression
+from iadmm_model.expressions.constants import Constant, as_expression
+from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.products import Product, multiply
 from iadmm_model.expressions.reductions import Total
 from iadmm_model.expressions.selection import bmat, broadcast_to, diag, reshaped
@@ -77,6 +79,8 @@ class Perspective(Implicit):
 
     def add_definition(self, model: Terms) -> None:
         model.inequality(-self.args[0])
+        for x in self.f.variables():
+            _require_scaled_bounds(model, x, self.args[0])
         excess = Scaling(model, self.args[0]).of(self.f) - self
         if self.own_curvature == AFFINE:
             model.equality(excess)
@@ -88,9 +92,21 @@ class Perspective(Implicit):
         return self.f, self.args[0]
 
 
+def _require_scaled_bounds(model: Terms, x: Variable, s: Expression) -> None:
+    """The bounds of `x` are part of the domain of `f`, so they hold for `x / s`."""
+    for sign, bound in zip((-1.0, 1.0), x.bounds, strict=True):
+        if isinstance(bound, Constant):
+            edges = np.broadcast_to(dense(bound.data), x.shape).ravel()
+            finite = np.flatnonzero(np.isfinite(edges))
+            model.inequality(sign * (x.flatten("C")[finite] - multiply(edges[finite], s)))
+        elif bound is not None:
+            model.inequality(sign * (x - multiply(bound, s)))
+
+
 def perspective(f: Any, s: Any, f_recession: Any = None) -> Expression:
-    """`s f(x / s)` on `s >= 0`, where `x` are all the variables of `f`. It has the curvature of
-    `f`. `f_recession` gives its value at `s = 0`, which is otherwise taken as a limit."""
+    """`s f(x / s)` on `s >= 0`, where `x` are all the variables of `f`, whose `bounds` hold for
+    `x / s` too. It has the curvature of `f`. `f_recession` gives its value at `s = 0`, which is
+    otherwise taken as a limit."""
     f, s = as_expression(f), as_expression(s)
     if f.size != 1 or s.size != 1 or f.is_complex() or s.is_complex():
         raise ValueError(f"perspective needs two real scalars, and has {f!r} and {s!r}")

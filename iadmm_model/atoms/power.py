@@ -11,6 +11,7 @@ import numpy as np
 from iadmm_backends.functions import power as prox
 from iadmm_model.atoms.abs import Abs
 from iadmm_model.atoms.atom import BY_SIGN, Elementwise, constant
+from iadmm_model.atoms.exp import exp_of_base
 from iadmm_model.atoms.square import square
 from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions.constants import as_expression
@@ -54,8 +55,12 @@ class Power(Elementwise):
 
 @operation
 def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Expression:
-    """`x^p`, by entry: on the whole line for `p` = 0, 1, 2, 4, 8, ..., and else on `x >= 0`."""
-    x, exponent = as_expression(x), constant(p, "the exponent of power")
+    """`x^p`, by entry: on the whole line for `p` = 0, 1, 2, 4, 8, ..., or any even `p > 0` with
+    `approx=False`, and else on `x >= 0`. If `x` is a positive constant, `p` may have variables."""
+    x, p = as_expression(x), as_expression(p)
+    if x.is_constant() and not p.is_constant():
+        return exp_of_base(x, p)
+    exponent = constant(p, "the exponent of power")
     if not exponent.traits & FIXED:
         raise UnsupportedError(
             f"the exponent {exponent} sets the curvature, so it must be a number"
@@ -69,6 +74,8 @@ def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Express
         return square(x)
     if p > 1 and isinstance(x, Abs):
         return Alias("power", (x, f"{p:g}"), Power(x.operand, p, True))
+    if not approx and p > 0 and p % 2 == 0 and (even := Power(x, p, True)).is_dcp():
+        return even
     return Power(x, p, p > 1 and math.log2(p).is_integer())
 
 

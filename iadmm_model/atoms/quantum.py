@@ -62,9 +62,10 @@ class QuantumRelEntr(Implicit):
         model.inequality(-(2.0**self.k * weights / 2) @ terms - self)
 
 
-def quantum_rel_entr(X: Any, Y: Any, quad_approx: Sequence[int] = (3, 3)) -> Expression:
+def quantum_rel_entr(X: Any, Y: Any, quad_approx: Sequence[int] = (8, 3)) -> Expression:
     """`trace(X (log(X) - log(Y)))` of semidefinite matrices. A solve approximates the logarithm
-    with `quad_approx = (nodes, roots)`, by cones of twice the square of their order."""
+    with `quad_approx = (nodes, roots)`, by cones of twice the square of their order. The default
+    is good to about 1e-6 while the eigenvalues of `X` and `Y` are within a factor of 1e6."""
     X, Y = square_matrix("quantum_rel_entr", X), square_matrix("quantum_rel_entr", Y)
     m, k = quad_approx
     if X.shape != Y.shape or m < 1 or k < 0:
@@ -88,7 +89,7 @@ def _logarithm(Y: Expression) -> Any:
 
 
 def quantum_cond_entr(
-    rho: Any, dims: Sequence[int], sys: int = 0, quad_approx: Sequence[int] = (3, 3)
+    rho: Any, dims: Sequence[int], sys: int = 0, quad_approx: Sequence[int] = (8, 3)
 ) -> Expression:
     """The entropy of a state of two systems, less that of its partial trace over system `sys`."""
     rho = square_matrix("quantum_cond_entr", rho)

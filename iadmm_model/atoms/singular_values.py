@@ -15,43 +15,48 @@ from iadmm_model.expressions.traits import NONNEG
 
 
 class OfSingularValues(Atom):
+    """Of a matrix, or of each in a stack."""
+
     function: Any
+    share: float
+    """Of its value at the real form of a complex matrix, which has each singular value twice."""
     own_sign, is_spectral = NONNEG, True
 
-    def __init__(self, A: Any) -> None:
-        A = as_expression(A)
-        if A.ndim != 2 or not A.size:
-            raise ValueError(f"{self.title} needs a matrix, and {A} has shape {A.shape}")
-        self.width = A.size
-        super().__init__((), (A,))
+    def __init__(self, A: Expression) -> None:
+        self.width = A.shape[-2] * A.shape[-1]
+        super().__init__(A.shape[:-2], (A,))
 
     def family(self) -> tuple[Any, ...]:
-        return *super().family(), self.operand.shape
+        return *super().family(), self.operand.shape[-2:]
 
     def oracle(self, groups: int, *settings: Any) -> Oracle:
-        return self.function(groups, self.operand.shape)
+        return self.function(groups, self.operand.shape[-2:])
 
 
 class NormNuc(OfSingularValues):
-    title, function = "normNuc", prox.NuclearNorm
+    title, function, share = "normNuc", prox.NuclearNorm, 0.5
 
 
 class SigmaMax(OfSingularValues):
-    title, function = "sigma_max", prox.SpectralNorm
+    title, function, share = "sigma_max", prox.SpectralNorm, 1.0
 
 
-def _of_matrix(kind: type[OfSingularValues], A: Any, share: float) -> Expression:
-    """A complex matrix has a real form, with each singular value twice."""
-    if (A := as_expression(A)).is_complex() and A.ndim == 2:
-        return Alias(kind.title, (A,), share * kind(embedded(A)))
-    return kind(A)
+def of_matrices(kind: type[OfSingularValues], A: Expression) -> Expression:
+    """Of the real or complex matrices in the last two axes."""
+    return Alias(kind.title, (A,), kind.share * kind(embedded(A))) if A.is_complex() else kind(A)
+
+
+def _of_matrix(kind: type[OfSingularValues], A: Any) -> Expression:
+    if (A := as_expression(A)).ndim != 2 or not A.size:
+        raise ValueError(f"{kind.title} needs a matrix, and {A} has shape {A.shape}")
+    return of_matrices(kind, A)
 
 
 def normNuc(A: Any) -> Expression:
     """The nuclear norm: the sum of the singular values."""
-    return _of_matrix(NormNuc, A, 0.5)
+    return _of_matrix(NormNuc, A)
 
 
 def sigma_max(A: Any) -> Expression:
     """The spectral norm: the largest singular value."""
-    return _of_matrix(SigmaMax, A, 1.0)
+    return _of_matrix(SigmaMax, A)

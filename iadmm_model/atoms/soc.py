@@ -18,7 +18,7 @@ from iadmm_model.expressions.data import dense
 class SOC(AtomConstraint):
     """`norm2(X, axis) <= t`, for affine `t` and `X`. The dual value is a list of one for each."""
 
-    def __init__(self, t: Any, X: Any, axis: int = 0) -> None:
+    def __init__(self, t: Any, X: Any, axis: int = 0, constr_id: Any = None) -> None:
         t, X = self.args = as_expression(t), as_expression(X)
         if t.is_complex():
             raise ValueError(f"the bound of SOC must be real, and {t} is not")
@@ -41,7 +41,8 @@ class SOC(AtomConstraint):
         X = rows[:, :-1]
         if self.args[1].is_complex():
             X = X[:, : X.shape[1] // 2] + 1j * X[:, X.shape[1] // 2 :]
-        return [rows[:, -1], X if self.lengths.axis in (1, -1) else X.T]
+        X = X if self.lengths.axis in (1, -1) else X.T
+        return [rows[:, -1], X.reshape(self.args[1].shape)[()]]
 
     @property
     def residual(self) -> Any:

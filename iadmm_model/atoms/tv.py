@@ -9,6 +9,7 @@ from iadmm_backends.operators.differences import Differences
 from iadmm_model.atoms.abs import Abs
 from iadmm_model.atoms.atom import Reader, Reduction, Summed, Terms
 from iadmm_model.atoms.norm2 import Norm2
+from iadmm_model.expressions.complex import imag, real
 from iadmm_model.expressions.constants import as_expression
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.selection import hstack, reshaped
@@ -56,16 +57,13 @@ def tv(value: Any, *channels: Any) -> Expression:
     images = [as_expression(image) for image in (value, *channels)]
     x = images[0]
     if x.ndim == 1 and not channels:
-        return TV(x)
+        return Alias("tv", images, abs(x[1:] - x[:-1]).sum()) if x.is_complex() else TV(x)
     if x.ndim != 2 or any(image.shape != x.shape for image in images):
         shapes = ", ".join(str(image.shape) for image in images)
         raise ValueError(f"tv needs one vector, or matrices of one shape, and has {shapes}")
     if not x.is_matrix():
-        return Alias("tv", images, scale(0.0, x.sum()))
-    pixels = [reshaped(image, (image.size,)) for image in images]
-    steps = Gradient(len(images), x.shape) @ (hstack(pixels) if channels else pixels[0])
-    return Alias(
-        "tv",
-        images,
-        Norm2(reshaped(steps, (steps.size // (2 * len(images)), 2 * len(images))), axis=1).sum(),
-    )
+        return Alias("tv", images, scale(0.0, real(hstack(images)).sum()))
+    parts = [part for z in images for part in ((real(z), imag(z)) if z.is_complex() else (z,))]
+    pixels, width = [reshaped(part, (part.size,)) for part in parts], 2 * len(parts)
+    steps = Gradient(len(parts), x.shape) @ (hstack(pixels) if len(parts) > 1 else pixels[0])
+    return Alias("tv", images, Norm2(reshaped(steps, (steps.size // width, width)), axis=1).sum())

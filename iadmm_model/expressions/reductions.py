@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
@@ -49,8 +49,14 @@ def with_axis(shown: Sequence[Any], axis: Any) -> Sequence[Any]:
 
 @operation
 def sum(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The sum of all entries, or along an axis. Of a list of expressions, their sum."""
-    if isinstance(x, list | tuple) and any(isinstance(item, Expression) for item in x):
+    """The sum of all entries, or along an axis. Of a list or a generator of expressions or
+    arrays, their sum."""
+    if isinstance(x, Generator):
+        x = list(x)
+    are_terms = isinstance(x, list | tuple) and any(isinstance(item, Expression) for item in x)
+    if isinstance(x, list) and axis is None and not are_terms:
+        are_terms = any(getattr(item, "ndim", 0) for item in x)
+    if are_terms:
         result = as_expression(x[0])
         for item in x[1:]:
             result = result + item
@@ -75,11 +81,11 @@ def mean(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
 
 @operation
 def trace(x: Any) -> Expression:
-    """The sum of the diagonal of a square matrix."""
+    """The sum of the diagonal of a square matrix, or of each in a stack."""
     x = as_expression(x)
-    if x.ndim != 2 or x.shape[0] != x.shape[1]:
+    if x.ndim < 2 or x.shape[-2] != x.shape[-1]:
         raise ValueError(f"trace needs a square matrix, and {x} has shape {x.shape}")
-    total = sum(Select(x, x.positions.diagonal()))
+    total = sum(Select(x, x.positions.diagonal(0, -2, -1)), -1 if x.ndim > 2 else None)
     is_real = x.is_complex() and x.is_hermitian()
     return Alias("trace", (x,), operations.real(total) if is_real else total)
 

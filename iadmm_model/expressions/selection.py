@@ -15,7 +15,8 @@ from iadmm_model.expressions.data import Shape, dense, require_room
 from iadmm_model.expressions.expression import TIGHT, Expression, operation
 from iadmm_model.expressions.layouts import Placing
 from iadmm_model.expressions.sums import Alias, call_text
-from iadmm_model.expressions.traits import NONNEG
+from iadmm_model.expressions.traits import INCREASING, NONNEG, ZERO
+from iadmm_model.expressions.traversal import postorder
 
 
 class Select(Expression):
@@ -27,6 +28,12 @@ class Select(Expression):
 
     def compute(self, *values: Any) -> Any:
         return dense(values[0]).take(self.picked)
+
+    def monotonicity(self, k: int) -> int:
+        return INCREASING if self.size else ZERO
+
+    def sign_from(self, *signs: int) -> int:
+        return signs[0] if self.size else ZERO
 
     def matches(self, other: Select) -> bool:
         return np.array_equal(self.picked, other.picked)
@@ -118,7 +125,14 @@ def index(x: Expression, key: Any) -> Expression:
         picked = x.positions[key]
     except IndexError as error:
         raise IndexError(f"cannot index {x}, of shape {x.shape}: {error}") from None
-    return Select(x, picked, key) if picked.size else Constant(np.zeros(picked.shape))
+    if picked.size or _may_have_domain(x):
+        return Select(x, picked, key)
+    return Constant(np.zeros(picked.shape))
+
+
+def _may_have_domain(x: Expression) -> bool:
+    """An atom keeps its argument in its domain, even if none of its entries is selected."""
+    return x.is_dcp() and any(node.is_nonlinear for node in postorder([x], Expression.is_constant))
 
 
 @operation

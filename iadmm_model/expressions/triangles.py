@@ -47,7 +47,7 @@ def vec_to_upper_tri(expr: Any, strict: bool = False) -> Expression:
     if not x.is_vector() or side * (side + 1) != 2 * x.size:
         raise ValueError(f"{x} has shape {x.shape}, so it is no vector that fills a triangle")
     n = side + bool(strict)
-    rows, columns = np.triu_indices(n, int(strict))
+    rows, columns = np.triu_indices(n, n - side)
     placing = Placing(rows * n + columns, np.arange(x.size))
     return Alias("vec_to_upper_tri", (x,), Scatter(x, (n, n), placing))
 

@@ -26,7 +26,9 @@ from iadmm_backends.functions.huber import Huber
 from iadmm_backends.functions.joint import joint
 from iadmm_backends.functions.legendre import SmoothConjugate
 from iadmm_backends.functions.log import NegLog
+from iadmm_backends.functions.log_normcdf import NegLogNormCdf
 from iadmm_backends.functions.log_sum_exp import LogSumExp
+from iadmm_backends.functions.loggamma import LogGamma
 from iadmm_backends.functions.logistic import Logistic
 from iadmm_backends.functions.monotone import Monotone
 from iadmm_backends.functions.norm2 import Norm2
@@ -95,6 +97,8 @@ FUNCTIONS = {
     "neg log": NegLog(N),
     "entropy": NegEntropy(N),
     "xexp": XExp(N),
+    "log normcdf": NegLogNormCdf(N),
+    "loggamma": LogGamma(N),
     "rel entr": RelEntr(N // 2),
     "geo mean": NegGeoMean(G, W, 1.1 + RAMP),
     "odd geo mean": NegGeoMean(2, 5, np.ones(5)),

@@ -16,6 +16,7 @@ from tests.model.catalogue import FUNCTIONS, example
 # in a solve. They have tests of their own.
 NAMES = [name for name in FUNCTIONS if not name.startswith(("perspective", "quantum"))]
 ATOMS = [name for name in NAMES if not example(name, im.Variable(4)).is_affine()]
+FITTED = ("log_normcdf", "loggamma")  # by CVXPY; test_special_functions.py has their references
 OUTSIDE = {
     **vars(cp),
     **spelled_out(cp),
@@ -45,7 +46,7 @@ def test_the_reference_page_is_up_to_date():
     assert written == catalogue.tables(), "run: python -m tests.model.catalogue"
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in FITTED])
 @pytest.mark.parametrize("sign", [{}, {"nonneg": True}, {"nonpos": True}])
 def test_value_and_traits_are_those_of_cvxpy(name, sign, rng):
     if name == "harmonic_mean" and "nonpos" in sign:
@@ -98,7 +99,7 @@ def _models(library, name, function):
         yield library.Problem(library.Minimize(fit + cost), constraints)
 
 
-@pytest.mark.parametrize("name", ATOMS)
+@pytest.mark.parametrize("name", [name for name in ATOMS if name not in FITTED])
 def test_the_atom_solves_in_every_position(name):
     pairs = zip(_models(im, name, None), _models(cp, name, OUTSIDE[name]), strict=True)
     for ours, theirs in pairs:
@@ -119,7 +120,7 @@ def test_the_gradient_is_the_slope_of_the_value(name, rng):
     np.testing.assert_allclose(e.grad[x].T @ direction, slope, rtol=1e-5, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ATOMS)
+@pytest.mark.parametrize("name", [name for name in ATOMS if name not in FITTED])
 def test_the_atom_passes_the_bridge_and_is_explained(name):
     native, bridged = (
         list(_models(*given))[-1] for given in ((im, name, None), (cp, name, OUTSIDE[name]))

@@ -15,7 +15,8 @@ def test_the_generator_writes_every_atom():
     for seed in range(400):
         random_models.build(Spy(), seed)
     atoms = {name for name in FUNCTIONS if not example(name, im.Variable(4)).is_affine()}
-    atoms -= {"quantum_rel_entr", "quantum_cond_entr"}  # which have no exact reference
+    # CVXPY only approximates these, so it is no reference.
+    atoms -= {"quantum_rel_entr", "quantum_cond_entr", "log_normcdf", "loggamma"}
     assert atoms - used == {"box", "norm2"}  # written as constraints, and as `norm`
 
 

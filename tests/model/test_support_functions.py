@@ -64,6 +64,13 @@ def test_quantum_relative_entropy(A, B):
         assert entropy.value == pytest.approx(expected, 1e-4)
 
 
+def test_quantum_relative_entropy_from_a_nearly_pure_state():
+    X, Y = (im.Variable((2, 2), symmetric=True) for _ in range(2))
+    t, B = im.Variable(), np.diag([1, 1e-5])
+    problem = im.Problem(im.Minimize(t), [im.quantum_rel_entr(X, Y) <= t, P.real == X, Y == B])
+    assert problem.solve() == pytest.approx(np.trace(P.real @ (logm(P.real) - logm(B))), 1e-5)
+
+
 def test_the_conditional_entropy_is_largest_for_a_mixed_state():
     rho = im.Variable((2, 2), symmetric=True)
     problem = im.Problem(im.Maximize(im.quantum_cond_entr(rho, (2, 1))), [im.trace(rho) == 1])
