@@ -10,7 +10,14 @@ from iadmm_model.errors import UnsupportedError
 
 IADMM = "IADMM"
 _OPTIONS = [entry.name for entry in fields(Options)]
-_NO_EFFECT = {"enforce_dpp", "ignore_dpp", "canon_backend", "solver_verbose", "bibtex"}
+_NO_EFFECT = {
+    "enforce_dpp",
+    "ignore_dpp",
+    "canon_backend",
+    "solver_verbose",
+    "bibtex",
+    "use_quad_obj",
+}
 _MODES = {
     "gp": "geometric programming",
     "qcp": "quasiconvex programming",

@@ -13,7 +13,7 @@ from iadmm_model.atoms.quad_form import bilinear_form
 from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.definiteness import is_diagonal, is_symmetric
 
-_CLIPPED = 1e-4  # of the largest eigenvalue: a negative one beyond it is no rounding at any scale
+_CLIPPED = 1e-6  # of the largest eigenvalue: what the rounding of single precision may leave
 _DENSE_SIZE = 2000  # rows up to which a sparse matrix is worth an eigendecomposition
 
 

@@ -54,11 +54,7 @@ def _added(node: Any, total: Any, *terms: Any) -> Any:
 def _power(node: Any, x: Any) -> Any:
     if node.p.parameters():
         raise UnsupportedError("the atom power with a Parameter as its exponent is not supported")
-    p = float(node.p.value)
-    # With approx=False, CVXPY solves every even power on the whole line.
-    if type(node).__name__ == "Power" and p > 2 and p % 2 == 0 and (even := im.abs(x)).is_dcp():
-        return im.power(even, p)
-    return im.power(x, p)
+    return im.power(x, float(node.p.value), approx=type(node).__name__ != "Power")
 
 
 def _geo_mean(node: Any, x: Any) -> Any:

@@ -7,6 +7,7 @@ is caught where a solve begins, and the problem takes the route through expressi
 from __future__ import annotations
 
 import functools
+import inspect
 from typing import Any
 
 import cvxpy as cp
@@ -42,12 +43,13 @@ def register() -> None:
     if IADMM in defines.SOLVER_MAP_CONIC:
         return
     original = cp.Problem._solve
+    after_solver = list(inspect.signature(original).parameters)[2:]  # they differ by version
 
     @functools.wraps(original)
     def dispatch(problem: cp.Problem, solver: Any = None, *args: Any, **options: Any) -> Any:
         if not (isinstance(solver, str) and solver.upper() == IADMM):
             return original(problem, solver, *args, **options)
-        options.update(zip(("warm_start", "verbose", "bibtex", "gp", "qcp"), args, strict=False))
+        options.update(zip(after_solver, args, strict=False))
         value = solve(problem, **options)
         if problem.solver_stats:
             problem.solver_stats.solver_name = IADMM

@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
@@ -14,18 +15,17 @@ import iadmm_model as im
 from iadmm_model.cvxpy.cones import CONSTRAINTS, EXPANDED, expanded
 from iadmm_model.cvxpy.perspectives import unfolded
 from iadmm_model.cvxpy.rules import BROADCASTING, HUBERS, PERSPECTIVES, RULES
-from iadmm_model.errors import DCPError, ParameterError, UnsupportedError
-from iadmm_model.expressions.data import Shape, as_data, dense, equal, is_complex, stored
+from iadmm_model.cvxpy.values import leaf_value, value_of
+from iadmm_model.errors import DCPError, UnsupportedError
+from iadmm_model.expressions.data import Shape, as_data, dense, equal, stored
 from iadmm_model.expressions.traits import NONNEG, NONPOS
 from iadmm_model.expressions.traversal import postorder
 
-_ROUNDING = (
-    1e-8  # by which a value may miss a sign that the model needs; CVXPY's leaves allow 1e-10
-)
+_ROUNDING = 1e-8  # by which a value may miss a sign that is needed; CVXPY's leaves allow 1e-10
 
 _PROBE = np.ones((2, 2))
 _SHARES_ARRAYS = np.shares_memory(cp.Constant(_PROBE).value, _PROBE)
-"""Whether this version of CVXPY reads the user's arrays in place."""
+"""Whether this version of CVXPY reads the user's dense arrays in place."""
 
 
 def translated(problem: cp.Problem) -> Translation:
@@ -50,6 +50,10 @@ class Translation:
         self._slack = slack
         self._arrays: dict[cp.Constant, im.Constant] = {}
         """The arrays that CVXPY reads in place, and what each held."""
+        self._bounds: list[tuple[cp.Variable, int, Any]] = []
+        """CVXPY keeps the user's arrays of bounds too: a variable, a side, and what that held."""
+        self._unread: list[im.Expression] = []
+        """The parts that CVXPY counts as constant because none of their entries is read."""
         self._done: dict[Any, Any] = {}
         self._by_id: dict[int, im.Variable] = {}
         self._indicated: list[im.Constraint] = []
@@ -62,7 +66,9 @@ class Translation:
         self.constraints = {c: self._constraint(c) for c in dict.fromkeys(problem.constraints)}
         for x in problem.variables():
             if x not in self._done:  # it appears only in empty expressions, yet needs a value
-                objective += 0 * im.sum(im.real(self._variable(x)))
+                self._unread.append(self._variable(x))
+        for part in self._unread:  # an atom keeps its domain
+            objective += 0 * im.sum(im.real(part))
         if self._hides_curvature and not problem.is_dcp():
             raise DCPError("the problem is not DCP; note that an indicator is convex, not affine")
         sense = im.Maximize if isinstance(problem.objective, cp.Maximize) else im.Minimize
@@ -71,6 +77,8 @@ class Translation:
         self._constraining.clear()
 
     def has_same_arrays(self) -> bool:
+        if not all(equal(as_data(x.bounds[side]), held) for x, side, held in self._bounds):
+            return False
         return all(
             ours.loan.is_intact() if ours.loan else equal(as_data(theirs.value), ours.data)
             for theirs, ours in self._arrays.items()
@@ -82,13 +90,13 @@ class Translation:
         False if a value has lost its sign, so that the problem must be translated again.
         """
         for source, parameter in self.parameters:
-            value, sign = _value(source), parameter.sign_bits
+            value, sign = value_of(source), parameter.sign_bits
             if (miss := _miss(value, sign)) > self._slack:
                 return False
             parameter.value = _clamped(value, sign) if miss else value
         for theirs, variable in self.variables:
             # Unchecked: another solver's result may miss the variable's sign by a rounding error.
-            start = _leaf_value(theirs)
+            start = leaf_value(theirs)
             if start is not None:
                 start = np.array(dense(as_data(start if variable.is_complex() else start.real)))
             variable.save(start)
@@ -117,14 +125,21 @@ class Translation:
             elif node.parameters():
                 self._done[node] = self._parameter(node)
             else:
-                self._done[node] = im.Constant(_value(node))
-                if _SHARES_ARRAYS:
-                    self._watch(node, self._done[node])
+                self._done[node] = im.Constant(value_of(node))
+                self._watch(node, self._done[node])
+            if node.variables():
+                self._keep_domains(node)
         return self._done[node]
+
+    def _keep_domains(self, constant: cp.Expression) -> None:
+        for node in postorder([constant], lambda node: not _is_opaque(node)):
+            for arg in node.args:
+                if not _is_opaque(arg) and arg.is_dcp():
+                    self._unread.append(self.expression(arg))
 
     def _parameter(self, node: cp.Expression) -> im.Parameter:
         value, claimed = (
-            _value(node),
+            value_of(node),
             NONNEG * bool(node.is_nonneg()) | NONPOS * bool(node.is_nonpos()),
         )
         sign = sum(
@@ -139,11 +154,11 @@ class Translation:
 
     def _watch(self, node: cp.Expression, ours: im.Constant) -> None:
         if isinstance(node, cp.Constant):
-            if node.shape:
+            if _is_shared(node):
                 self._arrays[node] = ours
             return
         for leaf in node.constants():
-            if leaf.shape and leaf not in self._arrays:
+            if _is_shared(leaf) and leaf not in self._arrays:
                 self._arrays[leaf] = im.Constant(leaf.value)
 
     def _variable(self, node: cp.Variable) -> im.Variable:
@@ -158,6 +173,9 @@ class Translation:
             key: True for key, value in node.attributes.items() if _is_set(value)
         }
         bounds = tuple(map(self.expression, node.bounds)) if wanted.pop("bounds", None) else None
+        for side, bound in enumerate(bounds or ()):
+            if bound is not None and not isinstance(bound, im.Expression):
+                self._bounds.append((node, side, as_data(bound).copy()))
         if "sparsity" in wanted:
             wanted["sparsity"] = node.sparse_idx
         return im.Variable(node.shape, node.name(), bounds=bounds, **wanted)
@@ -234,6 +252,11 @@ def _is_opaque(node: Any) -> bool:
     return not isinstance(node, cp.Expression) or node.is_constant()
 
 
+def _is_shared(constant: cp.Constant) -> bool:
+    """Whether its value may be the user's own array."""
+    return bool(constant.shape) and (_SHARES_ARRAYS or sp.issparse(constant.value))
+
+
 def _unpromoted(node: cp.Expression) -> cp.Expression:
     """A scalar that CVXPY has spread over an array, so that it stays one weight."""
     return node.args[0] if type(node).__name__ == "Promote" else node
@@ -244,19 +267,6 @@ def _is_set(attribute: Any) -> bool:
     return bool(
         attribute.size if isinstance(attribute, np.ndarray) and attribute.ndim else attribute
     )
-
-
-def _value(source: cp.Expression) -> Any:
-    for leaf in source.parameters():
-        if _leaf_value(leaf) is None:
-            raise ParameterError(f"the parameter {leaf.name()} has no value")
-    value = _leaf_value(source) if isinstance(source, cp.Parameter) else source.value
-    value = as_data(_shaped(value, source.shape))
-    return value.real.copy() if is_complex(value) and source.is_real() else value
-
-
-def _leaf_value(leaf: Any) -> Any:
-    return leaf.value if getattr(leaf, "sparse_idx", None) is None else leaf.value_sparse
 
 
 def _miss(value: Any, sign: int) -> float:
@@ -271,7 +281,3 @@ def _clamped(value: Any, sign: int) -> Any:
     lowest, highest = 0.0 if sign & NONNEG else -np.inf, 0.0 if sign & NONPOS else np.inf
     np.clip(stored(value), lowest, highest, out=stored(value))
     return value
-
-
-def _shaped(value: Any, shape: tuple[int, ...]) -> Any:
-    return value if np.shape(value) == shape else value.reshape(shape)

@@ -108,3 +108,46 @@ def test_arrays_that_change_between_solves_are_followed(wrap, copied, monkeypatc
         least = np.linalg.lstsq(A.value, b.value)[1][0]
         assert problem.solve(method="iadmm") == pytest.approx(least, rel=1e-6)
         constant.value.flat[7] += 10
+
+
+@pytest.mark.parametrize("upper", [np.ones(2), np.array(1.0)])
+def test_bounds_that_change_between_solves_are_followed(upper):
+    x = cp.Variable(2, bounds=[0, upper := upper.copy()])
+    problem = cp.Problem(cp.Maximize(cp.sum(x)))
+    for upper.flat[0] in (1.0, 0.25, 3.0):
+        problem.solve(solver="IADMM")
+        np.testing.assert_allclose(x.value, x.bounds[1])
+
+
+def test_a_sparse_matrix_that_changes_between_solves_is_followed():
+    A, x = cp.Constant(sp.csc_array(np.eye(2))), cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [A @ x >= 1])
+    assert problem.solve(solver="IADMM") == pytest.approx(2)
+    A.value.data[0] = 4.0
+    assert problem.solve(solver="IADMM") == pytest.approx(1.25)
+
+
+@pytest.mark.parametrize("kind", [cp.Constant, lambda M: cp.Parameter((3, 3), value=M)])
+def test_constant_parts_have_the_shapes_that_they_declare(kind):
+    above, x = cp.upper_tri(kind(np.arange(9.0).reshape(3, 3))), cp.Variable()
+    assert solve(x, x >= cp.sum(2 * above)) == pytest.approx(16)
+    assert solve(x, x >= cp.sum(above + np.ones((3, 1)))) == pytest.approx(11)
+
+
+@pytest.mark.parametrize("form", [sp.dia_array, sp.coo_array, sp.csr_matrix])
+def test_a_parameter_may_hold_any_sparse_format(form):
+    D, x = cp.Parameter((2, 2), diag=True), cp.Variable()
+    D.value = form(np.diag([1.0, 2.0]))
+    for part, value in ((D[1, 1], 2), (cp.sum(D[1]), 2), (cp.sum(cp.exp(D)), 2 + np.e + np.e**2)):
+        assert solve(x, x >= part) == pytest.approx(value)
+
+
+def test_an_atom_of_parameters_still_checks_its_argument():
+    P, x = cp.Parameter((2, 2), value=np.array([[1.0, 5.0], [0.0, 1.0]])), cp.Variable()
+    with pytest.raises(ValueError, match="symmetric"):
+        solve(x, x >= cp.lambda_max(P))
+
+
+def test_a_keyword_that_cvxpy_reads_for_any_solver():
+    problem = cp.Problem(cp.Minimize(cp.square(cp.Variable() - 1) + 1))
+    assert problem.solve(solver="IADMM", use_quad_obj=False) == pytest.approx(1)
