@@ -70,8 +70,7 @@ class _Solve(torch.autograd.Function):
     def forward(
         ctx: Any, layer: Layer, keywords: dict[str, Any], records: bool, *values: Any
     ) -> Any:
-        # Copies, since the backward pass reads them after the caller may have written to its own.
-        arrays = [value.detach().to("cpu", torch.float64, copy=True).numpy() for value in values]
+        arrays = [_array(value) for value in values]
         batched = [array.ndim > p.ndim for p, array in zip(layer.inputs, arrays, strict=True)]
         shared = dict(zip(layer.inputs, arrays, strict=True))
         varying = [p for p, own in zip(layer.inputs, batched, strict=True) if own]
@@ -93,24 +92,48 @@ class _Solve(torch.autograd.Function):
         if floats := [value.dtype for value in values if value.is_floating_point()]:
             kind = max(floats, key=lambda dtype: dtype.itemsize)
         results = (found[x] if any(batched) else found[x][0] for x in layer.outputs)
-        return tuple(torch.tensor(r, dtype=kind, device=values[0].device) for r in results)
+        outputs = tuple(_tensor(r, values[0].device, kind) for r in results)
+        ctx.anchors = [value for value in values if value.requires_grad]
+        return outputs
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, *gradients: Any) -> Any:
-        layer, count = ctx.layer, len(ctx.found)
+        # The gradients depend on the inputs even where those that come in are constants.
+        return None, None, None, *_Gradients.apply(ctx, *gradients, *ctx.anchors)
+
+
+class _Gradients(torch.autograd.Function):
+    """The backward pass, as a node of the graph that refuses to be differentiated."""
+
+    @staticmethod
+    def forward(ctx: Any, solve: Any, *tensors: Any) -> Any:
+        layer, count = solve.layer, len(solve.found)
         given = {
-            place: g.to("cpu", torch.float64).numpy().reshape(count, *x.shape)
-            for place, x, g in zip(layer._output_places, layer.outputs, gradients, strict=True)
+            place: _array(g).reshape(count, *x.shape)
+            for place, x, g in zip(layer._output_places, layer.outputs, tensors, strict=False)
         }
-        found, message = backward(layer.problem, ctx.found, given)
+        found, message = backward(layer.problem, solve.found, given)
         if message:
             warn(message, DerivativeWarning)
         results = []
-        for place, own, like in zip(layer._input_places, ctx.batched, ctx.likes, strict=True):
+        for place, own, like in zip(layer._input_places, solve.batched, solve.likes, strict=True):
             g = found.get(place)
-            results.append(None if g is None else torch.tensor(g if own else g[0]).to(*like))
-        return None, None, None, *results
+            results.append(None if g is None else _tensor(g if own else g[0], *like))
+        return tuple(results)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Any) -> Any:
+        raise RuntimeError("a Layer has no second derivatives")
+
+
+def _array(tensor: torch.Tensor) -> Any:
+    """A copy, which the caller cannot overwrite. Apple's GPUs lack float64, so here and in
+    `_tensor` the type changes on the CPU, in a step of its own."""
+    return tensor.detach().cpu().to(torch.float64, copy=True).numpy()
+
+
+def _tensor(array: Any, device: torch.device, dtype: torch.dtype) -> torch.Tensor:
+    return torch.tensor(array, dtype=dtype, device="cpu").to(device)
 
 
 def _places(chosen: list[Any], known: list[Any], kind: str) -> list[int]:

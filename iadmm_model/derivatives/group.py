@@ -18,7 +18,7 @@ from iadmm_backends.problem.family import Optima
 from iadmm_backends.run.family_sensitivity import Adjoints, FamilySensitivity
 from iadmm_model.derivatives.stacked_tape import pulled_back
 from iadmm_model.derivatives.tape import Arrays
-from iadmm_model.expressions.leaves import Parameter, Variable
+from iadmm_model.expressions.leaves import CallbackParam, Parameter, Variable
 from iadmm_model.lowering.batches import Batch
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.refill import Refill
@@ -52,6 +52,7 @@ class GroupDerivative:
         self._composite, self._scales = component.composite, component.solver.scales()
         self._operands = {stack: (stack.linear, stack.offset) for stack in component.stacks}
 
+        require(not any(isinstance(p, CallbackParam) for p in forms.parameters))
         require(not any(f in self._moving for term in component.terms for f in term.settings))
         self._oracles: dict[Batch, Any] = {batch: batch.oracle() for batch in component.batches}
         for batch, f in self._oracles.items():

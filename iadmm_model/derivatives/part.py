@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,9 +13,10 @@ from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.run.sensitivity import Adjoint, Picks, Sensitivity
-from iadmm_model.derivatives.pieces import Piece, QuadraticPiece, pieces_of
+from iadmm_backends.run.sensitivity import Adjoint, Gradients, Picks, Sensitivity
+from iadmm_model.derivatives.pieces import At, Piece, QuadraticPiece, pieces_of
 from iadmm_model.derivatives.tape import Arrays, add_to
+from iadmm_model.errors import UnsupportedError
 from iadmm_model.lowering.affine import Form
 from iadmm_model.lowering.columns import Columns
 from iadmm_model.lowering.component import Component
@@ -68,10 +68,10 @@ class Part:
             kept = _matrices[self.columns] = parts, A, Picks(*linear.single_entries())
         return kept[1:]
 
-    def _each(self) -> list[tuple[Piece, Any]]:
-        """The pieces, each with the point, the multiplier and the step of its prox."""
-        found = self.sensitivity
-        return [(p, (*(v[p.rows] for v in found.pair), found.steps[p.rows])) for p in self._pieces]
+    def _each(self) -> list[tuple[Piece, At]]:
+        """The pieces, each with its point and its multiplier."""
+        u, y = self.sensitivity.pair
+        return [(piece, (u[piece.rows], y[piece.rows])) for piece in self._pieces]
 
     def add_multipliers(self, multipliers: Arrays) -> None:
         found, add = self.sensitivity, partial(add_to, multipliers)
@@ -80,7 +80,7 @@ class Part:
         if self._quadratic:
             self._quadratic.scatter(self._quadratic.multiplier(found.x), add)
 
-    def forward(self, changes: Arrays, force: Vector, slopes: Vector) -> Vector:
+    def forward(self, changes: Arrays, force: Vector, slopes: Vector) -> tuple[Vector, set[str]]:
         """From the changes of the forms' values, of the forces, and of the objective's slopes."""
         found = self.sensitivity
         dq, (dy, db) = self.columns.pick(force), np.zeros((2, found.A.shape[0]))
@@ -90,18 +90,30 @@ class Part:
             dq = dq + found.A.rmatvec(dy)
         if self._quadratic:
             dq = dq + self._quadratic.forward(changes, slopes, found.x)
+        require_finite(dq, db)
         return found.forward(dq, db)
 
-    def adjoints(self, gradient: Vector) -> list[Adjoint]:
-        """For a gradient over all the model's columns: one for each side of a kink."""
-        of_picks = any(p.is_shifted and p.linear.single_entries()[0].size for p in self._pieces)
+    def adjoints(self, gradient: Vector) -> Gradients:
+        """For a gradient over all the model's columns."""
+        shifted = [piece for piece in self._pieces if piece.is_shifted]
+        of_picks = any(piece.linear.single_entries()[0].size for piece in shifted)
         return self.sensitivity.backward(self.columns.pick(gradient), of_picks)
 
-    def backward(self, adjoint: Adjoint, gradients: Arrays, slopes: Vector) -> None:
-        """Add to the `gradients` in the forms' values, and to those in the objective's `slopes`."""
-        found, add = self.sensitivity, partial(add_to, gradients)
+    def backward(self, adjoint: Adjoint, gradients: Arrays, slopes: Vector, side: Arrays) -> bool:
+        """Add to the `gradients` in the forms' values, and to those in the objective's `slopes`.
+        Returns whether a constant argument is on a kink, whose `side` then counts."""
+        found, add, is_kink = self.sensitivity, partial(add_to, gradients), False
         in_q, in_b, in_y = adjoint
         for piece, at in self._each():
             piece.backward(in_y[piece.rows], in_b[piece.rows], at, add, slopes)
+            is_kink |= piece.in_settings(in_y[piece.rows], in_b[piece.rows], at, add, side)
         if self._quadratic:
             self._quadratic.backward(in_q, found.x, add, slopes)
+        return is_kink
+
+
+def require_finite(*arrays: Vector) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise UnsupportedError(
+            "there is no derivative, since a function has an infinite slope here, as sqrt has at 0"
+        )

@@ -7,30 +7,32 @@ that is a shift `db` of its argument and a change `dy` of its multiplier, which 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from iadmm_backends.core.arrays import Index, Vector
+from iadmm_backends.core.arrays import Index, Vector, largest
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box
-from iadmm_model.derivatives.differences import jacobian
 from iadmm_model.derivatives.rules import symmetrised
+from iadmm_model.derivatives.settings import by_group, diagonal, rates
+from iadmm_model.derivatives.subgradients import subgradient
 from iadmm_model.derivatives.tape import Arrays
+from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions.data import dense, require_room
 from iadmm_model.lowering.affine import Form
 from iadmm_model.lowering.batches import Batch
 from iadmm_model.lowering.boxes import Boxes
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.quadratic import Quadratic
-from iadmm_model.lowering.terms import BALL, COST, Stack
+from iadmm_model.lowering.terms import BALL, COST, EPIGRAPH, Stack
 
 Add = Callable[[Form, Any], None]
-At = tuple[Vector, Vector, Vector]
-"""A point, a subgradient there, and the step of a prox."""
+At = tuple[Vector, Vector]
+"""A point, and a subgradient there."""
 
-_SHORT_STEP = 1e-7  # of the prox that finds a slope of a term without weight
+_DIFFERENT = 1e-7  # of the terms of a gradient, between its values on the two sides of a kink
 
 
 class _Operands:
@@ -73,6 +75,11 @@ class Piece(_Operands):
     def backward(self, in_y: Vector, in_b: Vector, at: At, add: Add, slopes: Vector) -> None:
         self.scatter(in_b, add)
 
+    def in_settings(self, in_y: Vector, in_b: Vector, at: At, add: Add, side: Arrays) -> bool:
+        """Add the gradients in the constant arguments, on the `side` to which these changes lead.
+        Returns whether those on the other side differ."""
+        return False
+
 
 class AtomPiece(Piece):
     def __init__(self, batch: Batch, start: int, moving: set[Form], slopes: Vector) -> None:
@@ -81,11 +88,11 @@ class AtomPiece(Piece):
         self._settings = [dense(form.offset) for form in self._forms]
         self._tuned = [k for k, form in enumerate(self._forms) if form in moving]
         self._weights = batch.weights(slopes) if batch.role == COST else np.ones(batch.size)
-        self._jacobians: dict[int, Any] = {}
         self.is_shifted |= bool(self._tuned)
 
-    def functions(self, settings: list[Any] | None = None) -> list[tuple[Index, Oracle]]:
-        oracle, weights = self.batch.oracle_at(settings or self._settings), self._weights
+    def functions(self) -> list[tuple[Index, Oracle]]:
+        _require_jacobian(self.batch.atom)
+        oracle, weights = self.batch.oracle_at(self._settings), self._weights
         used, parts = np.flatnonzero(weights), []
         if used.size < weights.size:
             idle = np.flatnonzero(weights == 0)
@@ -98,46 +105,80 @@ class AtomPiece(Piece):
     def forward(self, changes: Arrays, slopes: Vector, at: At) -> tuple[Vector, Vector]:
         dy, db = super().forward(changes, slopes, at)
         if self.batch.role == COST:
-            dy = self._per_slope(at) * slopes[self.batch.slots]
+            own = slopes[self.batch.slots]
+            dy = np.where(own == 0, 0.0, self._per_slope(at) * own)
         for k in self._tuned:
-            if self._forms[k] in changes:
-                move = self._jacobian(k, at) @ np.ravel(changes[self._forms[k]])
-                dy, db = dy - move / at[2], db - move
+            if (change := changes.get(self._forms[k])) is not None:
+                shift, slope = self._rates(k, change, at)
+                dy, db = dy + slope @ np.ravel(change), db + shift @ np.ravel(change)
         return dy, db
 
     def backward(self, in_y: Vector, in_b: Vector, at: At, add: Add, slopes: Vector) -> None:
         super().backward(in_y, in_b, at, add, slopes)
         if self.batch.role == COST:
             slopes += np.bincount(self.batch.slots, self._per_slope(at) * in_y, slopes.size)
+
+    def in_settings(self, in_y: Vector, in_b: Vector, at: At, add: Add, side: Arrays) -> bool:
+        is_kink = False
         for k in self._tuned:
-            add(self._forms[k], self._jacobian(k, at).T @ -(in_y / at[2] + in_b))
+            move = side[self._forms[k]]
+            both = [self._rates(k, d, at) for d in (move, -move)]
+            one, other = (shift.T @ in_b + slope.T @ in_y for shift, slope in both)
+            size = sum(abs(shift).T @ abs(in_b) + abs(slope).T @ abs(in_y) for shift, slope in both)
+            is_kink |= largest(one - other) > _DIFFERENT * np.max(size)
+            add(self._forms[k], one)
+        return is_kink
 
     def _per_slope(self, at: At) -> Vector:
         """The multiplier for each unit of the objective's slope in the atom."""
-        (u, y, step), weights = at, self._weights
+        (u, y), weights = at, self._weights
         unweighted = y / np.where(weights > 0, weights, 1.0)
         if (idle := np.flatnonzero(weights == 0)).size:
-            f, v = self.batch.oracle_at(self._settings).take(idle), u[idle]
-            short = _SHORT_STEP * step[idle]
-            unweighted[idle] = (v - f.prox(v, short)) / short
+            f = self.batch.oracle_at(self._settings).take(idle)
+            unweighted[idle] = subgradient(f, u[idle], np.zeros(idle.size))
         return unweighted * self.batch.factors()
 
-    def _jacobian(self, k: int, at: At) -> Any:
-        """Of the prox, in a setting."""
-        if k not in self._jacobians:
-            batch, value = self.batch, self._settings[k]
-            alone = batch.role == BALL and len(self._forms) == 1
-            by_entry = alone or (batch.atom.width == 1 and np.size(value) == batch.size)
-            prox = partial(self._prox, k, at)
-            self._jacobians[k] = jacobian(prox, value, by_entry, batch.terms[0].source)
-        return self._jacobians[k]
+    def _rates(self, k: int, change: Any, at: At) -> tuple[Any, Any]:
+        """The matrices from a change of setting `k`, on the side of this one, to `db` and `dy`."""
+        (u, y), batch, settings, change = at, self.batch, self._settings, np.asarray(change)
+        atom, width = batch.atom, batch.atom.width
+        if batch.role == BALL:  # it grows as a root of its level, and keeps its normals
+            levels = np.concatenate([np.ravel(level) for level in settings])
+            f, first = atom.oracle(levels.size), batch.terms[k].start // width
+            degrees = np.nan_to_num(
+                f.rows(u * subgradient(f, u, y)).sum(axis=1) / f.values(u), nan=1
+            )
+            shifts = by_group(-u / (degrees * levels).repeat(width), width)
+            shift = shifts[first : first + change.size].T
+            return shift, sp.csr_array(shift.shape)
+        if batch.role != EPIGRAPH:
+            weights = self._weights
+            found = rates(atom, k, settings, change, u, y / np.where(weights > 0, weights, 1.0))
+            return found.shift, diagonal(weights) @ found.slope
+        # The multiplier is `(g, -1)` times a weight, and the level follows the function's value.
+        is_level = np.arange(u.size) % (width + 1) == width
+        side = np.where(y[is_level] > 0, -1.0, 1.0)  # a power cone bounds its level on both
+        v, g, weights = u[~is_level], y[~is_level], np.abs(y[is_level]).repeat(width)
+        found = rates(atom, k, settings, change, v, g)
+        slopes = subgradient(atom.oracle(v.size // width, *settings), v, g)
+        level = (
+            by_group(slopes, width) @ found.shift - by_group(np.ones(v.size), width) @ found.value
+        )
+        place = sp.eye_array(u.size, format="csc")
+        shift = place[:, ~is_level] @ found.shift + place[:, is_level] @ diagonal(side) @ level
+        return shift, place[:, ~is_level] @ diagonal(weights) @ found.slope
 
-    def _prox(self, k: int, at: At, setting: Any) -> Vector:
-        u, y, step = at
-        result = u + step * y
-        for index, f in self.functions([*self._settings[:k], setting, *self._settings[k + 1 :]]):
-            result[index] = f.prox(result[index], step[index])
-        return result
+
+def _require_jacobian(atom: Any) -> None:
+    """An estimate of a user's Jacobian serves Newton steps, and is no derivative."""
+    if (custom := getattr(atom, "custom", None)) and not custom.has_jacobian:
+        raise UnsupportedError(
+            f"a derivative through {custom.name} needs the Jacobian of its prox; "
+            "pass jacobian= to prox_atom"
+        )
+    for name in ("inner", "outer"):
+        if (part := getattr(atom, name, None)) is not None:
+            _require_jacobian(part)
 
 
 class QuadraticPiece(_Operands):

@@ -85,3 +85,31 @@ def test_refusals():
         layer()
     with pytest.raises(ValueError, match="not a variable of the problem"):
         Layer(problem, [a], [im.Variable()])
+
+
+@pytest.mark.parametrize("outer", [torch.sum, lambda x: (x**2).sum()])
+def test_a_second_derivative_raises(outer):
+    x, a = im.Variable(), im.Parameter()
+    layer = Layer(im.Problem(im.Minimize(im.square(a * x - 1))), [a], [x])
+    (value,) = tensors(())
+    (slope,) = torch.autograd.grad(outer(layer(value)[0]) + value**3, value, create_graph=True)
+    with pytest.raises(RuntimeError, match="no second derivatives"):
+        torch.autograd.grad(slope, value)
+    with pytest.raises(RuntimeError, match="no second derivatives"):
+        torch.autograd.functional.hessian(lambda v: outer(layer(v)[0]), value)
+
+
+def test_no_conversion_names_both_a_device_and_a_type(monkeypatch):
+    """On Apple's GPUs, one that does may fail or give zeros."""
+    calls, convert = [], torch.Tensor.to
+
+    def recorded(self, *args, **keywords):
+        given = (*args, *keywords.values())
+        calls.append({isinstance(x, torch.dtype) for x in given if not isinstance(x, bool)})
+        return convert(self, *args, **keywords)
+
+    monkeypatch.setattr(torch.Tensor, "to", recorded)
+    given = tensors((5, 3), (5,), (), dtype=torch.float32)
+    layer_of(im.sum_squares)(*given)[1].backward()
+    assert calls and all(len(kinds) == 1 for kinds in calls)
+    assert given[1].grad.dtype == torch.float32 and given[1].grad.all()

@@ -87,8 +87,21 @@ USES = {
     "a quantile": (0.3, {}, lambda x, p: (im.quantile_loss(_A @ x - _B, p), [])),
     "a fused shift": (0.3 + 0 * _B, {}, lambda x, p: (im.sum(im.pos(im.abs(_A @ x - _B) - p)), [])),
     "tied sorted weights": (0.1 * _TIED, {}, lambda x, p: (im.sorted_l1(x, p), [])),
+    "huber in a constraint": (0.7, {}, lambda x, p: (0, [im.sum(im.huber(x, p)) <= 1.6])),
+    "huber by entry": (0.7, {}, lambda x, p: (0, [im.huber(x, p) <= 0.6])),
+    "a fused huber": (0.7, {}, lambda x, p: (im.sum(im.huber(im.pos(_A @ x - _B), p)), [])),
+    "a fused square": (0.3, {"nonneg": True}, lambda x, p: (
+        im.sum(im.square(im.abs(_A @ x - _B) + p)), [])),
+    "a count": (1.4, {}, lambda x, p: (im.sum_largest(x, p), [])),
+    "a count of eigenvalues": (1.4, {}, lambda x, p: (
+        0, [im.lambda_sum_largest(im.diag(x) + _SYMMETRIC / 9, p) <= 1.9])),
+    "weights in any order": (_B[:3], {}, lambda x, p: (im.dotsort(x, p), [])),
+    "weights in a constraint": (_SPD[0, :3], {}, lambda x, p: (0, [im.dotsort(x, p) <= 1])),
+    "exponents": (0.3, {}, lambda x, p: (
+        p * x[0], [im.PowCone3D(x[:2] / 9, x[2:4], x[3:] - 1.2, p)])),
+    "two radii": (0.5, {}, lambda x, p: (0, [im.norm2(x[:3]) <= p, im.norm2(x[2:]) <= 2 * p])),
     "a radius": (0.5, {}, lambda x, p: (0, [im.norm2(x) <= p])),
-    "an l1 radius": (0.9, {}, lambda x, p: (0, [im.norm1(x) <= p])),
+    "an l1 radius": (0.8, {}, lambda x, p: (0, [im.norm1(x) <= p])),
     "a matrix": (_SPD, {"PSD": True}, lambda x, p: (im.quad_form(x - 1, p), [])),
     "its root": (_SPD, {"PSD": True}, lambda x, p: (im.quad_form(_F @ x - 1, p), [])),
     "an ellipsoid": (_SPD, {"PSD": True}, lambda x, p: (0, [im.quad_form(x, p) <= 1])),
@@ -160,7 +173,7 @@ def test_a_solution_that_is_not_unique_gives_the_least_norm():
     np.testing.assert_allclose(b.gradient, np.linalg.pinv(A).sum(axis=0), atol=1e-6)
 
 
-def test_a_kink_gives_the_least_norm():
+def test_a_kink_gives_the_one_sided_derivative_and_a_subgradient():
     x, a = im.Variable(3), im.Parameter(3, value=[1.0, 2.0, 0.5])
     problem = im.Problem(im.Minimize(0.5 * im.sum_squares(x - a) + im.norm1(x)))
     problem.solve(requires_grad=True)
@@ -168,7 +181,7 @@ def test_a_kink_gives_the_least_norm():
     for direction in (problem.derivative, problem.backward):
         with pytest.warns(im.DerivativeWarning, match="not differentiable"):
             direction()
-    np.testing.assert_allclose([x.delta, a.gradient], [[0, 1, 0]] * 2, atol=1e-8)
+    np.testing.assert_allclose([x.delta, a.gradient], [[1, 1, 0], [0, 1, 0]], atol=1e-8)
 
 
 def test_the_derivative_is_that_of_the_values_that_were_solved():
