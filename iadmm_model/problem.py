@@ -21,10 +21,12 @@ from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Parameter, Variable
 from iadmm_model.expressions.objective import Objective
-from iadmm_model.expressions.traits import FIXED, OWNED
+from iadmm_model.expressions.traits import FIXED, OWNED, UNLABELLED
 from iadmm_model.expressions.traversal import postorder
 from iadmm_model.interrupts import reliable_interrupts
 from iadmm_model.introspection import SizeMetrics, is_polyhedron
+from iadmm_model.labels.links import Links, Values
+from iadmm_model.labels.passing import by_position
 from iadmm_model.lowering.forms import BadData
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.prox_side import ProxSide
@@ -46,6 +48,9 @@ class Problem:
     """An objective and constraints. Only the values of its Parameters can change afterwards."""
 
     _derivative: Derivative | None = None
+    _links: Links | None = None
+    _labels: Values | None = None
+    """Those of the Parameters' values that were last found to agree with the rest."""
     _workers: list[Worker] | None = None
     """The copies that `solve_many` works on, kept with their factors for its next call."""
 
@@ -136,22 +141,39 @@ class Problem:
                 if isinstance(node, Constant):
                     node.keep()
 
-    def _lowered(self) -> Model:
+    @cached_property
+    def _is_labelled(self) -> bool:
+        return not all(root.traits & UNLABELLED for root in self._roots())
+
+    def _check_labels(self, solves: Iterable[Values]) -> Values | None:
+        """For the labels of the Parameters' values in each of some solves. Returns the last."""
+        before = self._labels
+        for values in solves:
+            if values or self._is_labelled:
+                self._links = self._links or Links(self._objective.expr, self._constraints)
+                self._links.check(values, before)
+                before = values
+        return before
+
+    def _lowered(self, tol: float = Options.tol) -> Model:
         """The lowered model at the Parameters' present values."""
         model, self._model = self._model, None  # an error or an interrupt leaves nothing half done
         if model:
             try:
-                model.refresh()
+                model.refresh(tol)
             except BadData:
                 model = None  # the new values may just need other terms
         if not model:
             rewritten = self._rewritten
             self._keep_matrices()
             try:
-                model = Model(rewritten.objective.expr, rewritten.constraints)
+                with by_position():
+                    model = Model(rewritten.objective.expr, rewritten.constraints, tol)
             except BadData as error:
                 raise bad_data_error(error.args[0], rewritten.constraints) from None
         self._model = model
+        values = {p: p.value_labels for p in model.lowering.forms.parameters if p.value_labels}
+        self._labels = self._check_labels([values])
         return model
 
     def solve(
@@ -265,7 +287,7 @@ class Problem:
         """The objective, and what the user should be told of the outcome. It does not warn."""
         started = time.perf_counter()
         with reliable_interrupts():
-            model, progress = self._lowered(), None
+            model, progress = self._lowered(options.tol), None
             if verbose:
                 progress = Progress(model, options)
                 options = replace(options, callback=progress.step)
@@ -317,6 +339,8 @@ class Problem:
         return {
             **self.__dict__,
             "_model": None,
+            "_links": None,
+            "_labels": None,
             "_sides": [],
             "_derivative": None,
             "_workers": None,

@@ -36,4 +36,4 @@ def exp_of_base(base: Any, x: Expression) -> Expression:
         return Exp(multiply(log(base), x))
     if base.is_complex() or not (dense(base.value) > 0).all():
         raise ValueError(f"the base of {base} ** {x} must be positive")
-    return Exp(multiply(np.log(dense(base.value)), x))
+    return Exp(multiply(base.with_data(np.log(dense(base.value))), x))

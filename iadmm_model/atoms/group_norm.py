@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
@@ -10,10 +12,12 @@ import numpy as np
 from iadmm_backends.core.arrays import Index
 from iadmm_model.atoms.atom import constant
 from iadmm_model.atoms.norm2 import Norm2
+from iadmm_model.expressions.alignment import reordered
 from iadmm_model.expressions.constants import Constant, as_expression
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.labels import Labels, alignment
 from iadmm_model.expressions.reductions import sum
-from iadmm_model.expressions.selection import Select
+from iadmm_model.expressions.selection import Select, meeting
 from iadmm_model.expressions.sums import Alias
 
 
@@ -31,6 +35,7 @@ def group_norm(x: Any, groups: Any, weights: Any = None) -> Expression:
     x = as_expression(x)
     if x.ndim != 1:
         raise ValueError(f"group_norm needs a vector, and {x} has shape {x.shape}")
+    groups = list(groups) if isinstance(groups, Iterator) else groups
     members = _members(x, groups)
     weights = np.ones(len(members)) if weights is None else weights
     weights = constant(weights, "the weights of group_norm", scalar=False)
@@ -38,12 +43,26 @@ def group_norm(x: Any, groups: Any, weights: Any = None) -> Expression:
         raise ValueError(f"group_norm has {len(members)} groups, and weights {weights.shape}")
     if isinstance(weights, Constant) and not weights.is_nonneg():
         raise ValueError("the weights of group_norm must be nonnegative")
+    whole, weights = _by_labels(x, groups, weights)
     lengths = np.array([group.size for group in members])
     parts = []
     for length in np.unique(lengths[lengths > 0]):
         alike = np.flatnonzero(lengths == length)
-        parts.append((alike, Norm2(Select(x, np.array([members[k] for k in alike])), axis=1)))
+        parts.append((alike, Norm2(Select(whole, np.array([members[k] for k in alike])), axis=1)))
     return GroupNorm(x, parts, weights)
+
+
+def _by_labels(x: Expression, groups: Any, weights: Expression) -> tuple[Expression, Expression]:
+    """Where `groups` names each entry's group, a Series of them meets `x`, and the weights go by
+    those names."""
+    if isinstance(groups, Integral) or not all(map(np.isscalar, groups)):
+        return x, weights
+    own = weights.labels[0] if weights.labels else None
+    if own and own.index is not None:
+        names = Labels(sys.modules["pandas"].Index(np.unique(list(groups))))
+        if (places := alignment(names, own, "the groups and weights of group_norm")) is not None:
+            weights = reordered(weights, 0, places, names)
+    return meeting(x, groups), weights
 
 
 def _members(x: Expression, groups: Any) -> list[Index]:

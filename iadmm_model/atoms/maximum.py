@@ -60,7 +60,7 @@ def maximum(first: Any, second: Any, *others: Any) -> Expression:
 def minimum(first: Any, second: Any, *others: Any) -> Expression:
     """The smallest of the arguments, by entry, with broadcasting."""
     args = [as_expression(arg) for arg in (first, second, *others)]
-    flipped = [Constant(-arg.data) if isinstance(arg, Constant) else -arg for arg in args]
+    flipped = [arg.with_data(-arg.compute()) if isinstance(arg, Constant) else -arg for arg in args]
     return Alias("minimum", args, -maximum(*flipped))
 
 
@@ -94,6 +94,10 @@ def _weighted(x: Expression) -> tuple[Any, Expression]:
     factor, node = unwrapped(x)
     if isinstance(node, Multiply):
         for weights, rest in (node.args, node.args[::-1]):
-            if isinstance(weights, Constant) and isinstance(weights.data, np.ndarray):
+            if (
+                isinstance(weights, Constant)
+                and isinstance(weights.data, np.ndarray)
+                and not node.labels
+            ):
                 return factor * weights.data, rest
     return np.array(factor), node

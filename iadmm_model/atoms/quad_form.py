@@ -12,6 +12,7 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_model.atoms.atom import Atom, Reader, Terms
 from iadmm_model.atoms.square import Square
 from iadmm_model.expressions import data, definiteness
+from iadmm_model.expressions.alignment import squared
 from iadmm_model.expressions.complex import conj, embedded, imag, real
 from iadmm_model.expressions.constants import Constant, as_expression, as_matrix
 from iadmm_model.expressions.data import dense
@@ -128,7 +129,7 @@ def psd_wrap(P: Any) -> Expression:
     P = as_matrix(P)
     if P.ndim != 2 or P.shape[0] != P.shape[1] or not P.is_constant():
         raise ValueError(f"psd_wrap needs a constant square matrix, and {P} is not one")
-    return Vouched(P.shape, (P,))
+    return Vouched(P.shape, (squared(P),))
 
 
 def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
@@ -139,7 +140,7 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
             f"quad_form needs a vector and a square matrix of its size, "
             f"and has {x}, of shape {x.shape}, and {P}, of shape {P.shape}"
         )
-    x, P = reshaped(x, (x.size,)), reshaped(P, (x.size, x.size))
+    x, P = reshaped(x, (x.size,)), squared(reshaped(P, (x.size, x.size)))
     if not P.is_constant():
         return Alias("quad_form", (x, P), real(MatMul((), conj(x), P @ x)))
     if x.is_complex() or P.is_complex():
@@ -153,7 +154,7 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
             found, checked = definiteness.definiteness(value, _precision(P), name)
             if not sign or found == sign:
                 if checked is not value or not isinstance(P, Constant):
-                    P = Constant(checked, str(P))
+                    P = Constant(checked, str(P)).labelled(P.labels)
                 sign = found
     return QuadForm(x, P, sign)
 
@@ -174,11 +175,11 @@ def _hermitian_form(x: Expression, P: Expression, assume_PSD: bool) -> Expressio
 @operation
 def bilinear_form(x: Expression, P: Expression) -> Expression:
     """`x @ P @ x`, where `P` need not be symmetric if all is real."""
+    P = squared(P)
     if x.is_complex() or P.is_complex():
         return quad_form(x, P)
     if isinstance(P, Constant) and not isinstance(P.data, Operator) and not is_symmetric(P.data):
-        precision, P = P.precision, Constant(0.5 * (P.data + P.data.T), str(P))
-        P.precision = precision
+        P = P.with_data(0.5 * (P.data + P.data.T), str(P))
     return quad_form(x, P)
 
 

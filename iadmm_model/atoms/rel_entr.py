@@ -46,7 +46,8 @@ def rel_entr(x: Any, y: Any) -> Expression:
     x, y = as_expression(x), as_expression(y)
     # With one side constant it is a function of one entry, which can share a prox with bounds.
     if y.is_constant():
-        is_simple = not x.is_constant() and (not y.traits & FIXED or (dense(y.value) > 0).all())
+        # A Parameter may come to hold a zero, which has no logarithm.
+        is_simple = not x.is_constant() and y.traits & FIXED and (dense(y.value) > 0).all()
     else:
         is_simple = x.is_constant() and x.is_nonneg()
     return Alias("rel_entr", (x, y), -entr(x) - multiply(x, log(y))) if is_simple else RelEntr(x, y)

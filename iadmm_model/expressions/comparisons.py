@@ -19,9 +19,9 @@ class Comparison(Constraint):
     symbol = ""
 
     def __init__(self, left: Expression, right: Expression) -> None:
-        self.args = (left, right)
         self.shape = broadcast_shape(left, right)
-        self.expr = Sum(self.shape, self.args, (1.0, -1.0))
+        self.expr = Sum(self.shape, (left, right), (1.0, -1.0))
+        self.args = self.expr.args  # type: ignore[assignment]  # aligned by their labels
 
     def format(self) -> str:
         return f"{self.args[0]} {self.symbol} {self.args[1]}"

@@ -75,7 +75,7 @@ def real(expr: Any) -> Expression:
     x = as_expression(expr)
     if not x.is_complex():
         return x
-    return Constant(x.data.real.copy()) if isinstance(x, Constant) else Part(x, "real")
+    return x.with_data(x.data.real.copy()) if isinstance(x, Constant) else Part(x, "real")
 
 
 def imag(expr: Any) -> Expression:
@@ -83,7 +83,7 @@ def imag(expr: Any) -> Expression:
     x = as_expression(expr)
     if not x.is_complex():
         return Constant(np.zeros(x.shape)) if x.is_constant() else 0.0 * x
-    return Constant(x.data.imag.copy()) if isinstance(x, Constant) else Part(x, "imag")
+    return x.with_data(x.data.imag.copy()) if isinstance(x, Constant) else Part(x, "imag")
 
 
 @operation
@@ -93,7 +93,7 @@ def conj(expr: Any) -> Expression:
     if not x.is_complex():
         return x
     if isinstance(x, Constant):
-        return Constant(x.data.conj())
+        return x.with_data(x.data.conj())
     return x.args[0] if isinstance(x, Conj) else Conj(x.shape, (x,))
 
 

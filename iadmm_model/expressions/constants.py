@@ -7,13 +7,12 @@ import math
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from iadmm_backends.core.arrays import EPSILON
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions import data, ownership
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.interop import claim_operators
+from iadmm_model.expressions.labels import Axes, are_equal, labels_of
 from iadmm_model.expressions.traits import (
     AFFINE,
     CONSTANT,
@@ -24,6 +23,7 @@ from iadmm_model.expressions.traits import (
     PLAIN,
     REAL,
     UNKNOWN,
+    UNLABELLED,
 )
 
 claim_operators(Expression)
@@ -61,6 +61,7 @@ class Constant(Expression):
     loan: ownership.Loan | None = None
 
     def __init__(self, value: Any, name: str | None = None, *, borrows: bool = True) -> None:
+        value = data.computed(value)
         self.data = data.as_data(value)
         self.shape = self.data.shape
         if type(value) is not float and data.is_complex(self.data):
@@ -75,9 +76,22 @@ class Constant(Expression):
                 self.data = ownership.copied(self.data)
         self.size = math.prod(self.shape)
         self._name = name
-        dtype = getattr(value, "dtype", None)
-        if isinstance(dtype, np.dtype) and dtype.char in "efF":
-            self.precision = float(np.finfo(dtype).eps)
+        if type(value) is not float:
+            self.precision = data.precision_of(value)
+            self.labelled(labels_of(value))
+
+    def with_data(self, entries: Any, name: str | None = None) -> Constant:
+        """Other entries of the same shape, with these labels and this precision."""
+        other = Constant(entries, name)
+        other.precision = self.precision
+        return other.labelled(self.labels)
+
+    def labelled(self, labels: Axes | None) -> Constant:
+        """Give labels to a constant that has just been made."""
+        if labels:
+            self.labels = labels
+            self.traits &= ~UNLABELLED
+        return self
 
     def compute(self) -> Any:  # type: ignore[override]
         if (loan := self.loan) and not loan.is_intact():
@@ -95,6 +109,7 @@ class Constant(Expression):
         flipped.data, flipped.shape = self.data.T, self.shape[::-1]
         flipped._name = self._name and f"{self._name}.T"
         flipped.loan = flipped.loan and flipped.loan._replace(matrix=flipped.data)
+        flipped.labels = self.labels and self.labels[::-1]
         return flipped
 
     def keep(self) -> None:
@@ -115,7 +130,7 @@ class Constant(Expression):
         return NONNEG * (not negative) + NONPOS * (not positive)
 
     def matches(self, other: Constant) -> bool:
-        return data.equal(self.data, other.data)
+        return are_equal(self.labels, other.labels) and data.equal(self.data, other.data)
 
     def format(self, depth: int) -> str:
         if self._name is not None:

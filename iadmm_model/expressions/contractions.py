@@ -17,12 +17,18 @@ from iadmm_model.expressions.products import matmul, multiply
 from iadmm_model.expressions.reductions import sum
 from iadmm_model.expressions.selection import Select, broadcast_to, reshaped
 from iadmm_model.expressions.sums import Alias
+from iadmm_model.expressions.traits import FIXED, UNLABELLED
 
 _TERM = re.compile(r"[A-Za-z]*(\.\.\.)?[A-Za-z]*")
 
 
 def vdot(x: Any, y: Any) -> Expression:
     """`sum(multiply(conj(x), y))`, with each of them flattened by `deep_flatten`."""
+    if not (isinstance(x, list) or isinstance(y, list)):
+        x, y = as_expression(x), as_expression(y)
+        may_have_labels = ~(x.traits & y.traits) & (UNLABELLED | FIXED)
+        if x.shape == y.shape and x.ndim > 1 and may_have_labels:  # flattening would drop them
+            return Alias("vdot", (x, y), sum(multiply(conj(x), y)))
     x, y = deep_flatten(x), deep_flatten(y)
     return Alias("vdot", (x, y), conj(x) @ y if x.size == y.size else sum(multiply(conj(x), y)))
 
@@ -48,6 +54,16 @@ class _Tensor(NamedTuple):
         return sum(picked, tuple(range(len(letters), picked.ndim))) if lost else picked
 
 
+class Einsum(Alias):
+    """It keeps the letters of each operand and of the result."""
+
+    def __init__(
+        self, shown: tuple[Any, ...], definition: Expression, terms: list[str], result: str
+    ) -> None:
+        self.terms, self.result = terms, result
+        super().__init__("einsum", shown, definition)
+
+
 def einsum(subscripts: str, *exprs: Any, optimize: Any = "greedy") -> Expression:
     """As in numpy. All the operands but one must be constant."""
     args = tuple(map(as_expression, exprs))
@@ -69,7 +85,7 @@ def einsum(subscripts: str, *exprs: Any, optimize: Any = "greedy") -> Expression
         shared = [len(set(whole.letters) & set(tensor.letters)) for tensor in waiting]
         other = waiting.pop(shared.index(max(shared)))
         whole = _contracted(other, whole, result + "".join(t.letters for t in waiting), sizes)
-    return Alias("einsum", (repr(subscripts), *args), whole.arranged(result))
+    return Einsum((repr(subscripts), *args), whole.arranged(result), terms, result)
 
 
 def _contracted(a: _Tensor, b: _Tensor, needed: str, sizes: dict[str, int]) -> _Tensor:

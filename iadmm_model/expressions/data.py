@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core import memory
-from iadmm_backends.operators.convert import as_operator, is_matrix_free
+from iadmm_backends.core.arrays import EPSILON
+from iadmm_backends.operators import convert
 from iadmm_backends.operators.operator import Operator
 
 Shape = tuple[int, ...]
@@ -19,6 +20,11 @@ SMALL = 10_000
 """Entries of an array whose memory is not worth a thought."""
 
 _DENSE = (np.ndarray, np.float64, np.complex128)
+_COARSE = {
+    **dict.fromkeys(("float32", "complex64", "float[pyarrow]"), 2.0**-23),
+    **dict.fromkeys(("float16", "halffloat"), 2.0**-10),
+}
+"""The names that numpy, pandas, polars and PyTorch give to short floats, and their rounding."""
 _PLAIN = {bool, int, float, *_DENSE}
 
 
@@ -40,10 +46,38 @@ def as_data(value: Any) -> Any:
         if sp.issparse(value):
             return _sparse(value)
         if is_matrix_free(value):
-            return as_operator(value)
-        value = _array(value)
+            return convert.as_operator(value)
+        value = _array(computed(value))
     kind = _number_type(value)
     return value.astype(kind, copy=False) if value.ndim else kind(value)
+
+
+def is_matrix_free(value: Any) -> bool:
+    """A frame shows its columns as attributes, whatever they are called."""
+    return not hasattr(type(value), "to_numpy") and convert.is_matrix_free(value)
+
+
+def computed(value: Any) -> Any:
+    """A Dask vector or frame as the data that it stands for, with its mask or its labels."""
+    is_lazy = hasattr(value, "__dask_graph__") and value.__dask_graph__() is not None
+    return value.compute() if is_lazy and not is_matrix_free(value) else value
+
+
+def precision_of(value: Any) -> float:
+    """The rounding error of the coarsest type that the user's data came in."""
+    if type(value) is np.ndarray and value.dtype.char == "d":
+        return EPSILON
+    while isinstance(value, list | tuple) and value:
+        value = value[0]
+    names = " ".join(map(str, _column_types(value).values())).lower()
+    return max((eps for name, eps in _COARSE.items() if name in names), default=EPSILON)
+
+
+def _column_types(value: Any) -> dict[Any, Any]:
+    """By a frame's columns; anything else has one type, or none."""
+    if hasattr(type(value), "columns") and hasattr(type(value), "dtypes"):
+        return dict(zip(value.columns, value.dtypes, strict=True))
+    return {None: getattr(value, "dtype", None)}
 
 
 def require_unmasked(value: Any) -> None:
@@ -51,7 +85,7 @@ def require_unmasked(value: Any) -> None:
     if isinstance(value, list | tuple):
         if not set(map(type, value)) <= _PLAIN:
             for item in value:
-                require_unmasked(item)
+                require_unmasked(computed(item))
     elif isinstance(value, np.ma.MaskedArray) and (count := np.ma.count_masked(value)):
         raise ValueError(
             f"an array of shape {value.shape} has {count:,} masked of its {value.size:,} entries. "
@@ -62,7 +96,12 @@ def require_unmasked(value: Any) -> None:
 
 def _array(value: Any) -> np.ndarray:
     require_unmasked(value)
-    if hasattr(value, "isna") and hasattr(value, "to_numpy"):
+    if type(value).__module__.startswith("polars"):
+        for name, kind in _column_types(value).items():
+            if kind is not None and kind.is_temporal():  # polars would count them in days
+                place = "" if name is None else f"the column {name!r} of "
+                raise TypeError(f"expected real numbers, not {place}type {kind}")
+    if hasattr(type(value), "isna") and hasattr(value, "to_numpy"):
         array = value.to_numpy()
         return value.to_numpy(na_value=np.nan) if array.dtype == object else array
     return np.asarray(value)

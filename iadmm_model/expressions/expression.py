@@ -14,6 +14,7 @@ from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.copying import prelude
 from iadmm_model.expressions.data import Shape
+from iadmm_model.expressions.labels import Axes
 from iadmm_model.expressions.traits import (
     AFFINE,
     CONCAVE,
@@ -25,6 +26,7 @@ from iadmm_model.expressions.traits import (
     NONPOS,
     PLAIN,
     REAL,
+    UNLABELLED,
     ZERO,
     scaled,
 )
@@ -54,6 +56,8 @@ class Expression:
     is_shorthand = False
     """Whether lowering writes this node out in others, as `passes/complex.py` says."""
     binding = TIGHT
+    labels: Axes | None = None
+    """Those of each axis, if any has some."""
     _sign: int | None = None
 
     def __init__(self, shape: Shape, args: tuple[Expression, ...]) -> None:
@@ -73,6 +77,8 @@ class Expression:
             traits = traits & _INHERITED | curvature
         self.traits: int = traits
         self.depth: int = depth + 1
+        if not traits & UNLABELLED:
+            operations.pass_labels(self)
 
     def rebuilt(self, args: tuple[Expression, ...]) -> Expression:
         """The same operation on other arguments of the same shapes."""
@@ -397,6 +403,7 @@ class _Operations:
     real: _Builder
     at_most: Callable[[Any, Any], Constraint]
     equal: Callable[[Any, Any], Constraint]
+    pass_labels: Callable[[Expression], None]
     # Introspection.
     is_pwl: Callable[[Expression], bool]
     is_quadratic: Callable[[Expression], bool]

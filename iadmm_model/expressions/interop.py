@@ -9,15 +9,15 @@ its classes are wrapped when it is.
 from __future__ import annotations
 
 import functools
-import sys
-from collections.abc import Callable
-from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_COMPARISONS = ("__le__", "__ge__", "__eq__")
-_ALL = ("__add__", "__sub__", "__mul__", "__truediv__", "__matmul__", *_COMPARISONS)
+import wrapt
+
+_COMPARISONS = ("__le__", "__ge__", "__eq__", "__lshift__", "__rshift__")
+_ALL = ("__add__", "__sub__", "__mul__", "__truediv__", "__pow__", "__matmul__", *_COMPARISONS)
 _CLAIMS = {
+    "dask.dataframe": (("DataFrame", "Series"), _ALL),
     "iadmm_backends.operators.operator": (("Operator",), ("__matmul__",)),
     "numpy.ma": (("MaskedArray",), _COMPARISONS),
     "scipy.sparse.linalg": (("LinearOperator",), ("__matmul__",)),
@@ -29,61 +29,25 @@ _CLAIMS = {
 
 
 def claim_operators(expression_type: type) -> None:
-    def claim(name: str, module: ModuleType) -> None:
-        classes, operators = _CLAIMS[name]
+    def claim(module: ModuleType) -> None:
+        classes, operators = _CLAIMS[module.__name__]
         for owner in filter(None, (getattr(module, title, None) for title in classes)):
             for operator in operators:
-                if method := getattr(owner, operator, None):
-                    setattr(owner, operator, _declining(method, expression_type))
+                if hasattr(owner, operator):
+                    _decline(owner, operator, expression_type)
 
-    loaded = {name for name in _CLAIMS if sys.modules.get(name)}
-    for name in loaded:
-        claim(name, sys.modules[name])
-    if waiting := _CLAIMS.keys() - loaded:
-        sys.meta_path.insert(0, _AfterImport(waiting, claim))
+    for name in _CLAIMS:
+        wrapt.register_post_import_hook(claim, name)
 
 
-def _declining(method: Any, expression_type: type) -> Any:
+def _decline(owner: type, operator: str, expression_type: type) -> None:
+    method = getattr(owner, operator)
+
     @functools.wraps(method)
     def wrapped(self: Any, other: Any) -> Any:
         return NotImplemented if isinstance(other, expression_type) else method(self, other)
 
-    return wrapped
-
-
-class _AfterImport:
-    """A finder that finds nothing itself, and calls `action` once one of `names` has loaded."""
-
-    def __init__(self, names: set[str], action: Callable[[str, ModuleType], None]) -> None:
-        self._names, self._action = names, action
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in self._names:
-            return None
-        # Only later finders are asked, since an earlier one of this kind may be asking us.
-        for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
-            if hasattr(finder, "find_spec") and (spec := finder.find_spec(name, path, target)):
-                if hasattr(spec.loader, "exec_module"):
-                    spec.loader = _Reporting(spec, self._loaded)  # type: ignore[assignment]
-                return spec
-        return None
-
-    def _loaded(self, name: str, module: ModuleType) -> None:
-        self._names.discard(name)
-        self._action(name, module)
-
-
-class _Reporting:
-    """Stands in for a module's loader until the module runs, which then sees its own."""
-
-    def __init__(self, spec: ModuleSpec, action: Callable[[str, ModuleType], None]) -> None:
-        self._spec, self._action = spec, action
-        self._loader: Any = spec.loader
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "_loader"), name)
-
-    def exec_module(self, module: ModuleType) -> None:
-        self._spec.loader = module.__loader__ = self._loader
-        self._loader.exec_module(module)
-        self._action(self._spec.name, module)
+    # pickle finds a function by these names, which must lead here and not to a base class.
+    wrapped.__module__, wrapped.__name__ = owner.__module__, operator
+    wrapped.__qualname__ = f"{owner.__qualname__}.{operator}"
+    setattr(owner, operator, wrapped)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from iadmm_model.expressions import data
 from iadmm_model.expressions.constants import Constant, as_expression
 from iadmm_model.expressions.definiteness import definiteness, is_diagonal, symmetric
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.labels import Axes, labels_of, require_one_order
 from iadmm_model.expressions.layouts import KINDS, Layout
 from iadmm_model.expressions.traits import (
     AFFINE,
@@ -27,9 +30,11 @@ from iadmm_model.expressions.traits import (
     PLAIN,
     REAL,
     UNKNOWN,
+    UNLABELLED,
 )
 
 _serial = itertools.count(1)
+_supposed: ContextVar[Mapping[Any, Any] | None] = ContextVar("supposed values", default=None)
 _OFF_LAYOUT = 1e-10  # of its largest entry, by which a value may miss its structure
 _SIGNS = {"nonneg": NONNEG, "pos": NONNEG, "nonpos": NONPOS, "neg": NONPOS}
 _FEATURES = {
@@ -52,6 +57,7 @@ class Leaf(Expression):
     prefix = ""
     layout: Layout | None = None
     """Set if the leaf is complex, or if some of its entries are always zero."""
+    value: Any
     gradient: Any = None
     """`Problem.backward` reads that of a variable, and sets that of a Parameter."""
     delta: Any = None
@@ -106,21 +112,18 @@ class Leaf(Expression):
                 sizes = zip(bound.shape[::-1], self.shape[::-1], strict=False)
                 if bound.ndim > self.ndim or any(k not in (1, n) for k, n in sizes):
                     raise ValueError(f"{self} has shape {self.shape}, and a bound {bound.shape}")
+                self.traits &= bound.traits | ~UNLABELLED
         fixed = isinstance(lower, Constant) and isinstance(upper, Constant)
+        if lower is not None and upper is not None and lower.shape == upper.shape:
+            for a, b in zip(lower.labels or (), upper.labels or (), strict=False):
+                if a and b:
+                    require_one_order(a, b, f"the bounds of {self}")
         if fixed and np.any(data.dense(lower.value) > data.dense(upper.value)):  # type: ignore[union-attr]
             raise ValueError(f"a lower bound of {self} is above its upper bound")
         return lower, upper
 
     def compute(self) -> Any:  # type: ignore[override]
         return self._value
-
-    @property
-    def value(self) -> Any:
-        return self._value
-
-    @value.setter
-    def value(self, value: Any) -> None:
-        self._store(None if value is None else self.checked(_own(data.as_data(value))))
 
     @property
     def value_sparse(self) -> Any:
@@ -134,9 +137,6 @@ class Leaf(Expression):
     @value_sparse.setter
     def value_sparse(self, value: Any) -> None:
         self.value = value
-
-    def _store(self, value: Any) -> None:
-        self._value = value
 
     def checked(self, value: Any) -> Any:
         """`value`, if it has this leaf's shape and sign."""
@@ -186,6 +186,8 @@ class Parameter(Leaf):
 
     traits = AFFINE | CONSTANT | PLAIN
     prefix = "param"
+    value_labels: Axes | None = None
+    """Those of the present value. They meet the others when a problem is solved."""
 
     def __init__(
         self, shape: Any = (), name: str | None = None, value: Any = None, **attributes: Any
@@ -201,12 +203,40 @@ class Parameter(Leaf):
             self.definite |= self.sign_bits
         self.value = value
 
-    def _store(self, value: Any) -> None:
-        self._value, self._snapshot = value, _own(value)
+    def compute(self) -> Any:  # type: ignore[override]
+        given = _supposed.get()
+        return given[self] if given and self in given else self._value
+
+    @property
+    def value(self) -> Any:
+        return self.compute()
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._value, self.value_labels = (None, None) if value is None else self.read(value)
+        self._snapshot = _own(self._value)
+
+    def read(self, value: Any) -> tuple[Any, Axes | None]:
+        """The user's data as a checked value of this Parameter, and its labels."""
+        value = data.computed(value)
+        entries = _own(data.as_data(value))
+        labels = labels_of(value) if entries.shape == self.shape else None
+        is_coarse = self.symmetric and (precision := data.precision_of(value)) > EPSILON
+        if is_coarse and entries.shape == self.shape and not isinstance(entries, Operator):
+            name = f"the value of {self}"
+            if self.ndim == 2 and not data.is_complex(entries):
+                entries = symmetric(entries, precision, name)
+                entries = definiteness(entries, precision, name)[1] if self.definite else entries
+        return self.checked(entries), labels
 
     def adopt(self, value: Any, copies: bool = False) -> None:
         """Take a value that is already checked, and that nobody writes to unless it `copies`."""
         self._value = self._snapshot = _own(value) if copies else value
+        self.value_labels = None
+
+    def arrays(self) -> tuple[Any, Any]:
+        """What it stores, which a copy that will `adopt` other values need not copy."""
+        return self._value, self._snapshot
 
     def admits_all(self, values: np.ndarray) -> bool:
         """A quick test of many values, stacked. False means that each must be `checked`."""
@@ -237,15 +267,27 @@ class Parameter(Leaf):
         return value
 
 
+@contextmanager
+def supposing(values: Mapping[Parameter, Any]) -> Iterator[None]:
+    """Lets callbacks see these values, in this thread, while the Parameters keep their own."""
+    token = _supposed.set(values)
+    try:
+        yield
+    finally:
+        _supposed.reset(token)
+
+
 class CallbackParam(Parameter):
     """A Parameter whose value is what `callback` returns, each time that it is needed."""
 
     def __init__(self, callback: Callable[[], Any], shape: Any = (), **attributes: Any) -> None:
-        self._callback = callback
+        self._callback, self._snapshot = callback, None
         super().__init__(shape, **attributes)
 
     def compute(self) -> Any:  # type: ignore[override]
-        return self.checked(_own(data.as_data(self._callback())))
+        if (value := super().compute()) is None:  # only a member of a batch adopts one
+            value, self.value_labels = self.read(self._callback())
+        return value
 
     snapshot = compute
 

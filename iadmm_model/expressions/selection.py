@@ -13,6 +13,7 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions.constants import Constant, as_expression, as_matrix
 from iadmm_model.expressions.data import Shape, dense, require_room
 from iadmm_model.expressions.expression import TIGHT, Expression, operation
+from iadmm_model.expressions.labels import labels_of
 from iadmm_model.expressions.layouts import Placing
 from iadmm_model.expressions.sums import Alias, call_text
 from iadmm_model.expressions.traits import INCREASING, NONNEG, ZERO
@@ -119,12 +120,47 @@ class Concatenate(Expression):
         return call_text(self.title, self.args, depth)
 
 
+class Meeting(Alias):
+    """`x`, whose entries from this axis on are paired with those of some labelled data."""
+
+    def __init__(self, x: Expression, data: Constant, axis: int) -> None:
+        self.axis = axis
+        super().__init__("", (x, data), x)
+
+    def format(self, depth: int) -> str:
+        return self.args[0].text(depth + 1, TIGHT)
+
+
+def meeting(x: Expression, value: Any, axis: int = 0) -> Expression:
+    """`x`, tied to the labels of data that stays out of the model, such as a mask."""
+    if not (labels := labels_of(value)):
+        return x
+    marker = Constant(np.zeros(np.shape(value)))
+    return Meeting(x, marker.labelled(labels), axis)
+
+
+def _meeting_masks(x: Expression, key: Any) -> Expression:
+    keys = [part for part in (key if isinstance(key, tuple) else (key,)) if part is not None]
+    if not any(hasattr(part, "to_numpy") for part in keys):
+        return x
+    masks = [np.asarray(part).dtype == bool for part in keys]
+    widths = [np.ndim(part) if is_mask else 1 for part, is_mask in zip(keys, masks, strict=True)]
+    axis = 0
+    for part, is_mask, width in zip(keys, masks, widths, strict=True):
+        if is_mask:
+            x = meeting(x, part, axis)
+        axis += x.ndim - sum(widths) + 1 if part is ... else width
+    return x
+
+
 @operation
 def index(x: Expression, key: Any) -> Expression:
     try:
         picked = x.positions[key]
     except IndexError as error:
         raise IndexError(f"cannot index {x}, of shape {x.shape}: {error}") from None
+    if picked.shape and type(key) not in (int, slice):
+        x = _meeting_masks(x, key)
     if picked.size or _may_have_domain(x):
         return Select(x, picked, key)
     return Constant(np.zeros(picked.shape))

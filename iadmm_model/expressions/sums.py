@@ -11,8 +11,15 @@ import scipy.sparse as sp
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions.constants import as_expression
 from iadmm_model.expressions.data import Shape, dense, require_room
-from iadmm_model.expressions.expression import PRODUCT, SUM, TIGHT, Expression, operation
-from iadmm_model.expressions.traits import ZERO, sign_of_number, sign_of_product
+from iadmm_model.expressions.expression import (
+    PRODUCT,
+    SUM,
+    TIGHT,
+    Expression,
+    operation,
+    operations,
+)
+from iadmm_model.expressions.traits import UNLABELLED, ZERO, sign_of_number, sign_of_product
 from iadmm_model.notices import warn
 
 _LONG_TEXT = 300
@@ -73,6 +80,12 @@ class Alias(Sum):
     def __init__(self, title: str, shown: Sequence[Any], definition: Expression) -> None:
         self.title, self.shown = title, tuple(shown)
         super().__init__(definition.shape, (definition,), (1.0,))
+        if self.traits & UNLABELLED:  # the definition may hold only the numbers of labelled data
+            for x in self.shown:
+                if isinstance(x, Expression) and not x.traits & UNLABELLED:
+                    self.traits &= ~UNLABELLED
+                    operations.pass_labels(self)
+                    break
 
     def compute(self, *values: Any) -> Any:
         return values[0]

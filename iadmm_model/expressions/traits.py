@@ -11,7 +11,9 @@ REAL = 16
 """Has no imaginary part."""
 OWNED = 32
 """Holds no matrix that was borrowed from the user."""
-PLAIN = REAL | OWNED
+UNLABELLED = 64
+"""Holds no pandas or xarray data."""
+PLAIN = REAL | OWNED | UNLABELLED
 """What holds of most expressions, and of a node if it does of all its arguments."""
 
 NONNEG, NONPOS, ZERO = 1, 2, 3

@@ -3,7 +3,7 @@ that bounds it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from iadmm_backends.core.arrays import Vector
 from iadmm_model.atoms.atom import Atom, AtomConstraint, Reader
 from iadmm_model.atoms.semidefinite import require_semidefinite
-from iadmm_model.expressions.comparisons import Equality, Inequality
+from iadmm_model.expressions.comparisons import Comparison, Equality, Inequality
 from iadmm_model.expressions.complex import Cleaned, paired
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.data import Shape, dense
@@ -20,6 +20,7 @@ from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.expressions.selection import broadcast_to, hstack, reshaped
 from iadmm_model.expressions.sums import scale, unwrapped
 from iadmm_model.expressions.traits import CONSTANT, FIXED, NONNEG, NONPOS, REAL
+from iadmm_model.lowering.constant_rules import holds_within
 from iadmm_model.lowering.forms import BadData, Forms
 from iadmm_model.lowering.symmetry import is_symmetric, keeps_in_cone
 from iadmm_model.lowering.terms import (
@@ -39,8 +40,13 @@ from iadmm_model.passes.fusing import fused
 class Lowering:
     """The terms of a model. It offers atoms the methods of their protocol `Terms`."""
 
-    def __init__(self, objective: Expression, constraints: Sequence[Constraint]) -> None:
-        self.forms = Forms()
+    def __init__(
+        self, objective: Expression, constraints: Sequence[Constraint], tol: float = 0.0
+    ) -> None:
+        self.forms, self._tol = Forms(), tol
+        self.decisions: list[tuple[Callable[[Forms, float], bool], bool]] = []
+        """The questions that the terms rest on and that a Parameter or `tol` can turn, with their
+        answers."""
         self.terms: list[Term] = []
         self.readers: dict[Constraint, Reader] = {}
         self.unknowns: set[Expression] = set()
@@ -81,7 +87,19 @@ class Lowering:
                 self._source = x = leaf.whole if isinstance(leaf, Stored) else leaf
                 self._declared(x)
 
+    def _decided(self, question: Callable[[Forms, float], bool]) -> bool:
+        self.decisions.append((question, answer := question(self.forms, self._tol)))
+        return answer
+
+    def still_holds(self, tol: float) -> bool:
+        """Whether the present values would be cut into the same terms."""
+        return all(question(self.forms, tol) == answer for question, answer in self.decisions)
+
     def _constrained(self, constraint: Constraint) -> Reader:
+        if isinstance(constraint, Comparison) and constraint.expr.traits & CONSTANT:
+            expr, is_equality = constraint.expr, isinstance(constraint, Equality)
+            if self._decided(lambda forms, tol: holds_within(expr, is_equality, forms, tol)):
+                return lambda multipliers: np.zeros(expr.size)
         if isinstance(constraint, Inequality):
             return self._at_most(*constraint.args, constraint.expr)
         if isinstance(constraint, Equality):
@@ -145,7 +163,11 @@ class Lowering:
         return term
 
     def symmetric(self, X: Expression) -> None:
-        if not is_symmetric(X, self.forms):
+        if not (
+            is_symmetric(X, self.forms)
+            if X.traits & FIXED
+            else self._decided(lambda forms, tol: is_symmetric(X, forms))
+        ):
             rows, columns = np.triu_indices(X.shape[-1], 1)
             self.equality(X[..., rows, columns] - X[..., columns, rows])
 

@@ -45,10 +45,12 @@ class Record(NamedTuple):
 class Model:
     """Minimises `objective`. Raises `BadData` when it cannot take the data's values."""
 
-    def __init__(self, objective: Expression, constraints: Sequence[Constraint]) -> None:
+    def __init__(
+        self, objective: Expression, constraints: Sequence[Constraint], tol: float
+    ) -> None:
         self.objective = objective
         with np.errstate(all="ignore"), _collector_paused():
-            self.lowering = lowering = Lowering(objective, constraints)
+            self.lowering = lowering = Lowering(objective, constraints, tol)
             self.components = [Component(*part, lowering.forms) for part in components(lowering)]
             self._weigh()
             self._assemble(set())
@@ -57,9 +59,12 @@ class Model:
         self.vouched = [x for x in nodes if type(x) is Signed and not x.is_proved]
         """The expressions for whose sign there is only the user's word."""
 
-    def refresh(self) -> None:
+    def refresh(self, tol: float) -> None:
         with np.errstate(all="ignore"):
-            if changed := self.lowering.forms.refresh():
+            changed = self.lowering.forms.refresh()
+            if not self.lowering.still_holds(tol):
+                raise BadData
+            if changed:
                 if self.lowering.objective in changed:
                     self._weigh()
                 self._assemble(changed)

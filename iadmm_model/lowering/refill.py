@@ -29,7 +29,7 @@ class Refill:
     """Raises `NotStackable` unless each moving term has a place of its own."""
 
     def __init__(self, model: Model, values: Mapping[Parameter, Any], count: int) -> None:
-        require(len(model.components) == 1)
+        require(len(model.components) == 1 and not model.lowering.decisions)
         self._component = component = model.components[0]
         self._placement, problem = component.placement, component.composite
         require(problem.is_piecewise and "h" not in self._placement.places.values())

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import pickle
+import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -15,7 +16,6 @@ from iadmm_model.expressions import data
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.leaves import Parameter
 from iadmm_model.extras import require
-from iadmm_model.many.bar import Bar
 from iadmm_model.many.members import Members
 from iadmm_model.many.result import Records, Solutions
 from iadmm_model.many.worker import Job, Worker
@@ -23,6 +23,9 @@ from iadmm_model.many.worker import Job, Worker
 _HEAVY = 200_000  # entries of data, from which a solve spends its time outside the interpreter
 _FEWEST_EACH = 4  # members for a thread, which must pay for a first, cold solve
 _CHUNKS_EACH = 4  # for each thread of a cluster, so that a slow chunk holds up little
+
+Advance = Callable[[int], object]
+"""Hears how many more members are done."""
 
 
 def solve_many(
@@ -45,20 +48,38 @@ def solve_many(
         raise TypeError(f"client must be a Dask client, not {client!r}")
     members = Members.of(problem.parameters(), values, shared or {})
     _ = problem._rewritten  # raises for a model that is not convex
+    problem._check_labels(members.labels)
     problem._keep_matrices()  # before there are threads, which share the constants
     whole, job = Records(members.index), Job(options, warm_start, differentiated)
     members = members.in_order() if warm_start else members
-    with Bar(len(members), verbose) as bar:
+    with _progress(len(members), verbose) as advance:
         if not members:
             parts = []
         elif client is not None:
-            parts = _on_cluster(problem, members, job, bar, client)
+            parts = _on_cluster(problem, members, job, advance, client)
         else:
-            parts = on_threads(problem, members, job, bar, workers)
+            parts = on_threads(problem, members, job, advance, workers)
     for part in parts:
         whole.absorb(part)
     origin = differentiated and (members, job)
     return Solutions([*problem.variables(), *problem.constraints], whole, origin)
+
+
+@contextmanager
+def _progress(total: int, is_shown: bool) -> Iterator[Advance]:
+    if not is_shown:
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    style = "{l_bar}{bar}| {n_fmt}/{total_fmt} members [{elapsed}<{remaining}]"
+    with tqdm(total=total, file=sys.stdout, bar_format=style) as bar:
+
+        def advance(count: int) -> None:
+            with bar.get_lock():
+                bar.update(count)
+
+        yield advance
 
 
 def _threads(problem: Any, members: Members) -> int:
@@ -66,12 +87,17 @@ def _threads(problem: Any, members: Members) -> int:
     entries = sum(getattr(data.stored(value), "size", 0) for value in stored if value is not None)
     if entries + sum(p.size for p in problem.parameters()) < _HEAVY:
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(min(cores or 1, len(members) // _FEWEST_EACH), 1)
+    from joblib import cpu_count
+
+    return max(min(cpu_count(), len(members) // _FEWEST_EACH), 1)
 
 
 def on_threads(
-    problem: Any, members: Members, job: Job, bar: Bar | None = None, count: int | None = None
+    problem: Any,
+    members: Members,
+    job: Job,
+    advance: Advance | None = None,
+    count: int | None = None,
 ) -> list[Records]:
     """The caller's thread takes the first chunk, and so hears Ctrl-C."""
     chunks, stop = members.chunks(count or _threads(problem, members)), threading.Event()
@@ -79,8 +105,8 @@ def on_threads(
     workers += [Worker.for_copy_of(problem) for _ in chunks[len(workers) :]]
 
     def tick(done: int) -> bool:
-        if bar:
-            bar.advance(done)
+        if advance:
+            advance(done)
         return stop.is_set()
 
     def work(worker: Worker, chunk: Members) -> Records:
@@ -102,7 +128,9 @@ def on_threads(
     return parts
 
 
-def _on_cluster(problem: Any, members: Members, job: Job, bar: Bar, client: Any) -> list[Records]:
+def _on_cluster(
+    problem: Any, members: Members, job: Job, advance: Advance, client: Any
+) -> list[Records]:
     pickler = require("cloudpickle", "dask", "solve_many on a cluster")
     threads = max(sum(client.nthreads().values()), 1)
     chunks = members.chunks(max(min(_CHUNKS_EACH * threads, len(members) // _FEWEST_EACH), threads))
@@ -112,7 +140,7 @@ def _on_cluster(problem: Any, members: Members, job: Job, bar: Bar, client: Any)
     try:
         for future in futures:
             parts.append(future.result())
-            bar.advance(parts[-1].index.size)
+            advance(parts[-1].index.size)
     finally:
         client.cancel(futures)
     return parts

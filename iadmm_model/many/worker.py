@@ -45,7 +45,7 @@ class Worker:
         """The copy shares the constants, which may be large."""
         shared = {id(node): node for node in problem._nodes() if isinstance(node, Constant)}
         for p in problem.parameters():
-            shared |= {id(value): value for value in (p.value, p.snapshot())}
+            shared |= {id(value): value for value in p.arrays()}
         return Worker(copy.deepcopy(problem, shared))
 
     def run(self, members: Members, job: Job, tick: Tick = lambda count: False) -> Records:
@@ -92,7 +92,7 @@ class Worker:
             self.parameters[k].adopt(values[row], copies=True)
         try:
             if leads:
-                problem._lowered().expect_many()
+                problem._lowered(job.options.tol).expect_many()
             value, message = problem._solve(job.options, job.warm_start, False, self._wanted(job))
         except Exception as error:
             error.add_note(f"This was in member {index} of solve_many.")

@@ -6,7 +6,7 @@ from pathlib import Path
 import iadmm_model as im
 from iadmm_model.expressions.expression import operations
 
-SLOW = ("matplotlib", "networkx", "scipy.optimize", "sympy")
+SLOW = ("joblib", "tqdm", "matplotlib", "networkx", "scipy.optimize", "sympy")
 ROOT = Path(im.__file__).parent
 
 

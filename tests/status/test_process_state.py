@@ -68,7 +68,7 @@ def test_a_fit_does_not_touch_the_warning_filters(monkeypatch):
     """They are shared by all threads, so a fit in one would silence the solves of another."""
     seen, lowered = [], im.Problem._lowered
     monkeypatch.setattr(
-        im.Problem, "_lowered", lambda self: seen.append(list(warnings.filters)) or lowered(self)
+        im.Problem, "_lowered", lambda *args: seen.append(list(warnings.filters)) or lowered(*args)
     )
     X = np.random.default_rng(0).normal(size=(20, 3))
     SqrtLasso(0.1).fit(X, X[:, 0])

@@ -1,0 +1,30 @@
+"""Puts an axis of an expression in the order of other labels."""
+
+from __future__ import annotations
+
+from iadmm_backends.core.arrays import Index
+from iadmm_model.expressions.constants import Constant
+from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.labels import Labels, alignment
+from iadmm_model.expressions.selection import Select
+
+
+def reordered(x: Expression, axis: int, places: Index, labels: Labels) -> Expression:
+    """`x` with the entries at `places` along this axis, which then has these `labels`."""
+    assert x.labels
+    if isinstance(x, Constant):
+        moved: Expression = x.with_data(x.compute().take(places, axis), x._name)
+    else:
+        moved = Select(x, x.positions.take(places, axis))
+    moved.labels = (*x.labels[:axis], labels, *x.labels[axis + 1 :])
+    return moved
+
+
+def squared(P: Expression) -> Expression:
+    """A square matrix, with its columns in the order of its rows."""
+    rows, columns = P.labels or (None, None)
+    if rows and columns:
+        places = alignment(rows, columns, f"the rows and columns of {P}", is_linked=True)
+        if places is not None:
+            return reordered(P, 1, places, rows)
+    return P

@@ -1,0 +1,1 @@
+"""How the labels of pandas and xarray data pass through a model."""
