@@ -19,6 +19,8 @@ from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.objective import Maximize
+from iadmm_model.expressions.traits import UNLABELLED
+from iadmm_model.labels.wiring import Wiring, broadcast, wiring
 from iadmm_model.lowering.duality import ConicSet
 from iadmm_model.messages.dcp import require_dcp
 from iadmm_model.problem import Problem
@@ -34,6 +36,8 @@ class Support(Implicit):
     ) -> None:
         self.x, self.constraints, self.conic = x, constraints, conic
         super().__init__((), (y,))
+        for part in (x, *(arg for rule in constraints for arg in rule.args)):
+            self.traits &= part.traits | ~UNLABELLED
 
     def compute(self, *values: Any) -> Any:
         direction = dense(values[0])
@@ -52,6 +56,13 @@ class Support(Implicit):
 
     def add_definition(self, model: Terms) -> None:
         model.inequality(self.conic.support(model, self.args[0]) - self)
+
+
+@wiring.register
+def _meets_its_set(node: Support) -> Wiring:
+    pair = node.args[0], node.x
+    operands: tuple[Any, ...] = (*pair, *node.constraints)
+    return Wiring(operands, consumed=broadcast(pair), aligns=False)
 
 
 def suppfunc(x: Variable, constraints: Iterable[Constraint]) -> Callable[[Any], Expression]:

@@ -39,7 +39,7 @@ from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.products import Product, multiply
 from iadmm_model.expressions.reductions import Total
 from iadmm_model.expressions.selection import bmat, broadcast_to, diag, reshaped
-from iadmm_model.expressions.traits import AFFINE, REAL
+from iadmm_model.expressions.traits import AFFINE, REAL, UNLABELLED
 from iadmm_model.expressions.traversal import evaluate, postorder
 from iadmm_model.expressions.triangles import vec_to_upper_tri
 
@@ -58,6 +58,8 @@ class Perspective(Implicit):
         leaves = (leaf for x in parts for leaf in (*x.variables(), *x.parameters()))
         Expression.__init__(self, f.shape, (s, *dict.fromkeys(leaves)))
         self.traits |= REAL
+        self.traits &= f.traits | ~UNLABELLED
+        self.labels = f.labels
 
     def compute(self, *values: Any) -> Any:
         s, given = values[0], dict(zip(self.args[1:], values[1:], strict=True))

@@ -22,6 +22,8 @@ class Comparison(Constraint):
         self.shape = broadcast_shape(left, right)
         self.expr = Sum(self.shape, (left, right), (1.0, -1.0))
         self.args = self.expr.args  # type: ignore[assignment]  # aligned by their labels
+        if self.expr.labels:
+            self.labels = self.expr.labels
 
     def format(self) -> str:
         return f"{self.args[0]} {self.symbol} {self.args[1]}"

@@ -17,6 +17,8 @@ class Constraint:
     shape: tuple[int, ...]
     label: str | None = None
     """A name for messages, in place of the constraint's text."""
+    labels: Any = None
+    """Those of the axes of a comparison, as an expression has them."""
     _dual: Any = None
     _dual_source: DualSource | None = None
 

@@ -241,7 +241,7 @@ def _are_shifted(first: Any, second: Any) -> bool:
     """Whether the labels that they share, if any, end one and begin the other."""
     for early, late in ((first, second), (second, first)):
         if (places := _places(early, late)) is None:
-            shifts = np.flatnonzero(early == late[0]) if early.nlevels == late.nlevels else []
+            shifts: Any = np.flatnonzero(early == late[0]) if early.nlevels == late.nlevels else []
             if any(k and early[k:].equals(late[:-k]) for k in shifts):
                 return True
         elif not (count := int((places >= 0).sum())) or np.array_equal(

@@ -23,6 +23,7 @@ from iadmm_model.atoms.eigenvalues import OfEigenvalues
 from iadmm_model.atoms.huber import ScaledHuber
 from iadmm_model.atoms.matrix_frac import MatrixFrac
 from iadmm_model.atoms.maximum import Maximum
+from iadmm_model.atoms.perspective import Perspective
 from iadmm_model.atoms.quad_form import QuadForm, Vouched
 from iadmm_model.atoms.quantum import QuantumRelEntr
 from iadmm_model.atoms.rel_entr import RelEntr
@@ -193,6 +194,11 @@ def _joined(node: Concatenate) -> Wiring:
 @_rule(Diagonal)
 def _diagonal(node: Diagonal) -> Wiring:
     return Wiring(node.args, () if node.k else [_along(node.args)] * 2)
+
+
+@_rule(Perspective)
+def _scaled(node: Perspective) -> Wiring:
+    return Wiring((node.f, *node.args), [[(0, k)] for k in range(node.ndim)], aligns=False)
 
 
 @_rule(CoxLoss)

@@ -46,7 +46,19 @@ def in_two_variables(d):
     return d.s @ d.x + near(z, d.t), [d.x >= 2 * z]
 
 
+def with_a_perspective(d):
+    scale = im.Variable(nonneg=True)
+    return im.perspective(near(d.x, d.s), scale) + d.t @ d.x, [scale == 2]
+
+
+def with_a_support(d):
+    z = im.Variable(4)
+    return im.suppfunc(z, [z >= 0, z <= d.s])(d.x), [d.x >= d.t]
+
+
 MODELS = {
+    "a perspective": with_a_perspective,
+    "a support": with_a_support,
     "prices": lambda d: (d.s @ d.x, [d.x >= d.t]),
     "a fit": lambda d: (near(d.A @ d.x, d.y), []),
     "weights": lambda d: (d.w @ im.huber(d.y - d.A @ d.x) + d.s @ im.abs(d.x), []),
