@@ -65,8 +65,8 @@ def computed(value: Any) -> Any:
 
 def precision_of(value: Any) -> float:
     """The rounding error of the coarsest type that the user's data came in."""
-    if type(value) is np.ndarray and value.dtype.char == "d":
-        return EPSILON
+    if type(value) is int or (type(value) in _DENSE and value.dtype.char not in "efF"):
+        return EPSILON  # the name of a type is slow to find
     while isinstance(value, list | tuple) and value:
         value = value[0]
     names = " ".join(map(str, _column_types(value).values())).lower()
