@@ -122,7 +122,8 @@ class Problem:
     def parameters(self) -> list[Parameter]:
         nodes = self._nodes()
         bounds = [b for x in nodes if isinstance(x, Variable) for b in x.bounds if b is not None]
-        found = dict.fromkeys(nodes + postorder(bounds))
+        exponents = [c.alpha for c in self._constraints if hasattr(c, "alpha")]  # of power cones
+        found = dict.fromkeys(nodes + postorder(bounds + exponents))
         return [node for node in found if isinstance(node, Parameter)]
 
     @property

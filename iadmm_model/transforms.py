@@ -6,18 +6,20 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import USER_LIMIT
 from iadmm_model.atoms.atom import Terms
 from iadmm_model.atoms.implicit import Implicit
-from iadmm_model.errors import SolverError
+from iadmm_model.derivatives.jacobians import Values, jacobian
+from iadmm_model.errors import SolverError, UnsupportedError
 from iadmm_model.expressions.constants import as_expression
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.contractions import vdot
 from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.leaves import Variable
+from iadmm_model.expressions.leaves import Parameter, Variable
 from iadmm_model.expressions.objective import Maximize
 from iadmm_model.expressions.traits import UNLABELLED
 from iadmm_model.labels.wiring import Wiring, broadcast, wiring
@@ -40,16 +42,22 @@ class Support(Implicit):
             self.traits &= part.traits | ~UNLABELLED
 
     def compute(self, *values: Any) -> Any:
-        direction = dense(values[0])
-        problem = Problem(Maximize(vdot(direction, self.x)), self.constraints)
+        return np.float64(self.solved(dense(values[0]))[0].value)
+
+    def solved(self, y: Any, differentiated: list[Parameter] | None = None) -> tuple[Problem, Any]:
+        """The problem behind the value at `y`, and its maximiser."""
+        problem = Problem(Maximize(vdot(y, self.x)), self.constraints)
         kept = [(x, x.compute(), x.is_assigned) for x in problem.variables()]
-        value, message = problem._solve(Options(tol=_TOLERANCE), False, False)
+        _, message = problem._solve(
+            Options(tol=_TOLERANCE), False, False, differentiated=differentiated
+        )
+        maximiser = self.x.compute()
         for x, before, was_assigned in kept:
             x.save(before)
             x.is_assigned = was_assigned
         if problem.status == USER_LIMIT:
             raise SolverError(f"{self} has no value. {message}")
-        return np.float64(value)
+        return problem, maximiser
 
     def matches(self, other: Any) -> bool:
         return self.conic is other.conic
@@ -63,6 +71,16 @@ def _meets_its_set(node: Support) -> Wiring:
     pair = node.args[0], node.x
     operands: tuple[Any, ...] = (*pair, *node.constraints)
     return Wiring(operands, consumed=broadcast(pair), aligns=False)
+
+
+@jacobian.register
+def _maximiser(node: Support, k: int, values: Values, moves: Values) -> Any:
+    """It is the gradient if it is unique, and else one subgradient."""
+    is_moved = bool(np.any(moves[0]))
+    problem, maximiser = node.solved(dense(values[0]), [] if is_moved else None)
+    if is_moved and problem._solved_derivative("derivative").forward({}, [])[1]:
+        raise UnsupportedError(f"{node} has no derivative here, since its maximiser is not unique")
+    return sp.csr_array(np.reshape(maximiser, (1, -1)))
 
 
 def suppfunc(x: Variable, constraints: Iterable[Constraint]) -> Callable[[Any], Expression]:

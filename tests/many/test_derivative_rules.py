@@ -67,7 +67,7 @@ def test_every_type_of_node_has_a_rule():
             unruled.add(kind.__name__)
     bases = {"Expression", "Atom", "Elementwise", "Reduction", "Implicit"}
     # No Parameter reaches the first two. Lowering makes the next two, and a root has its own rule.
-    assert unruled - bases <= {"Constant", "Gradient", "StandIn", "Root", "Support"}
+    assert unruled - bases <= {"Constant", "Gradient", "StandIn", "Root"}
 
 
 @pytest.mark.parametrize("name", sorted(FUNCTIONS))
@@ -228,6 +228,17 @@ def test_atoms_of_users():
     problem.solve(requires_grad=True)
     with pytest.raises(im.UnsupportedError, match="pass jacobian="):
         problem.backward()
+
+
+def test_a_support_function():
+    z, p = im.Variable(2), im.Parameter(2, value=[2.0, -1.0])
+    support = im.suppfunc(z, [im.abs(z) <= 3])
+    assert change(support(p), p, np.array([1.0, 0.0])) == pytest.approx(3)
+    y = im.Variable(2, value=p.value)
+    np.testing.assert_allclose(support(y).grad[y].toarray().ravel(), [3, -3])
+    p.value = [2.0, 0.0]
+    with pytest.raises(im.UnsupportedError, match="not unique"):
+        change(support(p), p, np.ones(2))
 
 
 def test_refusals():

@@ -98,7 +98,7 @@ USES = {
     "weights in any order": (_B[:3], {}, lambda x, p: (im.dotsort(x, p), [])),
     "weights in a constraint": (_SPD[0, :3], {}, lambda x, p: (0, [im.dotsort(x, p) <= 1])),
     "exponents": (0.3, {}, lambda x, p: (
-        p * x[0], [im.PowCone3D(x[:2] / 9, x[2:4], x[3:] - 1.2, p)])),
+        0, [im.PowCone3D(x[:2] / 9, x[2:4], x[3:] - 1.2, p)])),
     "two radii": (0.5, {}, lambda x, p: (0, [im.norm2(x[:3]) <= p, im.norm2(x[2:]) <= 2 * p])),
     "a radius": (0.5, {}, lambda x, p: (0, [im.norm2(x) <= p])),
     "an l1 radius": (0.8, {}, lambda x, p: (0, [im.norm1(x) <= p])),

@@ -16,8 +16,11 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Vector, largest
 from iadmm_backends.curvature.curvature import Curvature
+from iadmm_backends.curvature.spectral import SpectralCurvature
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.linalg.choice import any_system
+from iadmm_backends.linalg.dense import Cholesky
+from iadmm_backends.linalg.kkt import SparseKKT
 from iadmm_backends.operators.operator import Operator
 
 # In equilibrated units. Their ratio leaves a factor three digits, which the iteration refines.
@@ -40,6 +43,11 @@ class Tangent:
         self._zero = Change(np.zeros(A.shape[1]), np.zeros(A.shape[0]))
         if bend.size:
             self._system = any_system(P, A)
+            # A sparse factor inverts the blocks of `W`, and a wide, singular one has no inverse.
+            parts = [W, *(part for _, part in getattr(W, "parts", ()))]
+            is_wide = any(isinstance(part, SpectralCurvature) for part in parts)
+            if is_wide and isinstance(self._system, SparseKKT):
+                self._system = Cholesky(P, A)
             self._system.factor(Structured(bend + _DAMPING), W)
 
     def solve(self, force: Vector, shift: Vector) -> Change:
