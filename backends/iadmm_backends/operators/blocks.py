@@ -152,6 +152,10 @@ class Blocks(Operator):
             result[rows, columns] += A.to_dense()
         return result
 
+    @property
+    def entries(self) -> float:
+        return sum(A.entries for *_, A in self.blocks)
+
     def to_sparse(self) -> sp.csr_array:
         return self._entries
 

@@ -53,6 +53,8 @@ def as_operator(matrix: Any) -> Operator:
 
 def formed(A: Operator) -> Operator:
     """The entries of a structured map, stored sparsely if most are zero."""
+    if A.entries < SPARSE_BELOW * A.shape[0] * A.shape[1]:
+        return Sparse(A.to_sparse())
     entries = A.to_dense()
     is_sparse = np.count_nonzero(entries) < SPARSE_BELOW * entries.size
     return Sparse(sp.csr_array(entries)) if is_sparse else Dense(entries)

@@ -74,6 +74,14 @@ class Kronecker(Operator):
         kept = copy * used.size + place if self.by_rows else place * self.copies + copy
         return narrow if kept.size == narrow.shape[1] else _SomeColumns(narrow, kept)
 
+    @property
+    def entries(self) -> float:
+        return self.copies * self.inner.entries
+
+    def to_sparse(self) -> sp.csr_array:
+        factors = sp.eye_array(self.copies), self.inner.to_sparse()
+        return sp.csr_array(sp.kron(*(factors if self.by_rows else factors[::-1]), format="csr"))
+
     def _each(self, function: Callable[[Vector], Matrix], v: Vector) -> Iterator[Matrix]:
         """`function` of each copy's part of `v`, computed once when all parts are equal."""
         parts = np.ascontiguousarray(self._columns(v).T)

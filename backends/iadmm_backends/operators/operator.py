@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -112,6 +113,11 @@ class Operator(ABC):
     def is_stored_sparsely(self) -> bool:
         """Whether `to_sparse` has about `cost` entries. A product of thin factors has far more."""
         return self.explicit and self.is_sparse
+
+    @property
+    def entries(self) -> float:
+        """About how many `to_sparse` gives; infinite where that takes a product for each column."""
+        return self.cost if self.explicit else math.inf
 
     def gram(self, weights: Vector) -> Matrix:
         """`A' diag(weights) A` for nonnegative weights, as a new dense array."""
@@ -301,6 +307,10 @@ class Scaled(Operator):
     @property
     def is_stored_sparsely(self) -> bool:
         return self.inner.is_stored_sparsely
+
+    @property
+    def entries(self) -> float:
+        return self.inner.entries
 
     def slacks(self) -> Vector:
         return self.inner.slacks()

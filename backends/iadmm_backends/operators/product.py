@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -125,8 +126,15 @@ class Product(Operator):
         parts = [self.left.matmat(self.right.dense_columns(span)) for span in spans]
         return parts[0] if len(parts) == 1 else np.hstack([np.empty((rows, 0)), *parts])
 
+    @property
+    def entries(self) -> float:
+        left, right = self.left.entries, self.right.entries
+        if math.inf in (left, right):
+            return math.inf
+        return min(left * right / max(self.right.shape[0], 1), self.shape[0] * self.shape[1])
+
     def to_sparse(self) -> sp.csr_array:
-        if not self.explicit:
+        if self.entries == math.inf:
             return super().to_sparse()
         result = self.left.to_sparse() @ self.right.to_sparse()
         result.sort_indices()

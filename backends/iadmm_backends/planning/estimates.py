@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from iadmm_backends.core import costs
+from iadmm_backends.core import costs, memory
 from iadmm_backends.linalg.choice import favours_iteration
 from iadmm_backends.linalg.dense import dense_seconds
 from iadmm_backends.linalg.sweeps import TYPICAL_SWEEPS
 from iadmm_backends.methods.newton.dual import Dual
-from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.operator import SPARSE_BELOW, Operator
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.reductions.working_set import WorkingSet
 
@@ -29,6 +29,8 @@ _DUAL_FROM, _DUAL_ROWS_A_COLUMN = 1e4, 2  # entries; with more rows, sweeps on t
 _DEAR_SEARCH_FROM = 1000  # rows
 _MANY_KINKS = 500  # rows, and columns
 _FORMED_UP_TO = 4e6  # entries
+_FILL = 10  # times what a product reads: the most entries that a factor is worth
+_BYTES_OF_A_FACTOR = 200.0  # for each entry, with the copies that its analysis makes
 _THIN, _LONG_GROUP = 4, 200  # entries for each row and column; entries of one group
 _SECOND_RUN_UP_TO = 5e4  # entries, for which a run takes a fraction of a second
 _ENTRIES_A_ROW = 20  # what a step's passes over one row's vectors cost, in entries of a matrix
@@ -108,11 +110,16 @@ def prox_is_dear(problem: Composite) -> bool:
 
 
 def entries_pay(problem: Composite) -> bool:
-    """Of a structured matrix with few columns, under kinks or constraints. Those take many Newton
-    matrices, each from other rows, and the structure serves only all the rows at once."""
+    """Of a structured matrix under kinks or constraints. Those take many Newton matrices, each from
+    other rows, and the structure serves only all the rows at once. A factor needs entries."""
     A, (m, n) = problem.A, problem.A.shape
-    is_small = m * n <= _FORMED_UP_TO and 0 < n <= m and A.has_gram and not A.latency
-    return not A.explicit and is_small and problem.is_piecewise and not problem.h.has_derivatives
+    if A.explicit or A.latency or problem.h.has_derivatives:
+        return False
+    if m * n <= _FORMED_UP_TO and 0 < n <= m and A.has_gram and problem.is_piecewise:
+        return True
+    is_sparse = A.entries < min(SPARSE_BELOW * m * n, _FILL * A.cost)
+    needs_factor = not problem.h.is_finite or (problem.is_piecewise and n > _FEWEST_COLUMNS)
+    return is_sparse and needs_factor and memory.fits(_BYTES_OF_A_FACTOR * A.entries)
 
 
 def dual_pays(problem: Composite) -> bool:
