@@ -24,6 +24,8 @@ class Case(NamedTuple):
     value: float = np.nan
     recomputed: Callable[[], tuple[float, float]] | None = None
     """The objective and the worst violation at the solver's point, in the plain model."""
+    has_digits: bool = True
+    """Whether the objective can be evaluated at the solution, to the `MARGIN`."""
 
 
 def _plain(rng, statuses=("optimal",) * 4 + ("infeasible", "unbounded")):
@@ -294,11 +296,107 @@ def polynomials(cp, rng):
     return Case(write(cp), "optimal", write(cvxpy).solve(solver="CLARABEL"))
 
 
+def large_units(cp, rng):
+    """Shares of a budget of up to 1e10, under nested atoms whose values are far smaller."""
+    n, budget = int(rng.integers(2, 12)), 10 ** rng.uniform(5, 10)
+    c, x = budget * 10 ** rng.uniform(-1, 2) * rng.uniform(1, 8, n), cp.Variable(n)
+    spent, delays, way = [cp.sum(x) <= budget], cp.multiply(c, cp.inv_pos(x)), rng.integers(7)
+    if way == 0:
+        goal, best = cp.Minimize(cp.max(delays)), c.sum() / budget
+    elif way == 1:  # by Lagrange, the shares go as c^(p / (p + 1))
+        p = int(rng.integers(2, 5))
+        goal = cp.Minimize(cp.norm(delays, p))
+        best = np.sum(c ** (p / (p + 1))) ** (1 + 1 / p) / budget
+    elif way == 2:
+        end = cp.Variable()
+        goal, best, spent = cp.Minimize(end), c.sum() / budget, [delays <= end, *spent]
+    elif way == 3:
+        goal = cp.Maximize(cp.min(cp.multiply(c**-0.5, cp.sqrt(x))))
+        best = (budget / c.sum()) ** 0.5
+    elif way == 4:
+        goal, best = cp.Maximize(cp.min(cp.log(x) - np.log(c))), np.log(budget / c.sum())
+    elif way == 5:
+        goal = cp.Minimize(cp.max(cp.multiply(c**-2.0, cp.square(x))))
+        best, spent = (budget / c.sum()) ** 2, [cp.sum(x) >= budget]
+    else:  # the least budget that keeps the total delay
+        goal, spent = cp.Minimize(cp.sum(x) / budget), [cp.sum(delays) <= n]
+        best = np.sqrt(c).sum() ** 2 / n / budget
+    return Case(cp.Problem(goal, spent), "optimal", best)
+
+
+def far_polynomials(cp, rng):
+    """A polynomial in years, days or Unix times. The digits that tell its powers apart range from
+    plenty to none, and the answer is that of the centred fit."""
+    count, degree = int(rng.integers(30, 200)), int(rng.integers(2, 4))
+    origin, u = (2e3, 7.4e5, 1.7e9)[rng.integers(3)], np.sort(rng.uniform(-1, 1, count))
+    digits = rng.uniform(2, 9) if rng.random() < 0.95 else rng.uniform(9, 20)
+    times = origin * (1 + 10 ** (-digits / degree) * u)
+    y = np.polyval(rng.normal(size=degree + 1), u) + 0.1 * rng.uniform(-1, 1, count)
+    labels = np.where(2 * y + rng.logistic(size=count) > 2 * np.median(y), 1.0, -1.0)
+    loss = LOSSES[rng.choice(list(LOSSES))]
+
+    def write(cp, column):
+        e = np.vander(column, degree + 1) @ cp.Variable(degree + 1)
+        return cp.Problem(cp.Minimize(loss(cp, e, labels, y)))
+
+    best = write(cvxpy, u).solve(solver="CLARABEL")
+    return Case(write(cp, times), "optimal", best, has_digits=digits <= 9)
+
+
+def rounded_totals(cp, rng):
+    """Weights that meet a survey's margins, whose totals agree to ten digits, or to three."""
+    n, people, way = int(rng.integers(100, 400)), 10 ** rng.uniform(3, 9), rng.integers(5)
+    H = np.hstack([np.eye(k)[rng.permutation(n) % k] for k in rng.integers(2, 9, 3)])
+    shares = H.T @ rng.dirichlet(np.full(n, 30.0))
+    rounded = np.round(shares, rng.integers(11, 16)) + 1e-3 * (way == 4) * (
+        np.arange(len(H.T)) == 0
+    )
+
+    def write(cp, totals, unit):
+        w = cp.Variable(n, nonneg=True)
+        losses = cp.sum_squares(w - unit) / unit**2, cp.sum(cp.kl_div(w, unit)) / unit
+        losses += cp.norm1(w - unit) / unit, cp.norm2(w - unit) / unit
+        return cp.Problem(cp.Minimize(losses[way % 4]), [H.T @ w == totals])
+
+    problem = write(cp, people * rounded, people / n)
+    if way == 4:
+        return Case(problem, "infeasible")
+    return Case(problem, "optimal", write(cvxpy, n * shares, 1.0).solve(solver="CLARABEL"))
+
+
+def cancelling(cp, rng):
+    """Two parts in closed form, of up to 1e6, that differ by about 1; apart, or loosely tied."""
+
+    def part():
+        """A cost, its constraints and its least value."""
+        n, way = int(rng.integers(35, 80)), rng.integers(4)
+        a, x = rng.uniform(1, 2, n), cp.Variable(n)
+        if way == 0:
+            return a @ x, [cp.norm(x - 1) <= 0.5], a.sum() - 0.5 * np.linalg.norm(a), x
+        if way == 1:
+            return a @ x, [cp.sum(cp.exp(1 - x)) <= n], a.sum() - a @ np.log(n * a / a.sum()), x
+        if way == 2:
+            return a @ cp.inv_pos(x), [cp.sum(x) <= n], np.sqrt(a).sum() ** 2 / n, x
+        return a @ cp.square(x), [cp.sum(x) == n], n**2 / np.sum(1 / a), x
+
+    size, net = 10 ** rng.uniform(2, 6), rng.uniform(1, 3)
+    cost, rules, least, x = part()
+    b, y = rng.uniform(1, 2, 40), cp.Variable(40)
+    if rng.random() < 0.5:
+        limit, most = cp.norm(y - 1) <= 0.5, b.sum() + 0.5 * np.linalg.norm(b)
+    else:
+        limit, most = cp.sum(cp.exp(y - 1)) <= 40, b.sum() + b @ np.log(40 * b / b.sum())
+    rules += [limit] + [x[0] + y[0] <= 50] * int(rng.random() < 0.3)
+    goal = cp.Minimize(size / least * cost - (size - net) / most * b @ y)
+    return Case(cp.Problem(goal, rules), "optimal", net)
+
+
 FAMILIES = {
     family.__name__: family
     for family in (
         *(shifted, mixed, chained, nested, idle),
         *(thin, growing, timestamps, schedules, assignments, polynomials),
+        *(large_units, far_polynomials, rounded_totals, cancelling),
     )
 }
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Vector
+from iadmm_backends.core.arrays import EPSILON, Vector
 from iadmm_backends.core.compiled import working_clock
 from iadmm_backends.problem import results
 from iadmm_backends.problem.options import Options
@@ -23,7 +23,9 @@ from iadmm_model.lowering.prox_side import ProxSide
 from iadmm_model.messages import outcomes
 from iadmm_model.stats import SolverStats, Step
 
-_FIRST_RIVALS, _LAST_RIVALS = 3, 20  # each costs an evaluation of the whole model
+_RIVALS = 24  # each costs an evaluation of the whole model
+_TIGHTER_SOLVES = 2  # of parts that cancel: the first also shows how small their sum is
+_TIGHTEST = 1e-13  # a tolerance that rounding still allows
 
 
 class Run:
@@ -34,16 +36,12 @@ class Run:
         self.solutions: list[Solution] = []
         started, self._steps = time.perf_counter(), 0
         self._deadline = working_clock() + (options.time_limit or math.inf)
-        for component in model.components:
+        for number, component in enumerate(model.components):
             x0 = _assigned(component) if warm_start else None
-            solution = component.solver.solve(self._options(component), warm_start, x0)
-            if solution.status == OPTIMAL and component.placement.has_copies:
-                held = ProxSide(component, solution).held_at_zero()
-                solution = component.solver.with_zeros(solution, held)
-            self.solutions.append(solution)
-            self._steps += len(solution.history)
-            if solution.status == INFEASIBLE:
+            self.solutions.append(self._solve(number, options.tol, warm_start, x0))
+            if self.solutions[-1].status == INFEASIBLE:
                 break
+        self._close_the_whole_gap()
         self.seconds = time.perf_counter() - started
         self.shares = list(map(Shares, model.components, self.solutions))
         self.sides = list(map(ProxSide, model.components, self.solutions))
@@ -52,9 +50,40 @@ class Run:
         ranks = [order.index(solution.status) for solution in self.solutions]
         self._deciding, self.status = ranks.index(min(ranks)), order[min(ranks)]
 
-    def _options(self, component: Component) -> Options:
-        """The options for the next component: what is left of the limits, and the callback."""
-        options, number, before = self.options, len(self.solutions), self._steps
+    def _solve(self, number: int, tol: float, warm_start: bool, x0: Vector | None) -> Solution:
+        component = self.model.components[number]
+        solution = component.solver.solve(self._options(number, tol), warm_start, x0)
+        if solution.status == OPTIMAL and component.placement.has_copies:
+            held = ProxSide(component, solution).held_at_zero()
+            solution = component.solver.with_zeros(solution, held)
+        self._steps += len(solution.history)
+        return solution
+
+    def _close_the_whole_gap(self) -> None:
+        """Each part is within `tol` of its own objective. If those cancel, that is too little."""
+        solutions, tol = self.solutions, self.options.tol
+        self.gap = max(solution.gap for solution in solutions)
+        if len(solutions) == 1 or any(solution.status != OPTIMAL for solution in solutions):
+            return
+        for _ in range(_TIGHTER_SOLVES):
+            self.gap, gaps = _whole_gap(solutions)
+            if self.gap <= tol:
+                return
+            allowed = 0.5 * tol / self.gap * sum(gaps) / len(gaps)
+            for number, (old, gap) in enumerate(zip(solutions, gaps, strict=True)):
+                if gap > allowed:
+                    new = self._solve(number, max(old.gap * allowed / gap, _TIGHTEST), True, None)
+                    solutions[number] = _continued(old, new)
+        self.gap, gaps = _whole_gap(solutions)
+        if not self.gap <= tol:
+            widest = solutions[gaps.index(max(gaps))]
+            widest.status, widest.gap = USER_LIMIT, self.gap
+            widest.reason = widest.reason or "stalled"
+            widest.cause = results.Cause("cancellation", 0)
+
+    def _options(self, number: int, tol: float) -> Options:
+        """The options for a component: what is left of the limits, and the callback."""
+        options, before, component = self.options, self._steps, self.model.components[number]
         if callback := options.callback:
             spans = component.columns.spans
 
@@ -62,10 +91,11 @@ class Run:
                 return callback(Step(step, spans, number, before))
 
             options = replace(options, callback=watch)
-        if not number:
+        if not self.solutions:
             return options
         halted = any(solution.reason == "callback" for solution in self.solutions)
-        options = replace(options, max_iter=1 if halted else max(options.max_iter - before, 1))
+        steps = 1 if halted else max(options.max_iter - before, 1)
+        options = replace(options, tol=tol, max_iter=steps)
         if options.time_limit is not None:
             left = self._deadline - working_clock()
             options = replace(options, time_limit=max(left, 1e-9))
@@ -100,10 +130,7 @@ class Run:
                 value = float(self.model.objective.value.item())
             return (math.inf, math.inf) if math.isnan(violation + value) else (violation, value)
 
-        if (
-            rivals := solution.rivals[:_FIRST_RIVALS]
-            + solution.rivals[_FIRST_RIVALS:][-_LAST_RIVALS:]
-        ):
+        if rivals := solution.rivals[:_RIVALS]:
             best = solution.x
             allowed, lowest = standing(best)
             for x in rivals:
@@ -133,7 +160,7 @@ class Run:
             sum(solution.newton_iterations for solution in solutions),
             setup_time,
             self.seconds,
-            max(solution.gap for solution in measured),
+            self.gap if self.status == OPTIMAL else deciding.gap,
             max(solution.primal_residual for solution in measured),
             max(solution.dual_residual for solution in measured),
             gap_is_bound=all(solution.gap_is_bound for solution in solutions),
@@ -157,6 +184,30 @@ class Run:
             if stats.runaways:
                 stats.message = f"{stats.message} {outcomes.unattained(stats.runaways)}".strip()
         return stats
+
+
+def _whole_gap(solutions: list[Solution]) -> tuple[float, list[float]]:
+    """The gap relative to the sum of the objectives, and each part's in the objective's units."""
+    scales = [s.gap_scale if s.gap_scale > 0 else abs(s.objective) for s in solutions]
+    gaps = [s.gap * scale for s, scale in zip(solutions, scales, strict=True)]
+    objectives = [solution.objective for solution in solutions]
+    floors = sum(max(scale - abs(f), 0.0) for scale, f in zip(scales, objectives, strict=True))
+    floor = min(results.OBJECTIVE_FLOOR * sum(map(abs, objectives)), 1.0)
+    size = max(abs(math.fsum(objectives)), floor) + floors
+    rounding = EPSILON * sum(map(abs, objectives)) / results.FATAL_NOISE
+    return (sum(gaps) + rounding) / size if size else 0.0, gaps
+
+
+def _continued(old: Solution, new: Solution) -> Solution:
+    """The better of two solutions of one part, with the steps of both."""
+    return replace(
+        new if new.status == OPTIMAL else old,
+        iterations=old.iterations + new.iterations,
+        newton_iterations=old.newton_iterations + new.newton_iterations,
+        history=old.history
+        + [replace(s, iteration=s.iteration + len(old.history)) for s in new.history],
+        reason=new.reason,
+    )
 
 
 def _save(component: Component, entries: Vector | None) -> None:

@@ -19,6 +19,10 @@ from iadmm_model.lowering.multipliers import Shares
 _NEGLIGIBLE = 1e-6  # of the largest part of a certificate
 _LISTED = 8
 _CAUSES = {
+    "asymptote": "A likely cause: the constraints are met ever more nearly as {name} runs away, "
+    "but perhaps by no point at all. A bound on the variables would settle it.",
+    "cancellation": "The cause: the objective is a small difference of large, independent parts, "
+    "which rounding hides. Solve each part as a problem of its own.",
     "collinear": "A likely cause: the column of {name} is nearly a combination of the others, as "
     "timestamps are of an intercept. Centre this column, or scale it to a modest range.",
     "origin": "A likely cause: {name} is very large, so that rounding hides the details. Count it "

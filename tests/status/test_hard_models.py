@@ -20,7 +20,8 @@ EPOCH = 1.7e9
 def test_no_status_is_false_and_nearly_all_are_found(family):
     outcomes = [statuses.outcome(im, family, seed, max_iter=1500) for seed in range(10)]
     assert "false" not in outcomes
-    assert outcomes.count("right") >= 9
+    hopeless = sum(not hard_models.build(im, family, seed).has_digits for seed in range(10))
+    assert outcomes.count("right") >= 9 - hopeless
 
 
 @quiet

@@ -149,7 +149,7 @@ def test_a_conflict_is_not_lost_in_the_rounding_of_a_far_point(far):
 
 def test_a_floor_excuses_no_imbalance_that_a_repair_leaves(monkeypatch):
     """All the forces are 1e-14, and the repair is made to stand still."""
-    monkeypatch.setattr(repair._Descent, "run", lambda self, enough: False)
+    monkeypatch.setattr(repair._Descent, "run", lambda self, *limits: False)
     problem = composite(2, A=[[1, -1]], h=box(1, 0.0), q=[1e-14, 1e-14])
     assert not is_optimal(problem, Point(np.zeros(2), np.zeros(2), np.zeros(1), np.zeros(1)))
 

@@ -114,6 +114,10 @@ class Level(ABC):
         """The level itself, with each entry repeated. `unit` is the size of a typical value."""
 
     @abstractmethod
+    def magnitude(self) -> Vector:
+        """The size that the units of the problem lead one to expect of each value."""
+
+    @abstractmethod
     def close(self) -> None:
         """Say that the function is zero on its domain."""
 
@@ -138,6 +142,9 @@ class Cost(Level):
         level = self.form.variable(self.weights.size, unit)
         self.less(level)
         return level.repeat(copies)
+
+    def magnitude(self) -> Vector:
+        return 1.0 / self.weights
 
     def close(self) -> None:
         return
@@ -170,6 +177,9 @@ class Bound(Level):
         level = self.form.variable(self.level.size, unit)
         self.less(level).close()
         return level.repeat(copies)
+
+    def magnitude(self) -> Vector:
+        return self.form.magnitude(self.level)
 
     def close(self) -> None:
         self.form.nonnegative(self.level)

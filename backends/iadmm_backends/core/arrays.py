@@ -49,6 +49,12 @@ def spread(value: PerEntry, size: int) -> Vector:
     return result
 
 
+def scattered(size: int, phase: int = 0) -> Vector:
+    """A probe without any pattern: magnitudes from a half to one, of both signs."""
+    waves = np.sin((2.4 + phase) * np.arange(1.0, size + 1) ** 2)
+    return 0.5 * (waves + np.copysign(1.0, waves))
+
+
 def pick(value: PerEntry, index: Index | slice) -> PerEntry:
     """The part of a per-entry value that belongs to the entries `index`."""
     return value[index] if isinstance(value, np.ndarray) and value.ndim else value

@@ -9,6 +9,8 @@ from iadmm_backends.core.arrays import TINY, PerEntry, Vector, spread
 from iadmm_backends.core.compiled import kernel
 from iadmm_backends.functions.elementwise import Elementwise
 
+_TAIL = 1e-6  # a loss under which it is within the default tolerance of the exponential
+
 
 class Logistic(Elementwise):
     smoothness = 0.25
@@ -29,7 +31,11 @@ class Logistic(Elementwise):
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """`exp(-t) + exp(v - t) <= 1`."""
-        t, share, one = level.affine(1.0), form.variable(v.size), Affine.constant(v.size, 1.0)
+        one, sizes = Affine.constant(v.size, 1.0), level.magnitude()
+        if sizes.max() < _TAIL:  # that sum would round `t` away, and the loss is `exp(v)` there
+            exponential(form, v, one, level.affine(sizes))
+            return
+        t, share = level.affine(1.0), form.variable(v.size)
         exponential(form, -t, one, share)
         exponential(form, v - t, one, one - share)
 

@@ -88,10 +88,15 @@ RETRIES = (
 )
 
 
-def retries(options: Options, was_refuted: Callable[[], bool]) -> Iterator[Retry]:
+def retries(
+    problem: Composite, options: Options, was_refuted: Callable[[], bool]
+) -> Iterator[Retry]:
     """The further runs, for as long as there is no answer."""
     if options.finish:
-        yield from RETRIES
+        yield from RETRIES[:2]
+        # The data tell little of a curved function's units, and each run shows some more orders.
+        yield from (RESIZED, RESIZED) * (not problem.is_piecewise)
+        yield from RETRIES[2:]
         return
     # IADMM alone is often just slow, and goes on to `max_iter`. It takes new variables only where
     # the data plainly call for them, or where it has converged to a wrong point.

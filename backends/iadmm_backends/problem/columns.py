@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from iadmm_backends.core.arrays import TINY, Index, Vector, largest
+from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Pair, Point, derived_pair, fenchel_gaps, unresolved_gap
@@ -34,8 +35,8 @@ class Columns:
         self.value = self.gap = self.residual = self.shortfall = 0.0
         self.hidden_slope = 0.0
         """The worst imbalance of an uncovered column, where 1 counts as balanced."""
-        self.open_share = 0.0
-        """The same over the largest force in the problem, with no floor under that."""
+        self.open_slope = 0.0
+        """The same in absolute terms."""
         self.is_bound = True
         """Whether the `shortfall` is proved."""
         self.w = self._subgradient(point)
@@ -83,20 +84,25 @@ class Columns:
         curved, floor = np.abs(problem.ridge[at] * x[at]), FLOOR * self.yardstick.small
         self.residual = largest(excess / np.maximum(np.maximum(forces, curved), floor))
         unbalanced = excess * uncovered > ROUNDING * np.maximum(forces, curved)
-        if self.residual < _TRIVIAL and not unbalanced.any():
+        # A variable may be as far from the solution as from zero, however small its slope looks.
+        sizes, exposed = np.abs(x[at]), imbalance * uncovered
+        is_cheap = exposed.dot(sizes) <= allowance
+        if self.residual < _TRIVIAL and is_cheap and not unbalanced.any():
             return  # the other terms would only lower the figures
         forces = np.maximum(forces, self._forces_of_rows(at))
         if problem.P:
             curved = np.maximum(curved, problem.P.row_norms(x)[at])
-        forces, terms = problem.r.pooled(forces), problem.r.pooled(np.maximum(forces, curved))
+        terms = np.maximum(forces, curved)
+        cost = 0.0 if is_cheap else np.maximum(exposed - 4 * ROUNDING * terms, 0.0).dot(sizes)
+        forces, terms = _pooled(problem.r, forces), _pooled(problem.r, terms)
         self.residual = largest(excess / np.maximum(terms, floor))
         excess = np.maximum(excess * uncovered - 4 * ROUNDING * terms, 0.0)
         if excess.any():
             self.hidden_slope = largest(excess / np.maximum(BALANCED * forces, TINY))
-            self.open_share = largest(excess) / max(largest(terms), largest(self.y), TINY)
-            # For want of a bound, the size of `x` stands in for its distance from the solution.
-            self.shortfall += excess.dot(np.abs(x[at]) + np.abs(x).sum() / x.size)
-            self.is_bound = False
+            self.open_slope = largest(excess)
+            cost = max(cost, excess.dot(sizes + np.abs(x).sum() / x.size))
+        self.shortfall += cost
+        self.is_bound = not (cost or excess.any())
 
     def _forces_of_rows(self, at: Index | slice) -> Vector:
         A = self.problem.A
@@ -138,6 +144,18 @@ class Columns:
                 normed[index], excess = True, max(excess, largest(dual_norms))
         self.shortfall += (rest * normed).dot(np.abs(x - base.kink)) + excess * room
         return left & ~normed
+
+
+def _pooled(r: Separable, amounts: Vector) -> Vector:
+    """A group's slopes are known only to the rounding of its largest. But the level of an epigraph
+    has a unit of its own, and says nothing of the slopes in its argument."""
+    pooled = r.pooled(amounts)
+    for index, oracle in r.others:
+        if isinstance(oracle, Epigraph):
+            rows = oracle.rows(amounts[index])
+            rows[:, :-1] = rows[:, :-1].mean(axis=1, keepdims=True)
+            pooled[index] = rows.ravel()
+    return pooled
 
 
 def growth_rates(r: Separable) -> Vector:

@@ -18,14 +18,14 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_backends.problem.columns import BALANCED, Columns
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
+from iadmm_backends.problem.results import FATAL_NOISE, OBJECTIVE_FLOOR
 from iadmm_backends.problem.rows import Rows
+from iadmm_backends.problem.runaway import runaway, tail_value
 from iadmm_backends.problem.yardstick import Yardstick
 
-_OBJECTIVE_FLOOR = 1e-6  # of the objective's terms, for an optimum of zero
 _SHARPER = 1e-3
 _ESTIMATED, _INSIDE_A_CURVE = 10.0, 100.0  # the margins of the sharp figure on such gaps
-# In tolerances: how much of a gap rounding can excuse, and from where it leaves no answer at all.
-_EXCUSED_NOISE, _FATAL_NOISE = 20.0, 200.0
+_EXCUSED_NOISE = 20.0  # in tolerances: how much of a gap rounding can excuse
 _NEAR_ORIGIN = 100.0  # user's units, up to which a variable's size may loosen the gap
 
 
@@ -48,8 +48,8 @@ class Assessment:
     hidden_gap: float = 0.0
     """Above 1, each is a doubt that the relative figures cannot lift: a gentle slope may go on for
     long, or a far origin may make a violation or the gap look small."""
-    open_share: float = 0.0
-    """The imbalance behind `hidden_slope`, over the largest force in the problem."""
+    open_slope: float = 0.0
+    """The imbalance behind `hidden_slope`."""
 
     @property
     def doubt(self) -> float:
@@ -104,8 +104,10 @@ class Judge:
         size = min(abs(value), abs(objective))  # a large constant must not loosen the test
         linear = np.abs(problem.q).dot(np.abs(x))
         terms = abs(quadratic) + abs(rows.value) + abs(columns.value) + linear
-        floor = _OBJECTIVE_FLOOR * max(terms, self.yardstick.small**2)
+        floor = OBJECTIVE_FLOOR * max(terms, self.yardstick.small**2)
         floor = min(floor, self.yardstick.cost_unit)
+        if size < floor and not problem.is_piecewise:
+            floor = min(floor, self._unvanishing(rows, columns) or math.inf)
         scale, room = max(size, floor), value - self.lowest
 
         columns.measure(gradient, room, 0.1 * self.tol * scale)
@@ -135,8 +137,16 @@ class Judge:
             hidden_slope,
             rows.plain_violation(size) / self.tol,
             self._hidden_gap(gap - BALANCED * terms, y) if room == math.inf else 0.0,
-            columns.open_share if hidden_slope else 0.0,
+            columns.open_slope,
         )
+
+    def _unvanishing(self, rows: Rows, columns: Columns) -> float:
+        """The part of a tiny objective that is no rounding of zero, and so needs its own digits."""
+        problem, small, x = self.problem, self.yardstick.small, columns.x
+        tail = tail_value(problem.r, x, np.maximum(np.abs(x), small), columns.w)
+        if problem.h.others:
+            tail += tail_value(problem.h, rows.v, np.maximum(rows.terms, small), rows.y)
+        return tail if tail and runaway(problem, self.yardstick, self.tol, x) is None else 0.0
 
     def _noises(self, rows: Rows, terms: float, scale: float) -> tuple[float, float] | None:
         """How much rounding may move the gap, and the objective alone; None if of no account."""
@@ -151,7 +161,7 @@ class Judge:
     def _lost_in_quadratic(self, P: Operator, x: Vector, scale: float) -> float:
         """Far along a direction that `P` all but ignores, its value is only rounding."""
         offset = x if self.problem.anchor is None else x - self.problem.anchor
-        sizes, fatal = np.abs(offset), _FATAL_NOISE * self.tol * scale
+        sizes, fatal = np.abs(offset), FATAL_NOISE * self.tol * scale
         if EPSILON * sizes.sum() ** 2 < 0.1 * self.tol * scale:
             return 0.0
         return max(EPSILON * sizes.dot(P.row_norms(offset)) - fatal, 0.0)
@@ -162,7 +172,7 @@ class Judge:
         if room <= 4 * own_noise and gap <= 4 * own_noise:
             return 0.0  # at its lower bound but for rounding, where no relative figure applies
         excused = min(2 * noise, _EXCUSED_NOISE * self.tol * scale, gap)
-        return gap - excused + max(noise - _FATAL_NOISE * self.tol * scale, 0.0)
+        return gap - excused + max(noise - FATAL_NOISE * self.tol * scale, 0.0)
 
     def _hidden_gap(self, gap: float, y: Vector) -> float:
         """A linear cost grows with the origin, and a relative gap loosens with it. So the gap is

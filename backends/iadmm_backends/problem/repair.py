@@ -7,6 +7,7 @@ move follows it; if no feasible point is near, the gradients show the conflict.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -27,10 +28,14 @@ from iadmm_backends.problem.yardstick import ROUNDING
 _DAMPING = 1e-10  # keeps the factor definite; conjugate directions make up for it
 _CAUTION = 1e-3  # a damping under which the rounding of a residual moves nothing far
 _FEWEST_STEPS, _MOST_STEPS = 4, 60
-_WORTH_SECONDS = 0.1  # modelled, for the steps beyond the fewest
+_WORTH_SECONDS = 0.1  # modelled, for the steps beyond the fewest that make no progress
+_PROGRESS = 0.5  # of the least residual so far
 _IDLE = 1e-5  # a multiplier's room, over the distance to its kink or bound
 _STILL_GOOD = 0.1  # a factor whose step left less of the residual serves the next step too
 _INEXACT = 1e-4  # the tolerance of an iterative solve
+
+MayFactor = Callable[[], bool]
+"""Whether the limits of the solve leave room for another factorisation."""
 
 
 @dataclass(slots=True)
@@ -42,7 +47,9 @@ class Repair:
     converged: bool
 
 
-def balanced(problem: Composite, point: Point, columns: Index, enough: float) -> Repair:
+def balanced(
+    problem: Composite, point: Point, columns: Index, enough: float, may_factor: MayFactor
+) -> Repair:
     """Multipliers near the point's, with no imbalance in these columns at `x + move`.
 
     It gives up once the move has gained `enough` to refute the point.
@@ -54,7 +61,7 @@ def balanced(problem: Composite, point: Point, columns: Index, enough: float) ->
     r = _Term.at_pair(problem.r.take(columns), x[columns], point.w[columns], sigma)
     h = _Term.at_pair(problem.h, v, point.y, sigma)
     descent = _Descent(problem.restricted(columns), gradient[columns], r, h, sigma)
-    converged = descent.run(enough)
+    converged = descent.run(enough, may_factor)
     move, w = np.zeros(x.size), point.w.copy()
     move[columns], w[columns] = descent.move, r.side.multiplier
     # The others take up the change, wherever they can.
@@ -67,7 +74,9 @@ def balanced(problem: Composite, point: Point, columns: Index, enough: float) ->
     return Repair(move, found, descent.gain, converged)
 
 
-def feasible(problem: Composite, point: Point, columns: Index, cautious: bool = False) -> Repair:
+def feasible(
+    problem: Composite, point: Point, columns: Index, may_factor: MayFactor, cautious: bool = False
+) -> Repair:
     """The least move of these columns that satisfies the constraints, or comes nearest to that.
 
     The multipliers of the result are the violations that are left. A `cautious` move keeps out of
@@ -79,7 +88,7 @@ def feasible(problem: Composite, point: Point, columns: Index, cautious: bool = 
     flat = replace(problem, P=None, anchor=None, ridge=np.zeros(n)).restricted(columns)
     descent = _Descent(flat, np.zeros(columns.size), r, h, 1.0)
     descent.damping = _CAUTION if cautious else _DAMPING
-    converged = descent.run(np.inf)
+    converged = descent.run(np.inf, may_factor)
     moved, w = x.copy(), np.zeros(n)
     moved[columns], w[columns] = x[columns] + descent.move, r.side.multiplier
     moved = problem.r.nearest_finite(moved)
@@ -141,7 +150,7 @@ class _Descent:
         self.move, self.gain = np.zeros(gradient.size), 0.0
         self.first_size = largest(h.side.multiplier)
 
-    def run(self, enough: float) -> bool:
+    def run(self, enough: float, may_factor: MayFactor) -> bool:
         """Whether it has reached the minimum."""
         if has_implicit_jacobians(self.problem):
             system = implicit_system(self.problem, self.A)
@@ -149,12 +158,19 @@ class _Descent:
             system = any_system(self.problem.P, self.A)
         seconds = costs.calls(300) + system.factor_seconds + system.solve_seconds
         direction = last = last_step = np.zeros(self.move.size)
-        for _ in range(int(min(_FEWEST_STEPS + _WORTH_SECONDS / seconds, _MOST_STEPS))):
+        idle, least = 0, np.inf
+        for _ in range(_MOST_STEPS):
             residual = self._residual()
             if residual is None or self.gain > enough:
                 return residual is None
+            if norm(residual) < _PROGRESS * least:
+                idle, least = 0, norm(residual)
+            if (idle := idle + 1) > _FEWEST_STEPS + _WORTH_SECONDS / seconds:
+                return False
             try:
                 if not norm(residual) < _STILL_GOOD * norm(last):
+                    if not may_factor():
+                        return False
                     columns = self.r.hessian(self.r.side).shifted(self.problem.ridge + self.damping)
                     system.factor(columns, self.h.hessian(self.h.side))
                 system.tolerance = _INEXACT

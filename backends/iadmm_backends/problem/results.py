@@ -10,6 +10,10 @@ from typing import NamedTuple
 from iadmm_backends.core.arrays import Vector
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT = "optimal", "infeasible", "unbounded", "user_limit"
+OBJECTIVE_FLOOR = 1e-6
+"""Of the objective's terms: what the gap is relative to, where the optimum is about zero."""
+FATAL_NOISE = 200.0
+"""In tolerances: where rounding alone moves the objective by more, there is no answer."""
 
 
 @dataclass(slots=True)
@@ -50,7 +54,7 @@ class Step:
 
 class Cause(NamedTuple):
     kind: str
-    """One of "collinear", "origin" and "spread"."""
+    """One of "asymptote", "cancellation", "collinear", "origin" and "spread"."""
     column: int
 
 
@@ -79,6 +83,8 @@ class Solution:
     """For `user_limit`: what in the data is likely to blame."""
     rivals: list[Vector] = field(default_factory=list)
     """For `user_limit`: other points that were seen, the start included."""
+    gap_scale: float = math.nan
+    """What the `gap` is relative to, if not the objective."""
     reason: str = ""
     """For `user_limit`: "max_iter", "time_limit", "callback" or "stalled"."""
     method: str = ""

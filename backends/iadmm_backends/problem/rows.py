@@ -11,6 +11,7 @@ from iadmm_backends.core.congruences import diagonal_part, products
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import (
+    Pair,
     Point,
     derived_pair,
     fenchel_gaps,
@@ -23,8 +24,22 @@ from iadmm_backends.problem.yardstick import FAR, FLOOR, ROUNDING, SLIGHT, Yards
 class Rows:
     """At `v = Ax + b`. Here `y` is a true slope of `h`, as near as can be to the one claimed."""
 
-    def __init__(self, problem: Composite, yardstick: Yardstick, point: Point, v: Vector) -> None:
+    @staticmethod
+    def without_multipliers(problem: Composite, yardstick: Yardstick, x: Vector) -> Rows:
+        """For the value and the violations, which need no search for slopes."""
+        v = problem.A @ x + problem.b
+        return Rows(problem, yardstick, Point(x, 0 * x, v, 0 * v), v, has_slopes=False)
+
+    def __init__(
+        self,
+        problem: Composite,
+        yardstick: Yardstick,
+        point: Point,
+        v: Vector,
+        has_slopes: bool = True,
+    ) -> None:
         self.problem, self.yardstick, self.point, self.v = problem, yardstick, point, v
+        self._has_slopes = has_slopes
         self.value = self.gap = 0.0
         self.priced_violation = 0.0
         """The violations times their multipliers."""
@@ -63,7 +78,9 @@ class Rows:
     def _curved(self, index: Index | slice, oracle: Oracle) -> Vector:
         point, v, b = self.point, self.v[index], self.problem.b[index]
         claimed, values = point.u[index], oracle.values(v)
-        pair = derived_pair(oracle, claimed, point.y[index], point.interior)
+        pair = Pair(v, point.y[index])
+        if self._has_slopes:
+            pair = derived_pair(oracle, claimed, pair.slope, point.interior)
         inside = v
         if np.isinf(values).any():
             inside = oracle.nearest_finite(v)
@@ -78,6 +95,8 @@ class Rows:
                 (index, violation, terms, group_largest(oracle, b * (inside != v)))
             )
         self.value += float(values.sum())
+        if not self._has_slopes:
+            return pair.slope
         self.gap += float(fenchel_gaps(oracle, inside, values, pair).sum())
         self.gap += unresolved_gap(oracle, v - b, pair)
         if not point.interior and (distance := norm(v - claimed)) != 0:

@@ -1,44 +1,67 @@
-"""Whether the objective still falls far from a point, so that its least value is not attained."""
+"""Objectives that are small because the point lies far along an asymptote, as `exp(-40)` does."""
 
 from __future__ import annotations
 
 import math
 
-from iadmm_backends.core.arrays import Vector, largest
-from iadmm_backends.problem.judge import Assessment, Judge
-from iadmm_backends.problem.point import Point
+import numpy as np
+
+from iadmm_backends.core.arrays import Vector, largest, scattered
+from iadmm_backends.functions.epigraph import Epigraph
+from iadmm_backends.functions.separable import Separable
+from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.rows import Rows
-from iadmm_backends.problem.yardstick import ROUNDING
+from iadmm_backends.problem.yardstick import ROUNDING, Yardstick
 
-_REACHES = (1.0, 10.0)  # times the size of the point
+_REACHES = (1.0, 10.0, 1e3)  # times the size of the point
+_NUDGE = 1e-3  # of an argument: enough to double a function that is near its minimiser
 
 
-def runaway(judge: Judge, found: Assessment, move: Vector | None) -> Vector | None:
-    """A direction in which the variables run away, if the point itself or the `move` is one.
+def runaway(
+    problem: Composite, yardstick: Yardstick, tol: float, x: Vector, move: Vector | None = None
+) -> Vector | None:
+    """A direction in which the objective still falls far out, if `x` itself or the `move` is one.
 
     A piecewise quadratic objective attains its infimum, and so does a strongly convex one.
     """
-    problem, x = judge.problem, found.point.x
-    if problem.is_piecewise or judge.yardstick.moduli.min() > 0:
+    if problem.is_piecewise or yardstick.moduli.min() > 0:
         return None
-    here = standing(judge, x)
+    here = value_and_violation(problem, yardstick, x)
     for direction in (x, move):
         if direction is None or not 0 < largest(direction) < math.inf:
             continue
         stride = direction * (max(largest(x), 1.0) / largest(direction))
         level = here[0] - ROUNDING * abs(here[0])
-        if all(
-            far[0] < level and far[1] <= max(here[1], judge.tol)
-            for far in (standing(judge, x + reach * stride) for reach in _REACHES)
-        ):
+        beyond = (value_and_violation(problem, yardstick, x + k * stride) for k in _REACHES)
+        if all(value < level and violation <= max(here[1], tol) for value, violation in beyond):
             return direction
     return None
 
 
-def standing(judge: Judge, x: Vector) -> tuple[float, float]:
+def value_and_violation(problem: Composite, yardstick: Yardstick, x: Vector) -> tuple[float, float]:
     """The objective at `x` without its constant, and the worst relative violation."""
-    problem = judge.problem
-    v = problem.A @ x + problem.b
-    rows = Rows(problem, judge.yardstick, Point(x, 0 * x, v, 0 * v), v)
+    rows = Rows.without_multipliers(problem, yardstick, x)
     value = problem.quadratic(x)[0] + problem.r.value(x) + rows.value
     return value if not math.isnan(value) else math.inf, rows.violation
+
+
+def tail_value(function: Separable, z: Vector, sizes: Vector, multiplier: Vector) -> float:
+    """What the curved terms add to the objective although they are nowhere near a minimiser.
+
+    A term that vanishes with its argument, as a square does, is not counted. `sizes` are those of
+    the arguments' terms. An atom inside another counts by the multiplier of its level.
+    """
+    total = 0.0
+    for index, f in function.others:
+        weights: Vector | float = 1.0
+        if isinstance(f, Epigraph):
+            weights = np.abs(f.rows(multiplier[index])[:, -1])
+            index, f = f.rows(index)[:, :-1].ravel(), f.inner
+        if f.is_indicator:
+            continue
+        values, nudge = f.values(z[index]), _NUDGE * sizes[index] * scattered(index.size)
+        excess = values - f.infima()
+        rise = np.maximum(f.values(z[index] + nudge), f.values(z[index] - nudge)) - values
+        on_tail = (rise < excess) & (excess < math.inf)
+        total += float(np.where(on_tail, weights * excess, 0.0).sum())
+    return total

@@ -19,7 +19,8 @@ from iadmm_backends.reductions.scaling import row_balance
 
 COLLINEAR = 1e-3
 """A column that keeps less of its length, once the others are taken from it, slows the methods."""
-_DEPENDENT = 1e-13  # what is left of such a column is rounding
+DEPENDENT = 1e-13
+"""A column that keeps less is a combination of the others, but for rounding."""
 
 
 class Basis(Change):
@@ -36,7 +37,7 @@ class Basis(Change):
 
         free = np.flatnonzero(problem.r.free)
         Q, R, order = scipy.linalg.qr(K[:, free], mode="economic", pivoting=True)
-        rank = np.count_nonzero(np.abs(R.diagonal()) > _DEPENDENT)
+        rank = np.count_nonzero(np.abs(R.diagonal()) > DEPENDENT)
         self.basic, Q, self.R = free[order[:rank]], Q[:, :rank], R[:rank, :rank]
         self.rest, self.lengths = np.delete(np.arange(n), self.basic), lengths
         self.along = Q.T @ K[:, self.rest]
@@ -46,10 +47,10 @@ class Basis(Change):
 
         kept = np.ones(n)
         kept[self.basic], kept[self.rest] = np.abs(self.R.diagonal()), np.linalg.norm(left, axis=0)
-        self.kept = np.where(kept > _DEPENDENT, kept, 1.0)
+        self.kept = np.where(kept > DEPENDENT, kept, 1.0)
         """The share of each column's length that the others do not explain."""
         K[:, self.basic] = Q
-        K[:, self.rest] = left * lengths[self.rest] * (kept[self.rest] > _DEPENDENT)
+        K[:, self.rest] = left * lengths[self.rest] * (kept[self.rest] > DEPENDENT)
         squares = Separable.of(Piecewise.of(len(root), ridge=1.0))
         self.problem = replace(
             problem,
@@ -68,7 +69,7 @@ class Basis(Change):
         taken = self.lengths[self.rest] * new[self.basic].dot(self.along)
         sizes = self.lengths[self.rest] * np.abs(new[self.basic]).dot(np.abs(self.along))
         left = q[self.rest] - taken
-        new[self.rest] = left * (np.abs(left) > _DEPENDENT * sizes)
+        new[self.rest] = left * (np.abs(left) > DEPENDENT * sizes)
         return new
 
     def reduce(self, point: Point) -> Point:
@@ -99,7 +100,7 @@ def _square_root(problem: Composite) -> tuple[Matrix, Vector]:
         P = problem.P.to_dense()
         units = np.sqrt(np.where(P.diagonal() > 0, P.diagonal(), 1.0))
         values, vectors = np.linalg.eigh(P / units / units[:, None])
-        kept = values > 0.1 * _DEPENDENT * values[-1]
+        kept = values > 0.1 * DEPENDENT * values[-1]
         root = np.vstack((root, np.sqrt(values[kept])[:, None] * vectors.T[kept] * units))
         offset = np.append(offset, np.zeros(np.count_nonzero(kept)))
     return root, offset

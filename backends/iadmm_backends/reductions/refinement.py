@@ -19,7 +19,7 @@ from iadmm_backends.reductions.basis import COLLINEAR, Basis
 from iadmm_backends.reductions.change import Cap, Change, Shift
 from iadmm_backends.reductions.geometric import chained_units
 from iadmm_backends.reductions.reduction import Lifted, Part, Reduction
-from iadmm_backends.reductions.scaling import Scaled, Scaling, equilibrate
+from iadmm_backends.reductions.scaling import Scaled, Scaling, equilibrate, scaling_at
 
 Look = Callable[[Composite, Point], Change | None]
 """One change, for a problem and a point of it; None where it would change nothing."""
@@ -61,6 +61,10 @@ class Refinement(Reduction):
         assert isinstance(last, Scaled)
         yardstick = last.scaling.yardstick(quadratic_moduli(last.problem))
         return Part(last.problem, yardstick, point, self.lift_x)
+
+    @property
+    def is_orthonormal(self) -> bool:
+        return any(isinstance(change, Basis) for change in self.changes)
 
     def lift(self, found: Point, solved: bool) -> Lifted:
         for change in reversed(self.changes):
@@ -123,9 +127,9 @@ def resize(problem: Composite, point: Point) -> Change | None:
     sizes = np.abs(point.x)
     if not sizes.any():
         return None
+    if not problem.is_piecewise:
+        return Scaled(problem, scaling_at(problem, point))
     rows = problem.A.row_norms(sizes)
-    if not problem.is_piecewise:  # a curved function sees its rows with their offsets
-        rows = np.where(problem.h.in_base, rows, np.maximum(rows, np.abs(problem.b)))
     rows = np.where(rows > 0, rows, np.median(rows[rows > 0]) if rows.any() else 1.0)
     # A variable at zero takes the size at which it would matter to its rows.
     reach = problem.A.column_norms(1.0 / rows)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Vector
+from iadmm_backends.core.arrays import Index, Vector, largest
 from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.in_place import stencils
@@ -22,13 +22,14 @@ from iadmm_backends.problem.yardstick import Yardstick
 from iadmm_backends.reductions.change import Change
 from iadmm_backends.reductions.geometric import geometric_units
 from iadmm_backends.reductions.magnitudes import Magnitudes, magnitudes, slope
-from iadmm_backends.reductions.matrix_units import matrix_units
+from iadmm_backends.reductions.matrix_units import congruences, matrix_units
 
 _SWEEPS, _THOROUGH_SWEEPS = 3, 10  # after a geometric fit, and without one
 _EXPONENT = 0x7FF << 52
 _GEOMETRIC_UP_TO = 3e5  # entries of a dense matrix or a loss; beyond that sweeps suffice
 _COPIED_UP_TO = 2.5e5  # entries of a dense P; a product with more gains nothing from a copy
 _EQUALITY_BOOST = 8.0  # an equality is always active, so it takes a larger penalty
+_LARGEST_UNIT = 1e150
 _DRIFT = 30.0  # how far new parameter values may move the natural sizes before a new scaling
 
 
@@ -103,6 +104,11 @@ class Scaled(Change):
 def equilibrate(problem: Composite, first_units: Vector | None = None) -> Scaling:
     """The sweeps start from the `first_units` of the columns and rows, if those are given."""
     A, n, sizes = problem.A, problem.columns, magnitudes(problem)
+    if first_units is None and (size := largest(sizes.primal)) > _LARGEST_UNIT:
+        raise ValueError(
+            f"Bad data: a solution must meet an offset or a bound of {size:.1e}. "
+            f"Squares overflow beyond {_LARGEST_UNIT:.0e}, so write it in larger units."
+        )
     labels, units, lone = _families(problem, parts_levels=first_units is not None)
     if (congruence := matrix_units(problem, sizes, labels, first_units)) is not None:
         units *= congruence
@@ -123,6 +129,39 @@ def equilibrate(problem: Composite, first_units: Vector | None = None) -> Scalin
         units[n:][problem.h.base.lower == problem.h.base.upper] /= _EQUALITY_BOOST
     units = _power_of_two(units * primal)
     return Scaling(units[:n], units[n:], float(_power_of_two(np.array(1.0 / dual))), small)
+
+
+def scaling_at(problem: Composite, point: Point) -> Scaling:
+    """The units in which this point is about 1, and so are the slopes of the objective there.
+
+    A curved function bends on the scale of its argument, which the data alone may not show.
+    """
+    A, n, x = problem.A, problem.columns, np.abs(point.x)
+    z = np.concatenate((x, np.maximum(A.row_norms(x), np.abs(problem.b))))
+    multiplier = np.abs(np.concatenate((point.w, point.y)))
+    parts = problem.r.others + [(n + index, f) for index, f in problem.h.others]
+    for index, f in parts:
+        if isinstance(f, Epigraph):  # a level that happens to be near zero still varies this much
+            levels, arguments = f.rows(index)[:, -1], f.rows(index)[:, :-1]
+            change = np.linalg.norm(multiplier[arguments] * z[arguments], axis=1)
+            z[levels] = np.fmax(z[levels], np.nan_to_num(change / multiplier[levels], posinf=0.0))
+    labels, units, _ = _families(problem, parts_levels=True)
+    if (congruence := congruences(parts, np.where(z > 0, z, np.nan))) is not None:
+        units *= congruence
+    squares = np.bincount(labels, (z / units) ** 2) / np.maximum(np.bincount(labels), 1)
+    units *= np.sqrt(squares[labels])
+    columns, rows = units[:n], units[n:]
+    rows[rows == 0] = np.median(rows[rows > 0]) if rows.any() else 1.0
+    # A variable outside the curved functions takes the size at which it would matter to its rows.
+    reach = A.column_norms(1.0 / rows)
+    by_rows = (problem.r.in_base | (columns == 0)) & (reach > 0)
+    columns[by_rows] = 1.0 / reach[by_rows]
+    columns[columns == 0] = 1.0
+    slopes = multiplier * np.concatenate((problem.r.sloped, problem.h.sloped))
+    slopes[:n] += np.abs(problem.quadratic(point.x)[1])
+    cost = 1.0 / (_root_mean_square(_positive(slopes * z)) or 1.0)
+    units = _power_of_two(units)
+    return Scaling(units[:n], units[n:], float(_power_of_two(np.array(cost))), 1.0)
 
 
 def row_balance(A: Operator) -> Vector:
@@ -192,7 +231,7 @@ def _natural_sizes(
         curved = curvature > 0
         reaches = (_positive(duals[curved] / curvature[curved]), _positive(sizes.slack / units))
         primals = np.array([min((_median(r) for r in reaches if r.size), default=0.0)])
-    primal = _root_mean_square(primals)
+    primal: float = np.float64(_root_mean_square(primals))  # overflows without an exception
     if not primal:  # nonlinear atoms have a unit of their own: that of their argument
         primal = 1.0 / _median(units[n:] if problem.rows else units)
     shares = _positive(np.maximum(duals * primal, curvature * primal**2))
@@ -205,10 +244,10 @@ def _natural_sizes(
             share = slope(oracle, size)
             if size.max() > 1 and not oracle.is_indicator:  # a steep atom would mislead far out
                 share = min(share or math.inf, slope(oracle, size / size.max()) * size.max())
-            total, count = total + index.size * share**2, count + index.size * (share > 0)
+            total, count = total + index.size * share * share, count + index.size * (share > 0)
     dual = math.sqrt(total / count) if count else _root_mean_square(shares)
     small = min(_median(primals) / primal, 1.0) or 1.0
-    return primal, dual or 1.0, small
+    return float(primal), dual or 1.0, float(small)
 
 
 def _positive(v: Vector) -> Vector:
@@ -227,5 +266,5 @@ def _root_mean_square(v: Vector) -> float:
 
 def _power_of_two(v: Vector) -> Vector:
     """The nearest one: times the root of 2, and then without the bits of the fraction."""
-    bits = np.asarray(np.minimum(np.maximum(v, 1e-150), 1e150) * math.sqrt(2)).view(np.int64)
+    bits = np.asarray(np.clip(v, 1 / _LARGEST_UNIT, _LARGEST_UNIT) * math.sqrt(2)).view(np.int64)
     return np.asarray(bits & _EXPONENT).view(float)

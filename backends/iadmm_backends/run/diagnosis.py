@@ -14,15 +14,17 @@ from iadmm_backends.functions import piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.identity import Identity
+from iadmm_backends.planning.legs import BARRIER, LAST_RESORT
 from iadmm_backends.planning.plan import make_plan
 from iadmm_backends.problem import repair
 from iadmm_backends.problem.certificates import Infeasible, Unbounded, recession
 from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.interior import Interior
 from iadmm_backends.problem.judge import Assessment, Judge
 from iadmm_backends.problem.point import Point, exact_pair
 from iadmm_backends.problem.polish import polished_conflict, polished_ray
 from iadmm_backends.problem.rows import Rows
-from iadmm_backends.problem.yardstick import NEGLIGIBLE, Yardstick
+from iadmm_backends.problem.yardstick import FAR, NEGLIGIBLE, Yardstick
 from iadmm_backends.reductions.reduction import Experience
 from iadmm_backends.run.goal import Question
 from iadmm_backends.run.monitor import Monitor
@@ -44,6 +46,8 @@ class View:
     lift_direction: Callable[[Vector], Vector] = np.asarray
     judge: Judge | None = None
     """Its own, if it differs from the original only in units, and those suit the solution."""
+    is_orthonormal: bool = False
+    """Whether the run met its goal in an orthonormal basis of the free variables."""
 
 
 class Diagnosis:
@@ -70,8 +74,8 @@ class Diagnosis:
         """A point that may be feasible, or whose multipliers may prove that none is."""
         if self.feasible is None and not self.conflict:
             x = self.problem.r.nearest_finite(point.x)
-            v, tol = self.problem.A @ x + self.problem.b, min(self.judge.tol, _LOOSEST)
-            rows = Rows(self.problem, self.judge.yardstick, Point(x, 0 * x, v, 0 * v), v)
+            tol = min(self.judge.tol, _LOOSEST)
+            rows = Rows.without_multipliers(self.problem, self.judge.yardstick, x)
             if rows.violation <= _FEASIBLE * tol and rows.plain_violation() <= tol:
                 self.feasible = x
             elif may_prove:
@@ -86,13 +90,16 @@ class Diagnosis:
     def search(self, view: View, last: Point, effort: int) -> None:
         """Try what the run's `last` point suggests, and then solve for the certificates."""
         problem, everything = view.problem, np.arange(view.problem.columns)
+        may_factor = self.monitor.may_factor
         if self.problem.h.is_finite:
             self.feasible = self.problem.r.nearest_finite(np.zeros(self.problem.columns))
 
         def settles_feasibility(point: Point) -> bool:
             if self.consider_point(view.lift(point)):
                 return True
-            return self.consider_point(view.lift(repair.feasible(problem, point, everything).point))
+            return self.consider_point(
+                view.lift(repair.feasible(problem, point, everything, may_factor).point)
+            )
 
         def settles_boundedness(direction: Vector) -> bool:
             if self.consider_direction(view.lift_direction(direction)):
@@ -100,7 +107,7 @@ class Diagnosis:
             if flat.is_piecewise or not 0 < largest(direction) < math.inf:
                 return False
             start = Point(direction / largest(direction), flat.center, flat.b, flat.b)
-            nearest = repair.feasible(flat, start, everything).point.x
+            nearest = repair.feasible(flat, start, everything, may_factor).point.x
             return self.consider_direction(view.lift_direction(nearest))
 
         if self.feasible is None and not self.consider_point(view.lift(last), may_prove=False):
@@ -110,18 +117,46 @@ class Diagnosis:
                 lambda p: settles_feasibility(replace(p, x=p.x[:n], w=p.w[:n])),
                 *(view, effort),
             )
-            self.consider_point(view.lift(last))  # its proof is seldom the shortest
-        if self.feasible is not None and self.may_fall and self.ray is None:
+            if not self.monitor.is_out_of_time():
+                self.consider_point(view.lift(last))  # its proof is seldom the shortest
+        if self.feasible is not None and self.may_fall and self.ray is None and may_factor():
             flat = recession(problem)
             if not settles_boundedness(last.x):
                 steepest = replace(flat, ridge=np.ones(flat.columns))
                 self._solve(steepest, lambda p: settles_boundedness(p.x), view, effort)
 
+    def confirms_feasibility(self, view: View, reach: float) -> bool:
+        """For a point that may lie on an asymptote, `reach` from the origin.
+
+        The feasible point of least norm exists only if some point is feasible. On the way to it,
+        one that is strictly feasible settles the matter. Without an interior, the two points must
+        be of a size: the far one could otherwise owe its objective to a violation.
+        """
+        problem, zero = view.problem, np.zeros(view.problem.columns)
+        r, h = (f.domain() or Separable(f.size) for f in (problem.r, problem.h))
+        is_confirmed = False
+
+        def settles(found: Assessment) -> bool:
+            nonlocal is_confirmed
+            if not found.primal_residual <= self.judge.tol:
+                return False
+            x = view.lift_x(found.point.x)
+            is_near = reach <= FAR * max(largest(x), self.judge.yardstick.small)
+            is_confirmed = Interior(problem, found.point.x).is_strict
+            is_confirmed |= is_near and found.error <= _RIPE
+            return is_confirmed
+
+        nearest = Composite(None, zero + 1.0, zero, zero, r, problem.A, problem.b, h)
+        goal = Question(settles)
+        goal.test_below = math.inf
+        self._run(nearest, goal, view, effort=1, inside=True)
+        return is_confirmed
+
     def _solve(
         self, problem: Composite, settles: Callable[[Point], bool], view: View, effort: int
     ) -> None:
         """Each auxiliary problem has a solution, and the usual plan finds it."""
-        n, monitor, due = view.problem.columns, self.monitor, math.inf
+        due = math.inf
 
         def asks(found: Assessment) -> bool:
             nonlocal due
@@ -130,19 +165,32 @@ class Diagnosis:
             due = min(_RIPE, 1e-2 * found.error)
             return settles(found.point)
 
+        self._run(problem, goal := Question(asks), view, effort)
+        if goal.best and not (self.proof or self.monitor.is_out_of_time()):
+            settles(goal.best.point)
+
+    def _run(
+        self,
+        problem: Composite,
+        goal: Question,
+        view: View,
+        effort: int,
+        inside: bool = False,
+    ) -> None:
+        n, monitor = view.problem.columns, self.monitor
         ones = np.ones(problem.columns), np.ones(problem.rows)
         yardstick = Yardstick(view.yardstick.small, problem.ridge, *ones, 1.0)
         options = replace(monitor.options, method="auto", working_set=False)
-        runner = Runner(problem, yardstick, make_plan(problem, yardstick, options))
+        plan = make_plan(problem, yardstick, options)
+        if inside:  # the other methods land on the boundary
+            plan = replace(plan, legs=(BARRIER, LAST_RESORT))
+        runner = Runner(problem, yardstick, plan)
         x, w = exact_pair(problem.r, problem.center, problem.center, 1.0)
-        start, goal = Point(x, w, problem.b, np.zeros(problem.rows)), Question(asks)
-        experience = Experience()
+        start, experience = Point(x, w, problem.b, np.zeros(problem.rows)), Experience()
         with monitor.within(lambda x: view.lift_x(x[:n]), cost=math.nan):
             for attempt in range(effort):
                 if not (goal.met or monitor.halted):
                     runner.run(start, goal, monitor, experience, attempt)
-        if goal.best and not self.proof:
-            settles(goal.best.point)
 
 
 def _least_violation(problem: Composite) -> Composite:

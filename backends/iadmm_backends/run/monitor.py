@@ -23,6 +23,7 @@ from iadmm_backends.problem.yardstick import Yardstick
 _KEPT_ENTRIES = 1_000_000  # of all the iterates in a history, and again in the trail
 _SMALL = 1000  # entries of one iterate
 _LONGEST_TRAIL = 200  # steps: weighing them must take little time beside the solve
+_GRACE = 0.02  # of the time limit, for the same
 
 Lift = Callable[[Vector], Vector]
 
@@ -39,7 +40,7 @@ class Monitor:
         self.yardstick: Yardstick | None = None
         self.level = np.empty(0)
         """What was taken from the rows' offset before the scaling."""
-        self._cost = 1.0
+        self._cost, self._late_factors = 1.0, 0
         self._steps_kept = _KEPT_ENTRIES // size if size <= _SMALL else 0
         self._lifts: tuple[Lift, ...] = ()
         length = min(_KEPT_ENTRIES // size + 1, _LONGEST_TRAIL)
@@ -60,8 +61,8 @@ class Monitor:
             self._lifts, self._cost = above
 
     def recent(self) -> Iterator[Vector]:
-        """The variables of the last steps, in the equilibrated problem."""
-        return (_lifted(x, lifts) for lifts, x in self._trail)
+        """The variables of the last steps, in the equilibrated problem, the latest first."""
+        return (_lifted(x, lifts) for lifts, x in reversed(self._trail))
 
     def record(
         self, progress: Progress, assessment: Assessment | None, method: Method, is_first: bool
@@ -106,8 +107,22 @@ class Monitor:
                 self.history[-1] = replace(step, x=None, y=None, z=None, multiplier=None)
         if step.iteration >= options.max_iter:
             self.halted = self.halted or "max_iter"
-        if options.time_limit is not None and working_clock() >= self._deadline:
-            self.halted = self.halted or "time_limit"
+        self.is_out_of_time()
+
+    def is_out_of_time(self) -> bool:
+        if self.options.time_limit is None or working_clock() < self._deadline:
+            return False
+        self.halted = self.halted or "time_limit"
+        return True
+
+    def is_well_past_its_time(self) -> bool:
+        """Whether even the choice of the best point must stop."""
+        return working_clock() > self._deadline + _GRACE * (self.options.time_limit or 0.0)
+
+    def may_factor(self) -> bool:
+        """For work outside the steps. The last step's point may have one factor for its proof."""
+        self._late_factors += bool(self.halted)
+        return not self.is_out_of_time() and self._late_factors <= 1
 
 
 def _lifted(x: Vector, lifts: tuple[Lift, ...]) -> Vector:

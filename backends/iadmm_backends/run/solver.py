@@ -257,7 +257,8 @@ class Solver:
             self._repeat.note(problem, outcome.last)
         if solution.status == USER_LIMIT:
             solution.reason = monitor.halted or "stalled"
-            if not monitor.halted or search.has_stalled:
+            is_stuck = not monitor.halted or search.has_stalled
+            if is_stuck and not outcome.cause and not monitor.is_out_of_time():
                 solution.cause = likely_cause(problem, yardstick, outcome.last)
         self._last = None if outcome.proof else scaling.lift(outcome.last)
         if outcome.proof or solution.reason == "stalled":
@@ -294,5 +295,7 @@ def _in_user_units(outcome: Outcome, scaling: Scaling) -> Solution:
         *(point.x, point.y, point.w, found.objective / scaling.cost),
         *(found.gap, found.primal_residual, found.dual_residual, found.gap_is_bound),
         None if outcome.runaway is None else outcome.runaway * columns,
+        outcome.cause,
         rivals=[x * columns for x in outcome.rivals],
+        gap_scale=found.gap_scale / scaling.cost,
     )
