@@ -1,7 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-heavy test-lowest bench paper docs data
+# $(call install,ENVIRONMENT,EXTRA,PINS,OPTIONS) is an editable install, which rebuilds what
+# changed on import. So the build's tools and files stay in the environment.
+PIP := -m pip install --quiet --disable-pip-version-check
+TOOLS := import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['build-system']['requires'])
+define install
+$(1)/bin/python $(PIP) $$($(1)/bin/python -c "$(TOOLS)") $(3)
+PATH="$(CURDIR)/$(1)/bin:$$PATH" $(1)/bin/python $(PIP) --no-build-isolation \
+	--config-settings=build-dir=$(1)/build $(4) $(3) --editable ".[$(2)]"
+endef
+
+.PHONY: demo test test-checked test-heavy test-lowest bench paper docs data
 
 demo: .venv/sklearn
 	$(BIN)/python tutorials/demo.py
@@ -9,9 +19,22 @@ demo: .venv/sklearn
 test: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint backends iadmm_model
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	MESONPY_EDITABLE_SKIP="$(CURDIR)/.venv/build" PYTHONPATH=backends $(BIN)/lint-imports --no-cache
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+# The quick tests, on a build that checks every index. A function that cannot raise reports a
+# failed check as an unraisable exception.
+QUICK := -k "not test_large_paths and not test_pages and not test_dask_models"
+test-checked: .venv-checked/ready
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 IADMM_DATA= .venv-checked/bin/pytest -q -n 2 $(QUICK) \
+		-W error::pytest.PytestUnraisableExceptionWarning
+
+.venv-checked/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-checked
+	$(call install,.venv-checked,dev,,--config-settings=setup-args=-Dchecked=true)
+	touch $@
 
 # The tests with large third-party packages, in an environment of their own. skfolio asks for
 # cvxpy-base, which overwrites the files of cvxpy with another version's, so cvxpy is put back.
@@ -21,9 +44,9 @@ test-heavy: .venv-heavy/ready
 
 .venv-heavy/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-heavy
-	$(HEAVY) -m pip install --quiet --disable-pip-version-check --editable ".[heavy]"
+	$(call install,.venv-heavy,heavy)
 	$(HEAVY) -m pip uninstall --quiet --yes cvxpy-base
-	$(HEAVY) -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps cvxpy
+	$(HEAVY) $(PIP) --force-reinstall --no-deps cvxpy
 	touch $@
 
 # The quick tests, on the lowest version that we declare of each library. The tests use a recent
@@ -32,9 +55,8 @@ LOWEST := .venv-lowest/bin/python
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(LOWEST) .ci/lowest.py | grep -v ^cvxpy > .venv-lowest/floors.txt
-	$(LOWEST) -m pip install --quiet -r .venv-lowest/floors.txt --editable ".[dev]"
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 IADMM_DATA= $(LOWEST) -m pytest -q -n 2 \
-		-k "not test_large_paths and not test_pages and not test_dask_models"
+	$(call install,.venv-lowest,dev,-r .venv-lowest/floors.txt)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 IADMM_DATA= $(LOWEST) -m pytest -q -n 2 $(QUICK)
 	$(LOWEST) -m pip install --quiet $$($(LOWEST) .ci/lowest.py | grep ^cvxpy)
 	$(LOWEST) -m pytest -q tests/integrations/test_bridge_suite.py -k "not certificates"
 
@@ -57,5 +79,5 @@ $(BIN)/python:
 
 # Each stamp stands for the install of the extra of that name.
 .venv/sklearn .venv/dev .venv/bench .venv/docs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$(@F)]"
+	$(call install,.venv,$(@F))
 	touch $@

@@ -34,7 +34,7 @@ NAMES = (
     "bridge",
     "dask_cluster",
 )
-PACKAGES = "numpy scipy numba cvxpy clarabel osqp scs piqp skglm celer scikit-learn"
+PACKAGES = "numpy scipy cvxpy clarabel osqp scs piqp skglm celer scikit-learn"
 
 
 def main():

@@ -17,8 +17,6 @@ from typing import Any, TypeVar
 
 import mpmath
 
-from iadmm_backends.core.compiled import compile_seconds
-
 Result = TypeVar("Result")
 
 # Seconds of the thread's own work. An ordinary formula takes under one in all.
@@ -40,18 +38,14 @@ class _Clock(threading.local):
 _clock = _Clock()
 
 
-def _now() -> float:
-    return thread_time() - compile_seconds()
-
-
 def in_a_hurry() -> bool:
     """Whether a search should settle for what it has."""
-    return _now() > _clock.hurry_at
+    return thread_time() > _clock.hurry_at
 
 
 def in_time(work: Callable[[], Result]) -> Result:
     """The result of all the work on one formula. Raises `OutOfPatience` after `MOST_SECONDS`."""
-    before, _clock.hurry_at = _clock.hurry_at, _now() + _HURRY_AFTER
+    before, _clock.hurry_at = _clock.hurry_at, thread_time() + _HURRY_AFTER
     try:
         return _within(MOST_SECONDS, work)
     finally:
@@ -63,20 +57,20 @@ def attempt(work: Callable[[], Result], otherwise: Result) -> Result:
     try:
         return _within(_HURRIED_ATTEMPT if in_a_hurry() else _ATTEMPT, work)
     except (OutOfPatience, MemoryError, OverflowError, RecursionError):
-        if _now() > _clock.deadline:
+        if thread_time() > _clock.deadline:
             raise OutOfPatience from None
         return otherwise
 
 
 def _within(seconds: float, work: Callable[[], Result]) -> Result:
     outer, tracer, precision = _clock.deadline, sys.gettrace(), mpmath.mp.prec
-    _clock.deadline = deadline = min(outer, _now() + seconds)
+    _clock.deadline = deadline = min(outer, thread_time() + seconds)
     next_look = 0.0
 
     def watch(frame: FrameType, event: str, argument: Any) -> Any:
         nonlocal next_look
         if perf_counter() > next_look:  # the far cheaper clock, which never lags the other
-            left = deadline - _now()
+            left = deadline - thread_time()
             if left < 0 and _may_interrupt(frame):
                 raise OutOfPatience
             next_look = perf_counter() + left

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Vector, spread
-from iadmm_backends.core.compiled import light_kernel
+from iadmm_backends.core.arrays import Index, Vector, as_index, spread
 from iadmm_backends.operators.sparse import Sparse
+from iadmm_model.lowering import row_scans
 from iadmm_model.lowering.columns import Columns
 from iadmm_model.lowering.linear import SMALL, Block, Linear
 from iadmm_model.lowering.terms import EQUALITY, Stack, Term
@@ -77,13 +77,19 @@ class Boxes(Stack):
 
     def _bounded(self, layout: Layout) -> Box:
         zero = self.columns.width
-        ends = _ends(self.offset, layout.slots, layout.scale, self.equal, zero, layout.linear.size)
+        ends = row_scans.ends(
+            self.offset, layout.slots, layout.scale, self.equal, zero, layout.linear.size
+        )
         return Box(layout, *ends)
 
     def _layout(self, apart: Vector | None) -> Layout:
         linear = self.linear
         if linear.rows is None and apart is None and linear.values.all():
-            slots, scale, rows = linear.columns, linear.values, Linear(0)
+            slots, scale, rows = (
+                as_index(linear.columns),
+                np.asarray(linear.values, float),
+                Linear(0),
+            )
         else:
             slots, scale, rows = _slots(linear, self.columns.width, apart)
         return Layout(slots, scale, rows, self.equal | (scale > 0), self.equal | (scale < 0))
@@ -93,8 +99,12 @@ def _slots(linear: Linear, width: int, apart: Vector | None) -> tuple[Index, Vec
     linear = linear.absorbed([block for block in linear.blocks if _is_read(block)])
     size = linear.size
     rows, columns, values = _entries(linear, width)
-    slots, scale, places, general = _sorted_out(
-        rows, columns, values, np.zeros(size, bool) if apart is None else apart, width
+    slots, scale, places, general = row_scans.sorted_out(
+        as_index(rows),
+        as_index(columns),
+        values,
+        np.zeros(size, bool) if apart is None else apart,
+        width,
     )
     if general.size > 1:
         free = general if apart is None else general[~apart[general]]
@@ -107,44 +117,6 @@ def _slots(linear: Linear, width: int, apart: Vector | None) -> tuple[Index, Vec
             slots[general], scale[general] = slots[first[general]], signs[general]
             general = kept
     return slots, scale, linear if general.size == size else linear.take(general)
-
-
-@light_kernel
-def _sorted_out(
-    rows: Index, columns: Index, values: Vector, apart: Vector, width: int
-) -> tuple[Index, Vector, Index, Index]:
-    """Each row's slot and scale if none repeats, and the sum of its columns; and the rows that do
-    not just bound a variable."""
-    size, count = apart.size, 0
-    slots, scale, places = np.full(size, width), np.ones(size), np.zeros(size, np.int64)
-    for k in range(rows.size):
-        row = rows[k]
-        is_alone = slots[row] == width and columns[k] < width
-        slots[row], scale[row] = (columns[k] if is_alone else -1), values[k]
-        places[row] += columns[k]
-    general = np.empty(size, np.int64)
-    for row in range(size):
-        if slots[row] < 0 or apart[row]:
-            slots[row], scale[row], general[count] = width + 1 + count, 1.0, row
-            count += 1
-    return slots, scale, places, general[:count]
-
-
-@light_kernel
-def _ends(
-    offset: Vector, slots: Index, scale: Vector, equal: Vector, zero: int, rows: int
-) -> tuple[Vector, Vector, Vector]:
-    """The `edges`, `lower` and `upper` of a `Box`."""
-    edges, size = np.empty(offset.size), zero + 1 + rows
-    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
-    lower[zero] = upper[zero] = 0.0
-    for i in range(offset.size):
-        slot, edges[i] = slots[i], 0.0 - offset[i] / scale[i]
-        if equal[i] or scale[i] > 0:
-            upper[slot] = min(upper[slot], edges[i])
-        if equal[i] or scale[i] < 0:
-            lower[slot] = max(lower[slot], edges[i])
-    return edges, lower, upper
 
 
 def _all_differ(keys: Index) -> bool:
@@ -160,7 +132,7 @@ def _is_read(block: Block) -> bool:
 
 def _entries(linear: Linear, width: int) -> tuple[Index, Index, Vector]:
     """The nonzero entries, where each row of a data matrix counts as a column of its own."""
-    rows, columns, values = linear.row_index(), linear.columns, linear.values
+    rows, columns, values = linear.row_index(), linear.columns, np.asarray(linear.values, float)
     if linear.blocks:
         parts, firsts = [(rows, columns, values)], {}
         for row, column, matrix, scale in linear.blocks:

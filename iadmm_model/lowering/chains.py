@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Vector
-from iadmm_backends.core.compiled import light_kernel
+from iadmm_backends.core.arrays import Index, Vector, as_index
 from iadmm_backends.functions.monotone import Monotone
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box as bounds
 from iadmm_backends.functions.summed import Summed
+from iadmm_model.lowering import row_scans
 from iadmm_model.lowering.boxes import Box
 
 
@@ -42,8 +42,8 @@ def chains(box: Box, ridge: Vector, is_one_prox: bool) -> Chains | None:
     rows, first = box.layout.linear, ridge.size + 1
     if rows.blocks or not rows.size or rows.values.size != 2 * rows.size:
         return None
-    entries = rows.row_index(), rows.columns, rows.values
-    columns, links, scale, gaps = _follow(
+    entries = as_index(rows.row_index()), as_index(rows.columns), rows.values
+    columns, links, scale, gaps = row_scans.chains(
         *entries, box.lower[first:], box.upper[first:], ridge.size
     )
     if not links.size:
@@ -62,42 +62,3 @@ def chains(box: Box, ridge: Vector, is_one_prox: bool) -> Chains | None:
         heights = np.column_stack((np.zeros(len(links)), gaps[links].cumsum(axis=1)))
         oracle = oracle.transformed(shift=-heights.ravel())
     return Chains(columns, links, scale, oracle)
-
-
-@light_kernel
-def _follow(
-    rows: Index, columns: Index, values: Vector, lower: Vector, upper: Vector, width: int
-) -> tuple[Index, Index, Vector, Vector]:
-    """The chains' columns and rows, or none; and each row's scale, and the least rise it asks."""
-    size, none = lower.size, np.empty((0, 0), np.int64)
-    scale, gaps, above = np.zeros(size), np.empty(size), np.full(size, -1)
-    outgoing, has_incoming = np.full(width, -1), np.zeros(width, np.bool_)
-    for k in range(rows.size):
-        row, column = rows[k], columns[k]
-        caps = upper[row] < np.inf
-        if caps == (lower[row] > -np.inf) or values[k] == 0:
-            return none, none, scale, gaps
-        is_below = (values[k] > 0) == caps
-        own = values[k] if is_below else -values[k]
-        is_taken = outgoing[column] >= 0 if is_below else has_incoming[column] or above[row] >= 0
-        if is_taken or (scale[row] != 0 and scale[row] != own):
-            return none, none, scale, gaps
-        scale[row], gaps[row] = own, -(upper[row] if caps else lower[row]) / own
-        if is_below:
-            outgoing[column] = row
-        else:
-            above[row], has_incoming[column] = column, True
-    heads = np.flatnonzero((outgoing >= 0) & ~has_incoming)
-    if not heads.size or size % heads.size or above.min() < 0:
-        return none, none, scale, gaps
-    length = size // heads.size
-    chained = np.empty((heads.size, length + 1), np.int64)
-    links = np.empty((heads.size, length), np.int64)
-    for k in range(heads.size):
-        column = chained[k, 0] = heads[k]
-        for i in range(length):
-            links[k, i] = outgoing[column]
-            if links[k, i] < 0:
-                return none, none, scale, gaps
-            column = chained[k, i + 1] = above[links[k, i]]
-    return chained, links, scale, gaps

@@ -1,16 +1,16 @@
-"""The sparse LDL' against dense algebra, and its analysis against qdldl's factor."""
+"""The sparse LDL' against dense algebra, and its analysis against SuperLU's ordering."""
 
-import subprocess
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from iadmm_backends.core import memory
-from iadmm_backends.linalg import ordering, supernodal
+from iadmm_backends.linalg import minimum_degree
 from iadmm_backends.linalg.bounds import relative_modulus
 from iadmm_backends.linalg.dense import cholesky
 from iadmm_backends.linalg.ldl import SparseLDL
@@ -89,8 +89,7 @@ def test_breakdown_is_raised_and_survived(case, bad):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_panels_on_random_patterns(seed, monkeypatch):
-    monkeypatch.setattr(ordering, "_WORK_PER_CALL", 50)
-    monkeypatch.setattr(supernodal, "_FLOPS_PER_CALL", 1e3)
+    monkeypatch.setattr(minimum_degree, "_WORK_PER_POLL", 50)
     n, m, per_row = np.random.default_rng(seed).integers(1, [4 * seed + 2, 2 * seed + 2, 9])
     matrix, signs = kkt(n, m, per_row, seed, dense_rows=seed % 7)
     upper = upper_of(matrix)
@@ -112,9 +111,9 @@ def test_a_dense_block_fills_only_its_shorter_side(m, n):
     assert analyse(upper_of(matrix)).counts.sum() <= m * (n + 1) + n * (n + 1) // 2
 
 
-def test_fill_is_on_a_par_with_qdldl(case):
-    _, upper, signs = case
-    peer = qdldl.Solver(sp.csc_matrix(upper), upper=True).factors()[0].nnz + signs.size
+def test_fill_is_on_a_par_with_multiple_minimum_degree(case):
+    matrix, upper, _ = case
+    peer = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).L.nnz
     assert analyse(upper).counts.sum() <= 1.1 * peer
 
 
@@ -170,12 +169,13 @@ def test_a_diagonal_and_an_empty_matrix():
         assert np.array_equal(ldl.solve(np.ones(size)), np.full(size, 0.25))
 
 
-def test_a_cancelled_pivot_is_replaced():
-    matrix = np.ones((300, 300)) + 1e-20 * np.eye(300)
+@pytest.mark.parametrize("size", [30, 300])
+def test_a_cancelled_pivot_is_replaced(size):
+    matrix = np.ones((size, size)) + 1e-20 * np.eye(size)
     upper = upper_of(matrix)
-    ldl = SparseLDL(upper, np.ones(300))
+    ldl = SparseLDL(upper, np.ones(size))
     ldl.factor(upper.data)
-    np.testing.assert_allclose(matrix @ ldl.solve(np.ones(300)), 1.0, atol=1e-9)
+    np.testing.assert_allclose(matrix @ ldl.solve(np.ones(size)), 1.0, atol=1e-9)
 
 
 def test_refinement_converges_on_a_wide_range_of_diagonals():
@@ -227,18 +227,24 @@ def test_bad_input_is_named():
         ldl.solve(np.ones(3))
 
 
-def test_small_matrices_compile_nothing():
-    script = """
-import numpy as np, scipy.sparse as sp
-from numba.core import event
-from iadmm_backends.linalg.ldl import SparseLDL
-with event.install_recorder("numba:compiler_lock") as recorder:
-    for size in (100, 1000):
-        upper = sp.csc_array(3 * sp.eye(size) + sp.eye(size, k=1))
-        upper.sort_indices()
-        ldl = SparseLDL(upper, np.ones(size))
-        ldl.factor(upper.data)
-        ldl.solve(np.ones(size))
-assert not recorder.buffer
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+def test_a_long_factorisation_hears_signals():
+    matrix, signs = kkt(4000, 4000, 10)
+    upper, heard = upper_of(matrix), []
+    ldl = SupernodalLDL(upper, signs, analyse(upper))
+
+    def hear(*_):
+        heard.append(True)
+        if len(heard) == 3:  # signals that wait for the end of a call count as one
+            raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGVTALRM, hear)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 1e-3, 1e-3)
+            ldl.factor(upper.data)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+    assert ldl.factor(upper.data)
+    np.testing.assert_allclose(matrix @ ldl.solve(signs), signs, atol=1e-8)

@@ -1,10 +1,5 @@
 """The limit on memory, on systems that are made up for the purpose."""
 
-import ctypes
-import os
-import struct
-from types import SimpleNamespace
-
 import pytest
 
 from iadmm_backends.core import memory
@@ -40,17 +35,15 @@ def test_the_tightest_control_group_binds(name, tmp_path, monkeypatch):
     assert memory.fits(100 * MB) and not memory.fits(101 * MB)
 
 
-@pytest.mark.parametrize("gigabytes", [2, 64])
-def test_windows_is_asked(gigabytes, tmp_path, monkeypatch):
-    def global_memory_status(address):
-        assert struct.unpack("I", ctypes.string_at(address, 4)) == (64,)
-        # The length and the load; all and free of physical, paged and virtual memory; a reserve.
-        status = struct.pack("2I7Q", 64, 50, gigabytes * 10**9, 1, 2, 3, 2**47, 2**46, 0)
-        ctypes.memmove(address, status, 64)
-        return 1
+def test_the_setting_lowers_the_limit_and_never_raises_it(monkeypatch):
+    monkeypatch.setenv("IADMM_MEMORY_GB", "0.4")
+    assert memory.fits(100 * MB) and not memory.fits(101 * MB)
+    monkeypatch.setenv("IADMM_MEMORY_GB", "1e9")
+    assert not memory.fits(1e15)
 
-    kernel32 = SimpleNamespace(GlobalMemoryStatusEx=global_memory_status)
-    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
-    monkeypatch.delattr(os, "sysconf", raising=False)
-    monkeypatch.setattr(memory, "_ROOT", tmp_path)
-    assert memory.fits(250 * MB * gigabytes) and not memory.fits(251 * MB * gigabytes)
+
+@pytest.mark.parametrize("text", ["4GB", "0", "-1", "nan"])
+def test_a_bad_setting_is_named(text, monkeypatch):
+    monkeypatch.setenv("IADMM_MEMORY_GB", text)
+    with pytest.raises(ValueError, match="IADMM_MEMORY_GB"):
+        memory.fits(100 * MB)

@@ -20,6 +20,7 @@ from iadmm_backends.functions.logistic import Logistic
 from iadmm_backends.functions.norm2 import Norm2
 from iadmm_backends.functions.norm_inf import NormInf
 from iadmm_backends.functions.piecewise import l1
+from iadmm_backends.functions.pooling import tv_programme
 from iadmm_backends.functions.power import Power
 from iadmm_backends.functions.quad_over_lin import QuadOverLin
 from iadmm_backends.functions.rank_loss import RankLoss
@@ -27,7 +28,7 @@ from iadmm_backends.functions.regrouped import Regrouped
 from iadmm_backends.functions.sorted_l1 import SortedL1
 from iadmm_backends.functions.sum_largest import Max, SumLargest
 from iadmm_backends.functions.sum_squares import SumSquares
-from iadmm_backends.functions.total_variation import TotalVariation, _programme
+from iadmm_backends.functions.total_variation import TotalVariation
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -98,7 +99,7 @@ def test_the_two_ways_to_total_variation_agree(width):
     rows = np.r_[rng.standard_normal((300, width)), rng.integers(0, 4, (300, width))]
     steps = 2.0 ** rng.integers(-60, 8, 600).clip(-rng.choice([3, 60], 600))
     p = TotalVariation(600, width).prox(rows.ravel(), steps.repeat(width))
-    assert abs(_programme(rows, steps).ravel() - p).max() <= 64 * EPS
+    assert abs(tv_programme(rows, steps).ravel() - p).max() <= 64 * EPS
 
 
 @pytest.mark.parametrize("step", STEPS)

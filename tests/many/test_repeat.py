@@ -7,9 +7,9 @@ import scipy.sparse as sp
 import iadmm_model as im
 from benchmarks.repeated_models import closed_loop, control
 from iadmm_backends.operators.by_columns import by_columns
-from iadmm_backends.operators.coarse import bracket, coarse, load
+from iadmm_backends.operators.coarse import Brackets, coarse
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.problem.exact import Plain, is_exact
+from iadmm_backends.problem.exact import Instance, Plain, is_exact
 from iadmm_backends.problem.judge import Judge
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.point import Point
@@ -82,8 +82,8 @@ def test_the_judge_accepts_whatever_the_compiled_test_does(seed):
             v * (1 + size * rng.normal(size=v.size) * (rng.random() < 0.6))
             for v in (last.x, last.y)
         )
-        pull, work = np.empty(n), np.empty((3, n + y.size))
-        answers.append(is_exact(plain, x, y, 1e-6, pull, work, np.empty(4)))
+        pull = np.empty(n)
+        answers.append(is_exact(Instance(plain), x, y, 1e-6, pull, np.empty(4)))
         if answers[-1]:
             point = scaling.reduce(Point(x, pull, composite.A @ x + composite.b, y))
             with np.errstate(all="ignore"):
@@ -116,10 +116,10 @@ def test_a_coarse_product_brackets_the_true_one(size):
     rng = np.random.default_rng(0)
     A = rng.standard_cauchy((70, 1500)) * 10.0 ** rng.uniform(-9, 9, 1500) * size
     A[:, 0], A[:, 1] = 0.0, np.r_[127.0, np.full(69, 0.5)]  # the second rounds all one way
-    rough = coarse(by_columns(Dense(A), 1500), 70)
+    rough = Brackets(coarse(by_columns(Dense(A), 1500), 70))
     for v in (np.ones(70), np.zeros(70), size * rng.standard_cauchy(70)):
-        loaded = load(rough, v)
-        found, error = np.transpose([bracket(rough, j, loaded) for j in range(1500)])
+        rough.load(v)
+        found, error = np.transpose([rough.bracket(j) for j in range(1500)])
         assert (np.abs(found - v @ A) <= error).all()
 
 

@@ -1,13 +1,13 @@
 """Statuses in the user's own terms, and everyday life with a Problem."""
 
 import copy
-import ctypes
 import gc
+import os
 import pickle
 import signal
 import subprocess
 import sys
-import time
+import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,7 +16,6 @@ import pytest
 import scipy.sparse as sp
 
 import iadmm_model as im
-from iadmm_model.interrupts import reliable_interrupts
 
 pytestmark = pytest.mark.usefixtures("ctrl_c")
 
@@ -104,25 +103,25 @@ def test_ctrl_c_leaves_the_problem_solvable():
     assert problem.solve() == pytest.approx(robust_fit()[0].solve(), rel=2e-6)
 
 
-@pytest.mark.parametrize("seconds", [0, 30])
-def test_ctrl_c_is_not_lost_in_the_compilers_callbacks(seconds):
-    scope = {"__name__": "llvmlite.binding", "signal": signal}
-    hook = ctypes.CFUNCTYPE(None)(eval("lambda: signal.raise_signal(signal.SIGINT)", scope))
-    ended = False
-    with pytest.raises(KeyboardInterrupt), reliable_interrupts():
-        hook()
-        for _ in range(100 * seconds):
-            time.sleep(0.01)
-        ended = True
-    assert ended == (not seconds)
+@pytest.mark.skipif(os.name != "posix", reason="sends itself a signal")
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_ctrl_c_in_a_loop_of_solves_is_always_a_keyboard_interrupt(warm_start):
+    rng, b, x = np.random.default_rng(0), im.Parameter(30), im.Variable(12)
+    loss = im.sum_squares(rng.normal(size=(30, 12)) @ x - b) + im.norm1(x)
+    problem = im.Problem(im.Minimize(loss), [x <= 0.1])
 
+    def solve(times):
+        for b.value in rng.normal(size=(times, 30)):
+            problem.solve(warm_start=warm_start)
 
-def test_ctrl_c_lets_an_import_finish(tmp_path, monkeypatch):
-    (tmp_path / "slow_to_load.py").write_text("import signal\nsignal.raise_signal(2)\ndone = True")
-    monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(KeyboardInterrupt):
-        robust_fit()[0].solve(callback=lambda step: not __import__("slow_to_load"))
-    assert sys.modules.pop("slow_to_load").done
+    solve(10)
+    for delay in 0.01 * rng.random(100):
+        timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            solve(5000)
+        timer.join()
+    assert problem.solve() == pytest.approx(problem.solve(warm_start=False), rel=1e-5)
 
 
 def test_threads_give_the_results_of_one_thread():

@@ -117,7 +117,7 @@ def test_a_level_that_the_loss_ignores_is_ignored(level):
     assert solved("rank", d)[0].value == pytest.approx(best, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(30))
 def test_zeros_are_exact_beside_constraints(seed):
     rng, truth = np.random.default_rng(seed), np.append([1.0, -2.0], np.zeros(18))
     A, x = rng.normal(size=(15, 20)), im.Variable(20)

@@ -22,7 +22,7 @@ def run(script):
 
 def test_a_library_that_is_imported_after_the_variable_still_passes_its_operators_on():
     run("""
-import importlib.resources, importlib.util, sys, iadmm_model as im
+import importlib.resources, importlib.util, subprocess, sys, iadmm_model as im
 x = im.Variable(2, value=[1, 2])
 assert importlib.util.find_spec("pandas").loader.is_package("pandas")
 assert "pandas" not in sys.modules
@@ -30,7 +30,7 @@ import pandas as pd, polars as pl, xarray as xr
 assert (pd.DataFrame([[3, 4]]) @ x).value == (pl.Series([3, 4]) @ x).value == 11
 assert (xr.DataArray([3, 4]) - x).value.tolist() == [2, 2]
 assert pd.Series([3, 4]) @ pd.Series([1, 2]) == 11
-assert type(pd.__loader__) is type(pd.__spec__.loader) is type(im.__loader__)
+assert type(pd.__loader__) is type(pd.__spec__.loader) is type(subprocess.__loader__)
 assert importlib.resources.files("pandas").is_dir()
 """)
 

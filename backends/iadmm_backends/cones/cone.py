@@ -7,15 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, PerEntry, Vector
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.cones import symmetric_loops
+from iadmm_backends.cones.symmetric_loops import HIGH as HIGH
+from iadmm_backends.cones.symmetric_loops import LONGEST as LONGEST
+from iadmm_backends.cones.symmetric_loops import LOW as LOW
+from iadmm_backends.core.arrays import PerEntry, Vector
 from iadmm_backends.curvature.curvature import Curvature
-
-LONGEST = 1.0 / 0.9
-"""No step is measured beyond this: a full step then stays well inside."""
-LOW, HIGH = 0.1, 10.0
-"""A product of a slack and its dual is an outlier beyond these multiples of the goal."""
-_HARMLESS = 1e-4  # a relative change of a slack
 
 
 class Survey(NamedTuple):
@@ -142,14 +139,14 @@ class Curved(Cone):
         """`H v`, by factors, so that the small eigenvalues of `H` survive."""
 
     def measure(self, z: Vector, multiplier: Vector) -> tuple[float, float]:
-        return _measure(z, self.slacks, self.duals, self.errors, multiplier), 0.0
+        return symmetric_loops.measure(z, self.slacks, self.duals, self.errors, multiplier), 0.0
 
     def aim(self, shifts: Vector, target: Vector) -> None:
         np.subtract(shifts, self.errors, out=target)
 
     def miss(self, target: Vector, dz: Vector, dmultiplier: Vector, residual: Vector) -> float:
         scaled = self.scaling(dmultiplier)
-        return _miss(
+        return symmetric_loops.miss(
             self.starts, self.slacks, self.damping, target, dz, dmultiplier, scaled, residual
         )
 
@@ -157,46 +154,8 @@ class Curved(Cone):
         self, shifts: Vector, dz: Vector, dmultiplier: Vector, slack_move: Vector, dual_move: Vector
     ) -> None:
         scaled, target = self.scaling(dmultiplier), shifts - self.errors
-        _miss(self.starts, self.slacks, self.damping, target, dz, dmultiplier, scaled, dual_move)
+        symmetric_loops.miss(
+            self.starts, self.slacks, self.damping, target, dz, dmultiplier, scaled, dual_move
+        )
         np.add(shifts, scaled, out=slack_move)
         np.negative(dmultiplier, out=dual_move)
-
-
-@kernel
-def _measure(z: Vector, slacks: Vector, duals: Vector, errors: Vector, multiplier: Vector) -> float:
-    worst = 0.0
-    for i in range(z.size):
-        errors[i], multiplier[i] = z[i] - slacks[i], -duals[i]
-        if abs(errors[i]) <= 4e-16 * abs(slacks[i]):
-            errors[i] = 0.0
-        worst = max(worst, abs(errors[i]))
-    return worst
-
-
-@kernel
-def _miss(
-    starts: Index,
-    slacks: Vector,
-    damping: float,
-    target: Vector,
-    dz: Vector,
-    dy: Vector,
-    scaled: Vector,
-    to: Vector,
-) -> float:
-    """A small miss along a cone's own slack only rescales that slack, so `scaled` takes it over.
-
-    The scaling is largest in that direction, and so is its rounding.
-    """
-    worst = 0.0
-    for k in range(starts.size - 1):
-        along = square = 0.0
-        for i in range(starts[k], starts[k + 1]):
-            to[i] = target[i] + scaled[i] + damping * dy[i] - dz[i]
-            along, square = along + to[i] * slacks[i], square + slacks[i] * slacks[i]
-        share = along / square if abs(along) < _HARMLESS * square else 0.0
-        for i in range(starts[k], starts[k + 1]):
-            to[i] -= share * slacks[i]
-            scaled[i] -= share * slacks[i]
-            worst = max(worst, abs(to[i]))
-    return worst

@@ -1,1 +1,1 @@
-"""Arrays, compiled kernels and the limit on memory."""
+"""Arrays, what compiled code shares, and the limit on memory."""

@@ -85,6 +85,11 @@ def _along_rows(operation: np.ufunc, rows: Matrix) -> Vector:
     return result
 
 
+def as_index(index: Index) -> Index:
+    """In the integer type that kernels take. scipy's indices may be shorter."""
+    return np.asarray(index, np.intp)
+
+
 def as_slice(index: Index) -> Index | slice:
     """The same entries, as a slice where they are consecutive."""
     spans = index.size and index[-1] - index[0] == index.size - 1

@@ -43,7 +43,7 @@ class _Rates(NamedTuple):
 
 
 _DISSECTION = _Rates(1e-3, 4e-6, 5e-7)  # METIS coarsens and refines the graph for every cut
-_COLUMN_FACTOR = _Rates(8e-6, 6e-9, 9.6e-9, 3e-10)  # qdldl, which takes a column at a time
+_COLUMN_FACTOR = _Rates(8e-6, 6e-9, 9.6e-9, 3e-10)  # small: a column at a time
 _COLUMN_SOLVE = _Rates(2e-6, 6e-9, 1.6e-9)
 _PANEL_FACTOR = _Rates(1e-5, 1.5e-8, 8e-9, 2.5e-11)  # most flops are in BLAS
 _PANEL_SOLVE = _Rates(4e-6, 6e-9, 1e-9)

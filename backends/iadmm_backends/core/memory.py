@@ -1,14 +1,13 @@
 """How much memory a single array or factor may take."""
 
 import contextlib
-import ctypes
 import os
 from functools import cache
 from pathlib import Path
 
 _SHARE = 0.25  # a factor lives beside its matrix, the data and a few copies
 _ALWAYS_FITS = 2**24  # bytes, which are not worth asking the system about
-_UNKNOWN = 8e9  # bytes, on a system that tells nothing
+_SETTING = "IADMM_MEMORY_GB"
 _ROOT = Path("/")
 _CGROUP_LIMITS = (("", "memory.max"), ("memory", "memory.limit_in_bytes"))  # versions 2 and 1
 
@@ -28,39 +27,27 @@ def require(size_in_bytes: float, what: str) -> None:
 
 
 def _available() -> float:
-    """The least of the machine's memory, its control groups' limits and the address space left."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    if hasattr(ctypes, "windll"):
-        status = _WindowsMemory(length=ctypes.sizeof(_WindowsMemory))
-        if ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.byref(status)):
-            limits += [status.physical, status.free_virtual]
+    """The least of the setting, the machine's memory, the control groups' limits (of which psutil
+    knows nothing) and the address space left."""
+    import psutil  # only large problems ask
+
+    limits = [psutil.virtual_memory().total, _setting()]
     for path in _limit_files(_ROOT):
         with contextlib.suppress(ValueError, OSError):  # no limit reads "max"
             limits.append(int(path.read_text()))
-    with contextlib.suppress(ImportError, ValueError, OSError):
-        import resource  # not on Windows
-
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if cap != resource.RLIM_INFINITY:
-            limits.append(cap)
-            pages = int((_ROOT / "proc/self/statm").read_text().split()[0])
-            limits.append(cap - pages * resource.getpagesize())
-    return min(limits, default=_UNKNOWN)
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            limits.append(cap - process.memory_info().vms)
+    return min(limits)
 
 
-class _WindowsMemory(ctypes.Structure):
-    """MEMORYSTATUSEX."""
-
-    _fields_ = (
-        ("length", ctypes.c_uint32),
-        ("load", ctypes.c_uint32),
-        ("physical", ctypes.c_uint64),
-        ("unused", ctypes.c_uint64 * 4),
-        ("free_virtual", ctypes.c_uint64),
-        ("reserved", ctypes.c_uint64),
-    )
+def _setting() -> float:
+    text = os.environ.get(_SETTING) or "inf"
+    with contextlib.suppress(ValueError):
+        if float(text) > 0:
+            return 1e9 * float(text)
+    raise ValueError(f"{_SETTING} must be a positive number of gigabytes, and is {text!r}")
 
 
 @cache

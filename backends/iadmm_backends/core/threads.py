@@ -13,17 +13,19 @@ _MOST = 4  # more threads only wait for the same memory
 
 def available() -> int:
     """The cores that this process may use, and at most `OMP_NUM_THREADS`, as for BLAS."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, _MOST, int(asked) if asked.isdecimal() and int(asked) else _MOST)
+    if asked == "1":
+        return 1
+    from joblib import cpu_count  # slow to import, and only large problems ask
+
+    return min(cpu_count(), _MOST, int(asked) if asked.isdecimal() and int(asked) else _MOST)
 
 
 class Team:
     """Threads start on first need, and belong to the process that started them."""
 
-    def __init__(self) -> None:
-        self.size = available()
+    def __init__(self, size: int | None = None) -> None:
+        self.size = size or available()
         self._pool: ThreadPoolExecutor | None = None
         self._process = 0
 
@@ -36,7 +38,6 @@ class Team:
         if shares <= 1:
             kernel(0, count, *arguments)
             return
-        kernel(0, 0, *arguments)  # compiles here, where time limits know of it
         if self._pool is None or self._process != os.getpid():
             self._pool, self._process = ThreadPoolExecutor(self.size - 1), os.getpid()
         cuts = [count * k // shares for k in range(shares + 1)]
@@ -56,5 +57,4 @@ class Team:
         self._pool = None
 
 
-ALONE = Team()
-ALONE.size = 1
+ALONE = Team(1)

@@ -12,12 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Index, Matrix, Vector
-from iadmm_backends.core.compiled import kernel
-
-SHRINK = math.sqrt(0.5)
-"""From a stored number to an entry off the diagonal."""
-MERGE = 0.5 / SHRINK
-"""From the sum of two mirrored entries to their stored number."""
+from iadmm_backends.core.packing import MERGE as MERGE
+from iadmm_backends.core.packing import SHRINK as SHRINK
+from iadmm_backends.core.packing import packed as packed
+from iadmm_backends.core.packing import unpacked as unpacked
 
 
 class Layout(NamedTuple):
@@ -47,33 +45,6 @@ def layout(order: int) -> Layout:
     places[rows, columns] = places[columns, rows] = np.arange(rows.size)
     shrinks = np.where(np.eye(order, dtype=bool), 1.0, SHRINK)
     return Layout(rows, columns, np.where(rows == columns, 0.5, MERGE), places, shrinks)
-
-
-@kernel
-def unpacked(v: Vector, order: int) -> Matrix:
-    """A stack of matrices."""
-    stack, at = np.empty((v.size // (order * (order + 1) // 2), order, order)), 0
-    for k in range(stack.shape[0]):
-        for i in range(order):
-            stack[k, i, i] = v[at]
-            for j in range(i + 1, order):
-                stack[k, i, j] = stack[k, j, i] = SHRINK * v[at + j - i]
-            at += order - i
-    return stack
-
-
-@kernel
-def packed(stack: Matrix) -> Vector:
-    """The symmetric parts of a stack of matrices."""
-    count, order, _ = stack.shape
-    v, at = np.empty(count * (order * (order + 1) // 2)), 0
-    for k in range(count):
-        for i in range(order):
-            v[at] = stack[k, i, i]
-            for j in range(i + 1, order):
-                v[at + j - i] = MERGE * (stack[k, i, j] + stack[k, j, i])
-            at += order - i
-    return v
 
 
 def turned(stack: Matrix) -> Matrix:

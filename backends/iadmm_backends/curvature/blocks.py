@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, pick, plain, spread
-from iadmm_backends.core.compiled import summing_kernel
+from iadmm_backends.curvature import hessian_products
 from iadmm_backends.curvature.curvature import NO_BORDER, Bordered, Curvature, RowWeights
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.weights import BlockWeights
@@ -24,7 +24,7 @@ class SmallBlocks(Curvature):
         self.size = self.groups * self.width
 
     def apply(self, v: Vector) -> Vector:
-        return _multiply(self.blocks, v)
+        return hessian_products.block_product(self.blocks, v)
 
     def diagonal_entries(self) -> Vector:
         return self.blocks.diagonal(0, 1, 2).ravel()
@@ -72,15 +72,3 @@ def _above(groups: int, width: int) -> tuple[Index, Index, Index]:
     i, j = np.nonzero(np.arange(width)[:, None] < np.arange(width))
     starts = width * np.arange(groups)[:, None]
     return (starts + i).ravel(), (starts + j).ravel(), ((starts + i) * width + j).ravel()
-
-
-@summing_kernel
-def _multiply(blocks: Matrix, v: Vector) -> Vector:
-    result, width = np.empty(v.size), blocks.shape[1]
-    for k in range(blocks.shape[0]):
-        for i in range(width):
-            total = 0.0
-            for j in range(width):
-                total += blocks[k, i, j] * v[k * width + j]
-            result[k * width + i] = total
-    return result

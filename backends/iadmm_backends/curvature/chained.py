@@ -11,13 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.curvature import hessian_products
 from iadmm_backends.curvature.curvature import Bordered, Curvature, RowWeights
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.operators.operator import Operator
 
-_LEAST_PIVOT = 1e-15  # of its diagonal entry: anything less is rounding
 _LIFT = 1e-12  # of the diagonal, which gives a singular matrix an inverse
 
 
@@ -39,24 +38,24 @@ class Chained(Curvature):
         self.size = self.diagonal.size
 
     @cached_property
-    def _pivots(self) -> Vector:
-        return _pivots(self.main, self.beside)
+    def _roots(self) -> Vector:
+        return hessian_products.chain_pivots(self.main, self.beside)
 
     def _halved(self, lines: Matrix) -> Matrix:
         """`L^-1 lines` in place, for the Cholesky factor `L` of `T`."""
-        return _substitute(self._pivots, self.beside, lines, False)
+        return hessian_products.chain_substitution(self._roots, self.beside, lines, False)
 
     def apply(self, v: Vector) -> Vector:
         links = self.links
         along = self._halved(links.totals(links.values * v[links.entries])[:, None])
-        along = _substitute(self._pivots, self.beside, along, True)[:, 0]
+        along = hessian_products.chain_substitution(self._roots, self.beside, along, True)[:, 0]
         result = self.diagonal * v
         result[links.entries] += self.sign * links.values * along[links.labels]
         return result
 
     def diagonal_entries(self) -> Vector:
         links, result = self.links, self.diagonal.copy()
-        inverse = _inverse_diagonal(self._pivots, self.beside)
+        inverse = hessian_products.chain_inverse_diagonal(self._roots, self.beside)
         result[links.entries] += self.sign * links.values**2 * inverse[links.labels]
         return np.maximum(result, _LIFT * self.diagonal)  # digits may cancel
 
@@ -74,7 +73,7 @@ class Chained(Curvature):
         """By Woodbury's identity, which changes only the diagonal of `T`."""
         links = self.links.scaled(1.0 / self.diagonal)
         main = self.main + self.sign * links.totals(links.values * self.links.values)
-        main = np.maximum(main, _LEAST_PIVOT * self.main)
+        main = np.maximum(main, hessian_products.LEAST_PIVOT * self.main)
         return Chained(1.0 / self.diagonal, -self.sign, links, main, self.beside)
 
     def normal(self, A: Operator) -> Matrix:
@@ -90,36 +89,3 @@ class Chained(Curvature):
     def as_rows(self) -> RowWeights:
         inverse = self.shifted(_LIFT * self.diagonal.max() + 1e-100).explicit_inverse()
         return RowWeights(np.ones(self.size), inverse.bordered(), needs_refinement=True)
-
-
-@kernel
-def _pivots(main: Vector, beside: Vector) -> Vector:
-    """The diagonal of the Cholesky factor."""
-    roots = np.empty(main.size)
-    for k in range(main.size):
-        taken = (beside[k - 1] / roots[k - 1]) ** 2 if k else 0.0
-        roots[k] = np.sqrt(max(main[k] - taken, _LEAST_PIVOT * main[k]))
-    return roots
-
-
-@kernel
-def _substitute(roots: Vector, beside: Vector, lines: Matrix, backwards: bool) -> Matrix:
-    count = roots.size
-    for step in range(count):
-        k = count - 1 - step if backwards else step
-        known, link = (k + 1, k) if backwards else (k - 1, k - 1)
-        if step:
-            factor = beside[link] / roots[link]
-            for j in range(lines.shape[1]):
-                lines[k, j] -= factor * lines[known, j]
-        for j in range(lines.shape[1]):
-            lines[k, j] /= roots[k]
-    return lines
-
-
-@kernel
-def _inverse_diagonal(roots: Vector, beside: Vector) -> Vector:
-    result = 1.0 / roots**2
-    for k in range(roots.size - 2, -1, -1):
-        result[k] += (beside[k] / roots[k] ** 2) ** 2 * result[k + 1]
-    return result

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core import memory
-from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, pick
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, as_index, pick
+from iadmm_backends.operators import dense_products
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.weights import pieces
@@ -63,14 +63,14 @@ class Dyads:
 
     def totals(self, terms: Vector) -> Vector:
         """For each vector, the sum of the `terms` of its entries."""
-        return np.bincount(self.labels, terms, self.count)
+        return _sums(self.labels, terms, self.count)
 
     def apply(self, v: Vector) -> Vector:
         along = self.totals(self.values * v[self.entries])
-        return np.bincount(self.entries, self.values * along[self.labels], v.size)
+        return _sums(self.entries, self.values * along[self.labels], v.size)
 
     def diagonal_entries(self, size: int) -> Vector:
-        return np.bincount(self.entries, self.values**2, size)
+        return _sums(self.entries, self.values**2, size)
 
     def scaled(self, factor: PerEntry) -> Dyads:
         """Each vector times `factor`, entry by entry."""
@@ -111,8 +111,10 @@ class Dyads:
         if isinstance(A, Dense):
             rows = A.array if A.array.flags.c_contiguous else A.array[self.entries]
             entries = self.entries if rows is A.array else np.arange(self.entries.size)
-            rows = np.ascontiguousarray(rows)
-            return _add_rows(rows, entries, self.labels, self.values, self.count)
+            rows, labels = np.ascontiguousarray(rows), as_index(self.labels)
+            return dense_products.combinations(
+                rows, as_index(entries), labels, self.values, self.count
+            )
         U = self.as_rows(m)
         if A.is_stored_sparsely:
             return (U @ A.to_sparse()).toarray()
@@ -125,11 +127,6 @@ class Dyads:
         return result
 
 
-@kernel
-def _add_rows(A: Matrix, entries: Index, labels: Index, values: Vector, count: int) -> Matrix:
-    result = np.zeros((count, A.shape[1]))
-    for k in range(entries.size):
-        total, row = result[labels[k]], A[entries[k]]
-        for j in range(row.size):
-            total[j] += values[k] * row[j]
-    return result
+def _sums(labels: Index, terms: Vector, size: int) -> Vector:
+    """Without terms, numpy would give integers."""
+    return np.bincount(labels, terms, size).astype(float, copy=False)

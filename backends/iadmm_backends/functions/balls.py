@@ -10,9 +10,9 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Bound, Form, Level
 from iadmm_backends.cones.second_order import second_order
 from iadmm_backends.core.arrays import EPSILON, Index, Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import group_proxes
 from iadmm_backends.functions.norm2 import lengths
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import l1
@@ -97,7 +97,10 @@ class Ball1(_Ball):
         return self.rows(np.abs(v)).sum(axis=1) - self.radius
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        return np.copysign(_lowered(self.rows(np.abs(v)), self.radius, True).ravel(), v) + 0.0
+        return (
+            np.copysign(group_proxes.lowered(self.rows(np.abs(v)), self.radius, True).ravel(), v)
+            + 0.0
+        )
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         inside = (self._excess(v) < 0).repeat(self.width)
@@ -120,7 +123,7 @@ class Simplex(_Ball):
         level.close()
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        return _lowered(self.rows(v), self.radius, False).ravel()
+        return group_proxes.lowered(self.rows(v), self.radius, False).ravel()
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         return _face(self.rows(p))
@@ -140,34 +143,3 @@ def _face(rows: Matrix) -> Structured:
     values = np.sign(rows.ravel()[entries]) / np.sqrt(sizes)[labels]
     normal = Dyads(entries, labels, values, sizes.size) if sizes.size else None
     return Structured(free.ravel().astype(float), None, normal)
-
-
-@kernel
-def _lowered(rows: Matrix, totals: Vector, only_down: bool) -> Matrix:
-    """`max(row - level, 0)` with the given sum, by Newton's method on the level."""
-    groups, width = rows.shape
-    result = np.empty((groups, width))
-    for k in range(groups):
-        top, mass = -math.inf, 0.0
-        for i in range(width):
-            top, mass = max(top, rows[k, i]), mass + rows[k, i]
-        if only_down and mass <= totals[k]:
-            for i in range(width):
-                result[k, i] = rows[k, i]
-            continue
-        # Measured from the top entry, a small total survives beside huge entries.
-        level, before = -totals[k], width + 1
-        while True:
-            mass, count = 0.0, 0
-            for i in range(width):
-                above = max(rows[k, i] - top - level, 0.0)
-                result[k, i] = above
-                mass += above
-                count += above > 0.0
-            if count == 0 or count >= before:
-                break
-            level, before = level + (mass - totals[k]) / count, count
-        if mass > 0.0:
-            for i in range(width):
-                result[k, i] = result[k, i] / mass * totals[k]
-    return result

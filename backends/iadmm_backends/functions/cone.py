@@ -5,21 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import group_proxes
 from iadmm_backends.functions.norm2 import lengths
 
 
 def cone_factors(x: Matrix, t: Vector, slope: Vector) -> Vector:
     """What the projection multiplies each row of `x` by."""
-    return _factors(lengths(x), t, slope)
+    return group_proxes.cone_factors(lengths(x), t, slope)
 
 
 def cone_jacobian(x: Matrix, t: Vector, slope: Vector, sign: Vector) -> Structured:
     """The Jacobian in `(x, sign * t)`: 1 along the cone's ray, and 0 along its normal."""
     length = lengths(x)
-    kept = _factors(length, t, slope)
+    kept = group_proxes.cone_factors(length, t, slope)
     on_side = (kept > 0) & (slope * length > t)
     unit = x / np.where(on_side, length, np.inf)[:, None]
     size = np.hypot(1.0, slope)
@@ -27,16 +27,3 @@ def cone_jacobian(x: Matrix, t: Vector, slope: Vector, sign: Vector) -> Structur
     normal = np.column_stack((unit * slope[:, None], -sign)) * (np.sqrt(kept) / size)[:, None]
     diagonal = kept.repeat(x.shape[1] + 1)
     return Structured(diagonal, Dyads.of_rows(ray, on_side), Dyads.of_rows(normal, on_side))
-
-
-@kernel
-def _factors(length: Vector, t: Vector, slope: Vector) -> Vector:
-    result = np.empty(t.size)
-    for k in range(t.size):
-        if slope[k] * length[k] <= t[k]:
-            result[k] = 1.0
-        elif length[k] <= -slope[k] * t[k]:
-            result[k] = 0.0
-        else:
-            result[k] = min((1.0 + slope[k] * t[k] / length[k]) / (1.0 + slope[k] * slope[k]), 1.0)
-    return result

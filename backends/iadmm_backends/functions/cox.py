@@ -6,17 +6,16 @@ pass sums them all, and the Hessian is `Chained`. The prox takes Newton steps wi
 
 from __future__ import annotations
 
-import math
 from functools import partial
 
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Index, PerEntry, Vector, largest, spread
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.core.line_search import search
 from iadmm_backends.curvature.chained import Chained
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import pooling
 from iadmm_backends.functions.oracle import Oracle
 
 _MOST_STEPS = 200
@@ -43,18 +42,18 @@ class Cox(Oracle):
         self.events = np.tile(event.astype(float), groups)
         self.smoothness = 0.5 * max(float(counts.sum()), 1.0)
 
-    def _risks(self, v: Vector) -> tuple[Vector, Vector, Vector]:
+    def _shares(self, v: Vector) -> tuple[Vector, Vector, Vector]:
         """The log of each entry's share of its stage's risk; for each stage, the share that lasts
         to the next, and its risk times the hazard so far."""
-        return _risks(v[self.entries], self.stages, self.counts, self.groups)
+        return pooling.risks(v[self.entries], self.stages, self.counts, self.groups)
 
     def values(self, v: Vector) -> Vector:
-        terms = self.events[self.entries] * self._risks(v)[0]
+        terms = self.events[self.entries] * self._shares(v)[0]
         return 0.0 - terms.reshape(self.groups, terms.size // self.groups).sum(axis=1)
 
     def _expansion(self, v: Vector) -> tuple[Vector, Chained]:
         """The gradient and the Hessian."""
-        logs, lasting, hazards = self._risks(v)
+        logs, lasting, hazards = self._shares(v)
         shares, expected = np.exp(logs), np.zeros(self.size)
         expected[self.entries] = shares * hazards[self.stages]
         main, beside = 1.0 / self.counts, -lasting[:-1] / self.counts[1:]
@@ -131,7 +130,7 @@ class HardCox(Oracle):
         """The prox is the first, but on the entries at risk no more than the second."""
         steps = spread(step, self.size)
         raised, shares = v + steps * self.cox.events, steps[self.entries[self.starts[:-1]]]
-        caps = _falling_caps(
+        caps = pooling.falling_caps(
             raised[self.entries], self.starts, shares * self.cox.counts, self.groups
         )
         return raised, caps[self.stages]
@@ -160,53 +159,3 @@ class HardCox(Oracle):
 
     def take(self, entries: Index) -> Oracle:
         return HardCox(Cox(entries.size // self.width, self.cox.time, self.cox.event))
-
-
-@kernel
-def _falling_caps(v: Vector, starts: Index, amounts: Vector, groups: int) -> Vector:
-    """A cap for each stage, such that they fall with time and cut these `amounts` from `v`.
-
-    A run of stages shares one cap, unless that cuts too much from its first ones: then it splits.
-    """
-    caps, length = np.empty(amounts.size), amounts.size // max(groups, 1)
-    runs = [(g * length, (g + 1) * length) for g in range(groups if length else 0)]
-    while runs:
-        first, end = runs.pop()
-        own, amount = v[starts[first] : starts[end]], amounts[first:end].sum()
-        cap = (own.sum() - amount) / own.size
-        while own.min() <= cap < own.max():
-            own = own[own > cap]
-            cap = (own.sum() - amount) / own.size
-        excess, most, split = 0.0, 0.0, first
-        for k in range(first, end - 1):
-            excess += np.maximum(v[starts[k] : starts[k + 1]] - cap, 0.0).sum() - amounts[k]
-            if excess > most:
-                most, split = excess, k + 1
-        caps[first:end] = cap
-        if split > first:
-            runs.append((first, split))
-            runs.append((split, end))
-    return caps
-
-
-@kernel
-def _risks(v: Vector, stages: Index, counts: Vector, groups: int) -> tuple[Vector, Vector, Vector]:
-    """Each stage's sums are kept relative to its highest score at risk, so that none overflows."""
-    count, length = counts.size, counts.size // groups
-    tops, sums = np.full(count, -math.inf), np.zeros(count)
-    for i in range(v.size):
-        tops[stages[i]] = max(tops[stages[i]], v[i])
-    for k in range(count - 2, -1, -1):
-        if (k + 1) % length:
-            tops[k] = max(tops[k], tops[k + 1])
-    for i in range(v.size):
-        sums[stages[i]] += math.exp(v[i] - tops[stages[i]])
-    lasting, hazards = np.zeros(count), counts.copy()
-    for k in range(count - 2, -1, -1):
-        if (k + 1) % length:
-            later = sums[k + 1] * math.exp(tops[k + 1] - tops[k])
-            sums[k] += later
-            lasting[k] = later / sums[k]
-    for k in range(1, count):
-        hazards[k] += lasting[k - 1] * hazards[k - 1]
-    return v - tops[stages] - np.log(sums)[stages], lasting, hazards

@@ -8,12 +8,12 @@ A bracket on the root makes the search safe.
 
 from __future__ import annotations
 
-import math
-
+import cython
 import numpy as np
+from cython.cimports.iadmm_backends.core.views import EPSILON, Bool, Int, Out2, Real, View, View2
+from cython.cimports.libc.math import INFINITY, sqrt
 
-from iadmm_backends.core.arrays import EPSILON, Index, Matrix, PerEntry, Vector
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector
 from iadmm_backends.functions.oracle import Oracle
 
 STEP, LEVEL, LOW, HIGH, LAST_STEP, LAST_VALUE, RESERVE, STRAIGHT, SHRINK, HEIGHT, DONE = range(11)
@@ -22,7 +22,7 @@ LEAST_STEP = 1e-290
 MOST_TURNS = 200
 
 
-def entries_of(groups: Index, width: int) -> Index:
+def entries_of(groups: Index, width: Int) -> Index:
     """The entries of some groups, in order."""
     return groups if width == 1 else (groups[:, None] * width + np.arange(width)).ravel()
 
@@ -32,7 +32,7 @@ def part_of(oracle: Oracle, groups: Index) -> Oracle:
     return oracle if groups.size == oracle.groups else oracle.take(entries_of(groups, oracle.width))
 
 
-def per_entry(steps: Vector, width: int) -> PerEntry:
+def per_entry(steps: Vector, width: Int) -> PerEntry:
     return float(steps[0]) if steps.size == 1 else steps.repeat(width)
 
 
@@ -61,10 +61,10 @@ def search(
     return steps, points, heights
 
 
-@kernel
-def _start(v: Matrix, t: Vector, values: Vector) -> Matrix:
-    state = np.zeros((DONE + 1, t.size))
-    for k in range(t.size):
+@cython.locals(size=Real)
+def _start(v: View2, t: View, values: View) -> Matrix:
+    state: Out2 = np.zeros((DONE + 1, len(t)))
+    for k in range(len(t)):
         size = abs(t[k])
         for i in range(v.shape[1]):
             size = max(size, abs(v[k, i]))
@@ -75,16 +75,31 @@ def _start(v: Matrix, t: Vector, values: Vector) -> Matrix:
         state[LOW, k], state[HIGH, k] = 0.0, 2.0 * excess
         state[LAST_STEP, k], state[LAST_VALUE, k] = 0.0, values[k]
         state[SHRINK, k], state[HEIGHT, k], state[DONE, k] = 0.125, t[k], 0.0
-    return state
+    return state.base
 
 
-@kernel
+@cython.locals(
+    rate=Real,
+    size=Real,
+    moved=Real,
+    pace=Real,
+    travel=Real,
+    noise=Real,
+    low=Real,
+    high=Real,
+    new=Real,
+    slow=Bool,
+    closed=Bool,
+    feasible=Bool,
+    stalled=Bool,
+    flat=Bool,
+)
 def _advance(
-    state: Matrix, v: Matrix, nearest: Matrix, p: Matrix, drift: Matrix, values: Vector, turn: int
-) -> int:
+    state: Out2, v: View2, nearest: View2, p: View2, drift: View2, values: View, turn: Int
+) -> Int:
     """Choose each group's next step, or finish it. Returns how many groups go on."""
     left = 0
-    for k in range(values.size):
+    for k in range(len(values)):
         if state[DONE, k]:
             continue
         s, t, value = state[STEP, k], state[LEVEL, k], values[k]
@@ -98,7 +113,7 @@ def _advance(
             size, moved = max(size, abs(v[k, i])), max(moved, shift)
             pace, travel = max(pace, abs(speed), shift / s), travel + shift * shift
         rate = max(rate, 0.0)
-        noise = 2.0 * EPSILON * noise if noise < math.inf else 0.0
+        noise = 2.0 * EPSILON * noise if noise < INFINITY else 0.0
         # Where `f` is steep, aim just inside: raising `t` by the noise would move it too far.
         margin = noise if noise > 64.0 * EPSILON * (abs(t) + s + size) and rate > 1.0 else 0.0
         excess = value - t - s + margin
@@ -124,10 +139,10 @@ def _advance(
         slow = turn % 2 == 1 and ((turn > 3 and gain > 0.2) or turn > 24)
         if slow or not low < new < high:
             shrink = state[SHRINK, k]
-            if high == math.inf:
+            if high == INFINITY:
                 new = min(low / shrink, 1e300)
             else:
-                new = max(math.sqrt(low) * math.sqrt(high), high * shrink)
+                new = max(sqrt(low) * sqrt(high), high * shrink)
             state[SHRINK, k] = max(shrink * shrink, 1e-100)
         # Once all steps in the bracket give the same point, end on its feasible side.
         span = (high - low) / (4.0 * EPSILON)
@@ -135,7 +150,7 @@ def _advance(
         new = max(high if closed else new, LEAST_STEP)
 
         # The noise is an estimate, and never excuses a point that is plainly outside.
-        leeway = 8.0 * math.sqrt(v.shape[1])
+        leeway = 8.0 * sqrt(v.shape[1])
         feasible = value - t - s <= 64.0 * leeway * EPSILON * (abs(t) + s + size)
         stalled = gain > 0.5 and turn > 1
         if (
@@ -156,7 +171,6 @@ def _advance(
     return left
 
 
-@kernel
 def _model_step(excess: float, rate: float, back: float, rise: float) -> float:
     """The root of `excess = d + rate d / (1 + bend d)`. The value gains `rise` at `d = back`."""
     newton = excess / (1.0 + rate)
@@ -164,7 +178,7 @@ def _model_step(excess: float, rate: float, back: float, rise: float) -> float:
         return newton
     bent = (-rate / rise - 1.0 / back) * newton
     middle = 1.0 - bent
-    root = math.sqrt(max(middle * middle + 4.0 * bent / (1.0 + rate), 0.0))
+    root = sqrt(max(middle * middle + 4.0 * bent / (1.0 + rate), 0.0))
     if middle > 0:
         return 2.0 * newton / (middle + root)
     return excess * (root - middle) / (2.0 * bent)

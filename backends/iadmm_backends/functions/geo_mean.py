@@ -5,24 +5,19 @@ The prox is `(v + sqrt(v^2 + 4 w t^2)) / 2`, where `t^2` is the step times the m
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.cones.power import power
-from iadmm_backends.core.arrays import EPSILON, Index, Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import group_proxes
 from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box
-
-_LEAST_LOG = -690.0  # of `t`, relative to the point: below it, `t` is as good as zero
-_MOST_TURNS = 100
 
 
 class NegGeoMean(Oracle):
@@ -36,14 +31,16 @@ class NegGeoMean(Oracle):
         self.weights = np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
 
     def values(self, v: Vector) -> Vector:
-        return _values(self.rows(v), self.weights)
+        return group_proxes.geo_mean_values(self.rows(v), self.weights)
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        return _prox(self.rows(v), self.weights, spread(self.per_group(step), self.groups)).ravel()
+        return group_proxes.geo_mean_prox(
+            self.rows(v), self.weights, spread(self.per_group(step), self.groups)
+        ).ravel()
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         t = np.sqrt(self.per_group(step)) * np.sqrt(0.0 - self.values(p))
-        diagonal, rays = _jacobian(self.rows(v), self.rows(p), self.weights, t)
+        diagonal, rays = group_proxes.geo_mean_jacobian(self.rows(v), self.rows(p), self.weights, t)
         return Structured(diagonal.ravel(), Dyads.of_rows(rays, t > 0))
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
@@ -129,93 +126,3 @@ class PowerCone(Oracle):
     def take(self, entries: Index) -> Oracle:
         starts = entries[:: self.width] // self.width * self.mean.width
         return PowerCone(self.mean.take((starts[:, None] + np.arange(self.mean.width)).ravel()))
-
-
-@kernel
-def _values(rows: Matrix, weights: Matrix) -> Vector:
-    result = np.empty(rows.shape[0])
-    for k in range(result.size):
-        low = top = rows[k, 0]
-        for i in range(rows.shape[1]):
-            low, top = min(low, rows[k, i]), max(top, rows[k, i])
-        if low <= 0:
-            result[k] = math.inf if low < 0 else 0.0
-            continue
-        total = 0.0
-        for i in range(rows.shape[1]):
-            ratio = rows[k, i] / top
-            log = math.log(ratio) if ratio > 1e-300 else math.log(rows[k, i]) - math.log(top)
-            total += weights[k, i] * log
-        result[k] = -top * math.exp(total)
-    return result
-
-
-@kernel
-def _prox(rows: Matrix, weights: Matrix, steps: Vector) -> Matrix:
-    result = np.empty(rows.shape)
-    for k in range(steps.size):
-        v, w = rows[k], weights[k]
-        t = _pull(v, w, steps[k])
-        for i in range(v.size):
-            side = 2.0 * math.sqrt(w[i]) * t
-            root = math.hypot(v[i], side)
-            if v[i] >= 0:
-                result[k, i] = 0.5 * (v[i] + root)
-            else:
-                result[k, i] = 0.5 * side * (side / (root - v[i]))
-    return result
-
-
-@kernel
-def _pull(v: Vector, w: Vector, step: float) -> float:
-    """`t`, by Newton's method on its logarithm, in which the equation falls."""
-    top, unit = 0.0, step
-    for i in range(v.size):
-        top, unit = max(top, v[i]), max(unit, abs(v[i]))
-    log_step = math.log(step) - math.log(unit)
-    low, high = _LEAST_LOG, math.log(step + math.sqrt(step) * math.sqrt(top)) - math.log(unit)
-    at, tried_low = high, False
-    for _ in range(_MOST_TURNS):
-        t = math.exp(at)
-        excess, fall, noise = log_step - 2.0 * at, 0.0, abs(log_step) + 2.0 * abs(at) + 1.0
-        for i in range(v.size):
-            a = v[i] / unit
-            root = math.hypot(a, 2.0 * math.sqrt(w[i]) * t)
-            larger = 0.5 * (abs(a) + root)
-            if a >= 0:
-                excess += w[i] * math.log(larger)
-                fall += 2.0 * w[i] * larger / root
-            else:
-                excess += w[i] * (math.log(w[i] / larger) + 2.0 * at)
-                fall += 2.0 * w[i] * w[i] * (t / larger) * (t / root)
-        if excess > 0:
-            low, tried_low = at, True
-        elif at <= _LEAST_LOG:
-            return 0.0
-        else:
-            high = at
-        new = at + excess / max(fall, 1e-300)
-        if abs(excess) <= 2.0 * EPSILON * noise:
-            return unit * t * math.exp(new - at) if abs(new - at) < 1e-6 else unit * t
-        if not low < new < high:
-            new = 0.5 * (low + high) if tried_low else low
-        if new == at or excess != excess:
-            break
-        at = new
-    return unit * math.exp(at)
-
-
-@kernel
-def _jacobian(rows: Matrix, points: Matrix, weights: Matrix, t: Vector) -> tuple[Matrix, Matrix]:
-    diagonal, rays = np.zeros(rows.shape), np.zeros(rows.shape)
-    for k in range(t.size):
-        total = 0.0
-        for i in range(rows.shape[1]):
-            if points[k, i] > 0:
-                root = 2.0 * points[k, i] - rows[k, i]
-                diagonal[k, i] = points[k, i] / root
-                rays[k, i] = t[k] * weights[k, i] / root
-                total += weights[k, i] * diagonal[k, i]
-        for i in range(rows.shape[1]):
-            rays[k, i] /= math.sqrt(max(total, 1e-300))
-    return diagonal, rays

@@ -15,11 +15,11 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.exponential import exponential
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import EPSILON, TINY, Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.curvature.covariances import Covariances
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import group_proxes
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.roots import wright_omega
 from iadmm_backends.functions.sum_largest import Max
@@ -32,12 +32,12 @@ class LogSumExp(Oracle):
     has_derivatives = True
 
     def values(self, v: Vector) -> Vector:
-        below, top = _below_top(self.rows(v))
+        below, top = group_proxes.below_top(self.rows(v))
         return top + np.log(np.exp(below, out=below) @ np.ones(self.width))
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         rows, steps = self.rows(v), spread(self.per_group(step), self.groups)
-        below = _below_top(rows)[0]
+        below = group_proxes.below_top(rows)[0]
         top_share = steps / np.exp(below).sum(axis=1)
         shares, active = np.empty(rows.shape), np.arange(self.groups)
         while active.size:
@@ -83,30 +83,5 @@ class LogSumExp(Oracle):
 
 
 def _softmax(rows: Matrix) -> Matrix:
-    below = _below_top(rows)[0]
-    return _normalised(np.exp(below, out=below))
-
-
-@kernel
-def _below_top(rows: Matrix) -> tuple[Matrix, Vector]:
-    """Each row less its largest entry, and that entry. numpy is slow along short rows."""
-    below, tops = np.empty(rows.shape), np.empty(len(rows))
-    for k in range(len(rows)):
-        top = rows[k, 0]
-        for i in range(1, rows.shape[1]):
-            top = max(top, rows[k, i])
-        for i in range(rows.shape[1]):
-            below[k, i] = rows[k, i] - top
-        tops[k] = top
-    return below, tops
-
-
-@kernel
-def _normalised(rows: Matrix) -> Matrix:
-    for k in range(len(rows)):
-        total = 0.0
-        for i in range(rows.shape[1]):
-            total += rows[k, i]
-        for i in range(rows.shape[1]):
-            rows[k, i] /= total
-    return rows
+    below = group_proxes.below_top(rows)[0]
+    return group_proxes.normalised(np.exp(below, out=below))

@@ -6,7 +6,7 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.exponential import exponential
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import TINY, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.functions import roots
 from iadmm_backends.functions.elementwise import Elementwise
 
 _TAIL = 1e-6  # a loss under which it is within the default tolerance of the exponential
@@ -52,22 +52,6 @@ class Logistic(Elementwise):
         # numpy's `exp` takes many entries at once, which a compiled loop does not.
         odds = np.empty(v.size)
         for _ in range(50):
-            if not _improve(p, np.exp(p, out=odds), target, steps):
+            if not roots.improve_logistic(p, np.exp(p, out=odds), target, steps):
                 break
         return np.copysign(p, v - 0.5 * step)
-
-
-@kernel
-def _improve(p: Vector, odds: Vector, target: Vector, steps: Vector) -> int:
-    """Take Halley's step, whose error is about the cube of its length; count the long ones."""
-    long = 0
-    for i in range(p.size):
-        rest = 1.0 / (1.0 + odds[i])
-        pull = steps[i] * odds[i] * rest
-        rate = 1.0 + pull * rest
-        newton = ((p[i] - target[i]) + pull) / rate
-        bend = 0.5 * newton * pull * rest * (2.0 * rest - 1.0)
-        move = newton * (rate / (rate - min(bend, 0.5 * rate)))
-        p[i] = min(p[i] - move, 0.0)
-        long += abs(move) > 4e-6
-    return long

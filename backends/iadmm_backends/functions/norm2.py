@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.cones.second_order import second_order
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import group_proxes
 from iadmm_backends.functions.oracle import Oracle
 
 
@@ -21,8 +19,10 @@ class Norm2(Oracle):
         return lengths(self.rows(v))
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        rows = self.rows(v)
-        return _shrink(rows, lengths(rows), spread(self.per_group(step), self.groups)).ravel()
+        rows = self.rows(np.asarray(v, float))
+        return group_proxes.shrink(
+            rows, lengths(rows), spread(self.per_group(step), self.groups)
+        ).ravel()
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         rows, steps = self.rows(v), self.per_group(step)
@@ -44,29 +44,6 @@ class Norm2(Oracle):
         return self.values(s)
 
 
-@kernel
 def lengths(rows: Matrix) -> Vector:
-    """The Euclidean norm of each row, even where its square is out of range."""
-    groups, width = rows.shape
-    result = np.empty(groups)
-    for k in range(groups):
-        total, unit = 0.0, 1.0
-        for i in range(width):
-            total += rows[k, i] * rows[k, i]
-        if total < 1e-280 or total > 1e280:
-            total, unit = 0.0, 2.0**-600 if total < 1.0 else 2.0**600
-            for i in range(width):
-                entry = rows[k, i] / unit
-                total += entry * entry
-        result[k] = unit * math.sqrt(total)
-    return result
-
-
-@kernel
-def _shrink(rows: Matrix, length: Vector, steps: Vector) -> Matrix:
-    result = np.empty(rows.shape)
-    for k in range(rows.shape[0]):
-        kept = 0.0 if length[k] <= steps[k] else (length[k] - steps[k]) / length[k]
-        for i in range(rows.shape[1]):
-            result[k, i] = kept * rows[k, i] + 0.0  # no negative zeros
-    return result
+    """The Euclidean norm of each row."""
+    return group_proxes.lengths(np.asarray(rows, float))

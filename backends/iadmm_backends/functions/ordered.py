@@ -13,10 +13,10 @@ import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level, NoConicForm
-from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import pooling
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
 
@@ -34,7 +34,7 @@ class OrderedWeights(Oracle):
         self.totals = scale * np.cumsum(weights, dtype=float)[::-1]
 
     def keys(self, v: Vector) -> Matrix:
-        return self.rows(np.abs(v) if self.absolute else v)
+        return self.rows(np.asarray(np.abs(v) if self.absolute else v, float))
 
     def values(self, v: Vector) -> Vector:
         # Summing over the gaps keeps the digits of entries that lie close together.
@@ -44,13 +44,13 @@ class OrderedWeights(Oracle):
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         keys, steps = self.keys(v), spread(self.scale * self.per_group(step), self.groups)
-        p = _pool(keys, keys.argsort(axis=1), self.weights, steps).ravel()
+        p = pooling.ordered_prox(keys, keys.argsort(axis=1), self.weights, steps).ravel()
         return np.copysign(np.maximum(p, 0.0), v) + 0.0 if self.absolute else p
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         """The average over each pool."""
         keys = self.keys(p)
-        diagonal, entries, labels, values, count = _averages(
+        diagonal, entries, labels, values, count = pooling.ordered_averages(
             keys, keys.argsort(axis=1), self.weights, self.absolute
         )
         if self.absolute:
@@ -91,57 +91,3 @@ class OrderedWeights(Oracle):
 
     def recession(self) -> Oracle:
         return self
-
-
-@kernel
-def _pool(rows: Matrix, order: Index, weights: Vector, steps: Vector) -> Matrix:
-    groups, width = rows.shape
-    result = np.empty((groups, width))
-    # Entries and weights are summed apart, so that weights which cancel cost no digits.
-    sums, pulls, means = np.empty(width), np.empty(width), np.empty(width)
-    starts = np.empty(width + 1, np.int64)
-    for k in range(groups):
-        pools = 0
-        for i in range(width):
-            total, pull, start = rows[k, order[k, i]], weights[i], i
-            mean = total - steps[k] * pull
-            while pools > 0 and means[pools - 1] > mean:
-                pools -= 1
-                total, pull, start = total + sums[pools], pull + pulls[pools], starts[pools]
-                mean = (total - steps[k] * pull) / (i + 1 - start)
-            sums[pools], pulls[pools], means[pools], starts[pools] = total, pull, mean, start
-            pools += 1
-        starts[pools] = width
-        for pool in range(pools):
-            for i in range(starts[pool], starts[pool + 1]):
-                result[k, order[k, i]] = means[pool]
-    return result
-
-
-@kernel
-def _averages(
-    rows: Matrix, order: Index, weights: Vector, absolute: bool
-) -> tuple[Vector, Index, Index, Vector, int]:
-    groups, width = rows.shape
-    diagonal, values = np.empty(rows.size), np.empty(rows.size)
-    entries, labels = np.empty(rows.size, np.int64), np.empty(rows.size, np.int64)
-    used = count = 0
-    for k in range(groups):
-        start = 0
-        while start < width:
-            level, end = rows[k, order[k, start]], start + 1
-            while end < width and rows[k, order[k, end]] == level:
-                end += 1
-            pinned = absolute and level == 0.0 and weights[end - 1] > 0.0
-            # Entries that tie under equal weights do so by chance, and move freely.
-            pooled = not pinned and weights[start] < weights[end - 1]
-            for i in range(start, end):
-                entry = k * width + order[k, i]
-                diagonal[entry] = 0.0 if pinned or pooled else 1.0
-                if pooled:
-                    entries[used], labels[used] = entry, count
-                    values[used] = 1.0 / math.sqrt(end - start)
-                    used += 1
-            count += pooled
-            start = end
-    return diagonal, entries[:used], labels[:used], values[:used], count

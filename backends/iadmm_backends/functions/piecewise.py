@@ -15,12 +15,12 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Cost, Form, Level
 from iadmm_backends.cones.second_order import rotated
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import light_kernel
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import tables
 from iadmm_backends.functions.oracle import Oracle
 
 RIDGE, KINK, LEFT, RIGHT, LOWER, UPPER = range(6)
-_SHARED_FROM = 100_000  # entries, whose memory is worth compiling the loops for a second layout
+_SHARED_FROM = 100_000  # entries, whose memory is worth a table that cannot be written to
 
 
 class Piecewise(Oracle):
@@ -92,14 +92,14 @@ class Piecewise(Oracle):
         return self.ridge * (v - self.kink) + self.left, self.ridge
 
     def values(self, v: Vector) -> Vector:
-        return _values(self.table, v)
+        return tables.values(self.table, np.asarray(v, float))
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        steps = step if isinstance(step, np.ndarray) and step.ndim else np.array([step], float)
-        return _prox(self.table, v, steps)
+        steps = step if isinstance(step, np.ndarray) and step.ndim else [step]
+        return tables.prox(self.table, np.asarray(v, float), np.asarray(steps, float))
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
-        return Structured(_slopes(self.table, p, spread(step, self.size)))
+        return Structured(tables.slopes(self.table, p, spread(step, self.size)))
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         if isinstance(level, Cost):
@@ -120,19 +120,19 @@ class Piecewise(Oracle):
 
     def nearest_subgradient(self, v: Vector, s: Vector) -> Vector:
         """The subgradient at `v`, a point of the domain, that is closest to `s`."""
-        return _nearest_subgradient(self.table, v, s)
+        return tables.nearest_subgradient(self.table, v, s)
 
     def nearest_slope(self, s: Vector) -> Vector:
         """The closest to `s` that is a subgradient anywhere."""
-        return _nearest_slope(self.table, s)
+        return tables.nearest_slope(self.table, s)
 
     def witness(self, s: Vector, near: Vector) -> Vector:
         """A point where `s` is a subgradient, closest to `near`; infinite where there is none."""
-        return _witness(self.table, s, near)
+        return tables.witness(self.table, s, near)
 
     def pins(self, v: Vector) -> Vector:
         """Which entries are exactly on a kink or a bound."""
-        return _pins(self.table, v)
+        return tables.pins(self.table, v)
 
     def clip(self, v: Vector) -> Vector:
         return np.minimum(np.maximum(v, self.lower), self.upper)
@@ -160,7 +160,7 @@ class Piecewise(Oracle):
     ) -> Piecewise:
         n = self.size
         return Piecewise(
-            _transformed(self.table, spread(weight, n), spread(stretch, n), spread(shift, n))
+            tables.transformed(self.table, spread(weight, n), spread(stretch, n), spread(shift, n))
         )
 
 
@@ -197,103 +197,3 @@ def squares(size: int, weight: PerEntry = 1.0) -> Piecewise:
 def box(size: int, lower: PerEntry = -math.inf, upper: PerEntry = math.inf) -> Piecewise:
     """Zero where `lower <= v <= upper`, +inf elsewhere."""
     return Piecewise.of(size, lower=lower, upper=upper)
-
-
-@light_kernel
-def _values(table: Matrix, v: Vector) -> Vector:
-    result = np.empty(v.size)
-    for i in range(v.size):
-        d = v[i] - table[KINK, i]
-        slope = table[RIGHT, i] if d > 0 else table[LEFT, i]
-        outside = v[i] < table[LOWER, i] or v[i] > table[UPPER, i]
-        result[i] = math.inf if outside else (0.5 * table[RIDGE, i] * d + slope) * d
-    return result
-
-
-@light_kernel
-def _prox(table: Matrix, v: Vector, steps: Vector) -> Vector:
-    result = np.empty(v.size)
-    stride = 1 if steps.size > 1 else 0
-    for i in range(v.size):
-        step, kink = steps[i * stride], table[KINK, i]
-        d = v[i] - kink
-        pull = min(max(d, step * table[LEFT, i]), step * table[RIGHT, i])
-        p = kink + (d - pull) / (1.0 + step * table[RIDGE, i])
-        result[i] = min(max(p, table[LOWER, i]), table[UPPER, i])
-    return result
-
-
-@light_kernel
-def _slopes(table: Matrix, p: Vector, steps: Vector) -> Vector:
-    result = np.empty(p.size)
-    for i in range(p.size):
-        on_kink = (p[i] == table[KINK, i]) & (table[LEFT, i] < table[RIGHT, i])
-        pinned = on_kink | (p[i] <= table[LOWER, i]) | (p[i] >= table[UPPER, i])
-        result[i] = 0.0 if pinned else 1.0 / (1.0 + steps[i] * table[RIDGE, i])
-    return result
-
-
-@light_kernel
-def _pins(table: Matrix, v: Vector) -> Vector:
-    result = np.empty(v.size, np.bool_)
-    for i in range(v.size):
-        on_kink = (v[i] == table[KINK, i]) & (table[LEFT, i] < table[RIGHT, i])
-        result[i] = on_kink | (v[i] == table[LOWER, i]) | (v[i] == table[UPPER, i])
-    return result
-
-
-@light_kernel
-def _nearest_subgradient(table: Matrix, v: Vector, s: Vector) -> Vector:
-    result = np.empty(v.size)
-    for i in range(v.size):
-        d = v[i] - table[KINK, i]
-        low = table[RIDGE, i] * d + (table[RIGHT, i] if d > 0 else table[LEFT, i])
-        high = table[RIDGE, i] * d + (table[LEFT, i] if d < 0 else table[RIGHT, i])
-        low = -math.inf if v[i] <= table[LOWER, i] else low
-        high = math.inf if v[i] >= table[UPPER, i] else high
-        result[i] = min(max(s[i], low), high)
-    return result
-
-
-@light_kernel
-def _nearest_slope(table: Matrix, s: Vector) -> Vector:
-    result = s.copy()
-    for i in range(s.size):
-        if table[RIDGE, i] == 0.0:
-            if table[LOWER, i] == -math.inf and s[i] < table[LEFT, i]:
-                result[i] = table[LEFT, i]
-            if table[UPPER, i] == math.inf and s[i] > table[RIGHT, i]:
-                result[i] = table[RIGHT, i]
-    return result
-
-
-@light_kernel
-def _witness(table: Matrix, s: Vector, near: Vector) -> Vector:
-    result = np.empty(s.size)
-    for i in range(s.size):
-        kink, left, right = table[KINK, i], table[LEFT, i], table[RIGHT, i]
-        excess = s[i] - min(max(s[i], left), right)
-        if excess != 0.0 or table[RIDGE, i] > 0.0:
-            point = kink + excess / table[RIDGE, i]  # infinite without a ridge
-        else:
-            low = -math.inf if s[i] == left else kink
-            high = math.inf if s[i] == right else kink
-            point = min(max(near[i], low), high)
-        result[i] = min(max(point, table[LOWER, i]), table[UPPER, i])
-    return result
-
-
-@light_kernel
-def _transformed(table: Matrix, weight: Vector, stretch: Vector, shift: Vector) -> Matrix:
-    result = np.empty(table.shape)
-    for i in range(table.shape[1]):
-        slope = weight[i] * stretch[i]
-        left, right = slope * table[LEFT, i], slope * table[RIGHT, i]
-        lower = (table[LOWER, i] - shift[i]) / stretch[i]
-        upper = (table[UPPER, i] - shift[i]) / stretch[i]
-        result[RIDGE, i] = slope * stretch[i] * table[RIDGE, i]
-        result[KINK, i] = (table[KINK, i] - shift[i]) / stretch[i] + 0.0  # no negative zeros
-        result[LEFT, i], result[RIGHT, i] = (left, right) if slope > 0 else (right, left)
-        result[LOWER, i] = (lower if stretch[i] > 0 else upper) + 0.0
-        result[UPPER, i] = (upper if stretch[i] > 0 else lower) + 0.0
-    return result

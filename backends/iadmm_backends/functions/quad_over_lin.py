@@ -14,9 +14,9 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.cones.second_order import rotated
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import group_proxes
 from iadmm_backends.functions.norm2 import lengths
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box
@@ -37,7 +37,7 @@ class QuadOverLin(Oracle):
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         x, y = self._parts(v)
         steps = spread(self.per_group(step), self.groups)
-        y = _denominators(lengths(x), y, steps)
+        y = group_proxes.denominators(lengths(x), y, steps)
         p = self.rows(v) * (y / (y + 2.0 * steps))[:, None] + 0.0
         p[:, -1] = y
         return p.ravel()
@@ -69,23 +69,3 @@ class QuadOverLin(Oracle):
 
     def recession(self) -> Oracle:
         return self
-
-
-@kernel
-def _denominators(length: Vector, y: Vector, steps: Vector) -> Vector:
-    result = np.empty(y.size)
-    for k in range(y.size):
-        step, base = steps[k], y[k] + 2.0 * steps[k]
-        # From above its root, Newton's method falls steadily on this convex cubic.
-        r = length[k] ** (1.0 / 3.0) / step ** (1.0 / 3.0) * 1.000001
-        r = min(r, length[k] / base) if base > 0 else r + math.sqrt(-base) / math.sqrt(step)
-        while r > 0:
-            curved = step * r * r
-            lower = r - r * ((curved + base - length[k] / r) / (3.0 * curved + base))
-            if not lower < r:
-                break
-            r = lower
-        # Of two equal formulas, the one that cancels less.
-        value = length[k] / r - 2.0 * step if base < 0 else y[k] + step * r * r
-        result[k] = 0.0 if value <= 0 else value
-    return result

@@ -13,7 +13,7 @@ import numpy as np
 
 from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Index, Vector, is_uniform
-from iadmm_backends.core.compiled import summing_kernel
+from iadmm_backends.linalg import coordinate_descent
 from iadmm_backends.linalg.anderson import Anderson
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
@@ -44,17 +44,18 @@ class Sweeps:
         self.weights: tuple[Vector | None, float] = None, 1.0
 
     @cached_property
-    def _columns(self) -> tuple[Index, Index | None, Vector]:
+    def _columns(self) -> tuple[Index, Index, Vector]:
         if self.A.is_sparse:
             return Sparse.canonical(self.A.T.to_sparse()).arrays
         m, n = self.A.shape
         # The caller's slopes are exact, so rounded columns cost at most one more Newton step.
         kind = np.float32 if self.A.cost > _SINGLE_FROM else float
-        return m * np.arange(n + 1), None, np.asfortranarray(self.A.to_dense(), kind).ravel("F")
+        values = np.asfortranarray(self.A.to_dense(), kind).ravel("F")
+        return m * np.arange(n + 1), np.empty(0, int), values
 
     def weigh(self, weights: Vector) -> Vector:
         """Take these weights, and return the diagonal of `A' diag(weights) A`."""
-        self.weights = (None, weights[0]) if is_uniform(weights) else (weights, 1.0)
+        self.weights = (None, weights[0]) if is_uniform(weights) else (weights.copy(), 1.0)
         self.diagonal = self.A.column_norms(np.sqrt(weights)) ** 2
         return self.diagonal
 
@@ -70,7 +71,7 @@ class Sweeps:
         """As `solve_bounded`. It ends early, `too_slow`, when its rate would exceed the budget."""
         m, n = self.A.shape
         model = (self.diagonal + ridge, ridge, slope, start, low, high)
-        sweep = partial(_sweep, *self._columns, *self.weights, *model)
+        sweep = partial(coordinate_descent.sweep, *self._columns, *self.weights, *model)
         state = np.concatenate((start, np.zeros(m)))  # `x`, and `A` times its move
         best, lowest, anderson, slopes = state, 0.0, Anderson(n, n + m), [math.inf]
         worst = math.inf
@@ -100,45 +101,3 @@ def _in_time(slopes: list[float], tolerance: float, sweeps: float) -> bool:
     half = len(slopes) // 2
     gain = slopes[-1] / slopes[-1 - half] if slopes[-1] else 1.0
     return sweeps > 0 and slopes[-1] * gain ** (sweeps / half) <= 2 * tolerance
-
-
-@summing_kernel
-def _sweep(
-    starts: Index,
-    places: Index | None,
-    data: Vector,
-    weights: Vector | None,
-    factor: float,
-    diagonal: Vector,
-    ridge: Vector,
-    first_slope: Vector,
-    start: Vector,
-    low: Vector,
-    high: Vector,
-    x: Vector,
-    image: Vector,
-    full: bool,
-) -> tuple[float, float]:
-    """Sweep in place; return the largest slope that was followed, and the value reached.
-
-    Dense columns have no `places`. Equal weights are just their `factor`.
-    """
-    worst = value = 0.0
-    for i in range(x.size):
-        if full or (x[i] != low[i] and x[i] != high[i]):
-            first, count, pull = np.uint64(starts[i]), np.uint64(starts[i + 1] - starts[i]), 0.0
-            for k in range(count):
-                row = k if places is None else np.uint64(places[first + k])
-                pull += data[first + k] * image[row] * (1.0 if weights is None else weights[row])
-            slope = first_slope[i] + ridge[i] * (x[i] - start[i]) + factor * pull
-            new = min(max(x[i] - slope / diagonal[i], low[i]), high[i])
-            move = new - x[i]
-            if move != 0.0:
-                worst, x[i] = max(worst, min(abs(slope), abs(move) * diagonal[i])), new
-                for k in range(count):
-                    row = k if places is None else np.uint64(places[first + k])
-                    image[row] += move * data[first + k]
-        value += (x[i] - start[i]) * (first_slope[i] + 0.5 * ridge[i] * (x[i] - start[i]))
-    for j in range(image.size):
-        value += 0.5 * factor * image[j] ** 2 * (1.0 if weights is None else weights[j])
-    return worst, value

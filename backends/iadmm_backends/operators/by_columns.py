@@ -4,82 +4,74 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
+from cython import address
+from cython.cimports.iadmm_backends.core.simd import axpy, dot, dot_squares
+from cython.cimports.iadmm_backends.core.views import Flat, Int, Out
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector
-from iadmm_backends.core.compiled import in_place_kernel
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 
 ByColumns = tuple[Index, Index, Vector]
 """Where each column starts, the rows, and the values. A full column's rows are never read."""
 
-_NO_ROWS = np.empty(0, np.int64)
+_NO_ROWS = np.empty(0, np.intp)
 _SEARCHED_FROM = 2000  # entries, from which a dense array is worth a look for zeros
 
 
-def by_columns(A: Operator | None, width: int) -> ByColumns:
+def by_columns(A: Operator | None, width: Int) -> ByColumns:
     if A is None or not A.shape[0]:
-        return np.zeros(width + 1, np.int64), _NO_ROWS, np.empty(0)
+        return np.zeros(width + 1, np.intp), _NO_ROWS, np.empty(0)
     if isinstance(A, Dense) or not A.is_sparse:
         array: Matrix = A.to_dense()
         sample = array.ravel("K")[:: array.size // _SEARCHED_FROM | 1]
         if array.size < _SEARCHED_FROM or 4 * np.count_nonzero(sample) > sample.size:
-            values = np.require(array.T, requirements=["C", "W"]).ravel()
+            values = array.T.ravel()
             return np.arange(width + 1) * A.shape[0], _NO_ROWS, values
         stored = sp.csc_array(array)
     else:
         stored = sp.csc_array(A.to_sparse(), copy=True)
         stored.sum_duplicates()
-    return stored.indptr.astype(np.int64), stored.indices.astype(np.int64), stored.data
+    return stored.indptr.astype(np.intp), stored.indices.astype(np.intp), stored.data
 
 
-@in_place_kernel
-def column_dot(M: ByColumns, j: int, v: Vector) -> float:
-    starts, rows, values = M
-    own, total = values[starts[j] : starts[j + 1]], 0.0
-    if own.size == v.size:
-        for i in range(own.size):
-            total += own[i] * v[i]
-    else:
-        for k in range(own.size):
-            total += own[k] * v[rows[starts[j] + k]]
-    return total
+class Columns:
+    """The same for compiled code. Each vector has the matrix's height."""
 
+    def __init__(self, M: ByColumns) -> None:
+        self.starts, self.rows, self.values = M
 
-@in_place_kernel
-def column_squares(M: ByColumns, j: int, v: Vector) -> float:
-    """The sum of the squares of the terms of `column_dot`."""
-    starts, rows, values = M
-    own, total = values[starts[j] : starts[j + 1]], 0.0
-    if own.size == v.size:
-        for i in range(own.size):
-            total += (own[i] * v[i]) ** 2
-    else:
-        for k in range(own.size):
-            total += (own[k] * v[rows[starts[j] + k]]) ** 2
-    return total
+    def dot(self, j: Int, v: Flat) -> float:
+        first, end, total = self.starts[j], self.starts[j + 1], 0.0
+        if end - first == len(v) and end > first:
+            return dot(len(v), address(self.values[first]), address(v[0]))
+        for k in range(first, end):
+            total += self.values[k] * v[self.rows[k]]
+        return total
 
+    def squares(self, j: Int, v: Flat) -> float:
+        """The sum of the squares of the terms of `dot`."""
+        first, end, total = self.starts[j], self.starts[j + 1], 0.0
+        if end - first == len(v) and end > first:
+            return dot_squares(len(v), address(self.values[first]), address(v[0]))
+        for k in range(first, end):
+            total += (self.values[k] * v[self.rows[k]]) ** 2
+        return total
 
-@in_place_kernel
-def add_column(M: ByColumns, j: int, factor: float, result: Vector) -> None:
-    starts, rows, values = M
-    own = values[starts[j] : starts[j + 1]]
-    if own.size == result.size:
-        for i in range(own.size):
-            result[i] += factor * own[i]
-    else:
-        for k in range(own.size):
-            result[rows[starts[j] + k]] += factor * own[k]
+    def add(self, j: Int, factor: float, result: Out) -> None:
+        first, end = self.starts[j], self.starts[j + 1]
+        if end - first == len(result) and end > first:
+            axpy(len(result), factor, address(self.values[first]), address(result[0]))
+        else:
+            for k in range(first, end):
+                result[self.rows[k]] += factor * self.values[k]
 
-
-@in_place_kernel
-def add_squares(M: ByColumns, j: int, factor: float, result: Vector) -> None:
-    """Add the squares of what `add_column` adds."""
-    starts, rows, values = M
-    own = values[starts[j] : starts[j + 1]]
-    if own.size == result.size:
-        for i in range(own.size):
-            result[i] += (factor * own[i]) ** 2
-    else:
-        for k in range(own.size):
-            result[rows[starts[j] + k]] += (factor * own[k]) ** 2
+    def add_squares(self, j: Int, factor: float, result: Out) -> None:
+        """Add the squares of what `add` adds."""
+        first, end = self.starts[j], self.starts[j + 1]
+        if end - first == len(result):
+            for i in range(len(result)):
+                result[i] += (factor * self.values[first + i]) ** 2
+        else:
+            for k in range(first, end):
+                result[self.rows[k]] += (factor * self.values[k]) ** 2

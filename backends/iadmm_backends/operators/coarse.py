@@ -7,10 +7,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import cython
 import numpy as np
+from cython import address
+from cython.cimports.iadmm_backends.core.simd import Dispatched, dot_bytes
+from cython.cimports.iadmm_backends.core.views import Flat, Flat2, Int, Out, OutBytes2, Real
+from cython.cimports.libc.math import rint
 
-from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.core.compiled import in_place_kernel, kernel
+from iadmm_backends.core.arrays import Vector
 from iadmm_backends.operators.by_columns import ByColumns
 
 Coarse = tuple[Any, Vector, Any]
@@ -25,48 +29,51 @@ _LEAST = 1e-150  # a size below which products may underflow
 _FEWEST_ENTRIES, _FEWEST_ROWS = 100_000, 64  # fewer stay in the cache, or fill no vector register
 
 
-def coarse(A: ByColumns, height: int) -> Coarse:
+def coarse(A: ByColumns, height: Int) -> Coarse:
     """Empty unless the matrix is dense, large and wide. A tall one has few columns to skip."""
     starts, _, values = A
     width = starts.size - 1
     if values.size < max(width * height, _FEWEST_ENTRIES) or not _FEWEST_ROWS <= height <= width:
         return NO_COARSE
-    single = np.zeros(-(-height // _LANES) * _LANES, np.float32)
-    return *_rounded(values.reshape(width, height), single.size), single
+    length = (height + _LANES - 1) // _LANES * _LANES
+    columns: Flat2 = values.reshape(width, height)
+    levels: OutBytes2 = np.zeros((width, length), np.int8)
+    units: Out = np.empty(width)
+    with cython.nogil:
+        _round(columns, levels, units)
+    return levels.base, units.base, np.zeros(length, np.float32)
 
 
-@kernel
-def _rounded(columns: Matrix, length: int) -> tuple[Any, Vector]:
-    levels, units = np.zeros((len(columns), length), np.int8), np.empty(len(columns))
-    bits = columns.view(np.int64)  # whose order is that of the sizes, and whose maximum vectorises
+def _round(columns: Flat2, levels: OutBytes2, units: Out) -> Dispatched:
     for j in range(len(columns)):
-        top = 0
+        top: float = _LEAST
         for i in range(columns.shape[1]):
-            top = max(top, bits[j, i] & 0x7FFFFFFFFFFFFFFF)
-        units[j] = max(np.int64(top).view(np.float64), _LEAST) / _LEVELS
+            top = max(top, abs(columns[j, i]))
+        units[j] = top / _LEVELS
         factor = 1.0 / units[j]
         for i in range(columns.shape[1]):
-            levels[j, i] = np.int32(np.rint(columns[j, i] * factor))
-    return levels, units
+            levels[j, i] = cython.cast(cython.int, rint(columns[j, i] * factor))
 
 
-@in_place_kernel
-def load(M: Coarse, v: Vector) -> tuple[float, float]:
-    """Make `v` the vector of `bracket`, and return that function's last argument."""
-    single, top, total = M[2], _LEAST, 0.0
-    count = min(single.size, v.size)
-    for i in range(count):
-        top, total = max(top, abs(v[i])), total + abs(v[i])
-    for i in range(count):
-        single[i] = v[i] / top
-    return top, max(total, top) * (_ROUNDED + _LEVELS * (single.size + 2) * _SINGLE)
+class Brackets:
+    """A `Coarse` matrix for compiled code."""
 
+    def __init__(self, M: Coarse) -> None:
+        self.levels, self.units, self.single = M
 
-@in_place_kernel
-def bracket(M: Coarse, j: int, loaded: tuple[float, float]) -> tuple[float, float]:
-    """The product of a column with the vector, and a bound on its error."""
-    levels, units, single = M
-    total = np.float32(0.0)
-    for i in range(single.size):
-        total += np.float32(levels[j, i]) * single[i]
-    return units[j] * loaded[0] * float(total), units[j] * loaded[1]
+    @cython.locals(total=Real)
+    def load(self, v: Flat) -> None:
+        """Make `v` the vector of `bracket`."""
+        top: float = _LEAST
+        count, total = min(len(self.single), len(v)), 0.0
+        for i in range(count):
+            top, total = max(top, abs(v[i])), total + abs(v[i])
+        for i in range(count):
+            self.single[i] = v[i] / top
+        self.top = top
+        self.error = max(total, top) * (_ROUNDED + _LEVELS * (len(self.single) + 2) * _SINGLE)
+
+    def bracket(self, j: Int) -> tuple[float, float]:
+        """The product of a column with the vector, and a bound on its error."""
+        total = dot_bytes(len(self.single), address(self.levels[j, 0]), address(self.single[0]))
+        return self.units[j] * self.top * total, self.units[j] * self.error

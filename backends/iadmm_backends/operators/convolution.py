@@ -10,8 +10,8 @@ import scipy  # `scipy.fft` loads on first use
 import scipy.sparse as sp
 
 from iadmm_backends.core.arrays import EPSILON, Matrix, Vector
-from iadmm_backends.core.compiled import in_place_kernel
 from iadmm_backends.core.threads import Team
+from iadmm_backends.operators import stencil_products
 from iadmm_backends.operators.stencil import Stencil
 
 _TAPS_OF_A_TRANSFORM = 90  # entries of a kernel whose direct sum costs as much as two FFTs
@@ -56,11 +56,38 @@ class Convolution(Stencil):
             result = scipy.fft.irfft2(waves, self._padded, overwrite_x=True, workers=team.size)
             out += factor * result[: out.shape[0], : out.shape[1]]
         elif len(self.factors) == 1:
-            team.share(_sums, len(out), self.cost, self.kernel, image, factor, back, out)
+            team.share(
+                stencil_products.convolve,
+                len(out),
+                self.cost,
+                self.kernel,
+                image,
+                factor,
+                back,
+                out,
+            )
         else:
             between = np.zeros((len(out), image.shape[1]))
-            team.share(_sums, len(out), self.cost / 2, self.factors[0], image, 1.0, back, between)
-            team.share(_sums, len(out), self.cost / 2, self.factors[1], between, factor, back, out)
+            team.share(
+                stencil_products.convolve,
+                len(out),
+                self.cost / 2,
+                self.factors[0],
+                image,
+                1.0,
+                back,
+                between,
+            )
+            team.share(
+                stencil_products.convolve,
+                len(out),
+                self.cost / 2,
+                self.factors[1],
+                between,
+                factor,
+                back,
+                out,
+            )
 
     @cached_property
     def _squared(self) -> Convolution:
@@ -89,21 +116,3 @@ def _factors(kernel: Matrix) -> list[Matrix]:
         if (np.abs(column * row - kernel) <= 32 * EPSILON * np.abs(kernel)).all():
             return [np.ascontiguousarray(column), np.ascontiguousarray(row)]
     return [kernel]
-
-
-@in_place_kernel
-def _sums(
-    first: int, last: int, kernel: Matrix, image: Matrix, factor: float, back: bool, out: Matrix
-) -> None:
-    """Add some rows of the full convolution or, going `back`, of the valid correlation."""
-    count = min(image.shape[1], out.shape[1])
-    for i in range(first, last):
-        for a in range(kernel.shape[0]):
-            source = i + a if back else i - a
-            if 0 <= source < image.shape[0]:
-                for b in range(kernel.shape[1]):
-                    weight = factor * kernel[a, b]
-                    if weight != 0.0:
-                        line, to = image[source, b if back else 0 :], out[i, 0 if back else b :]
-                        for j in range(count):
-                            to[j] += weight * line[j]

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Matrix, Vector, is_uniform
-from iadmm_backends.core.compiled import inner_loop, light_kernel, summing_kernel
+from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, is_uniform, spread
+from iadmm_backends.operators import dense_products
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.weights import BlockWeights, pieces
 
 _SMALL = 40_000  # entries, whose squares may as well be stored
 _CHUNK = 2**19  # entries of a temporary: large enough for BLAS, small enough for the cache
 _KEPT_NORMS_FROM = 4000  # entries; fewer are summed as fast as weights are compared
-_COMPILED_FROM = 1e6  # entries; fewer do not repay loading a kernel
+_COMPILED_FROM = 1e6  # entries; fewer stay in the cache, where numpy is as fast
 _ADOPTED_FROM = 1 / 2  # the share of the columns whose products must be known already
 
 
@@ -49,23 +49,27 @@ class Dense(Operator):
 
     def principal(self, index: Index) -> Dense:
         part, places = np.empty((index.size, index.size)), np.arange(index.size)
-        is_by_rows = self.array.flags.c_contiguous
-        _place(part, places, places, self.array if is_by_rows else self.array.T, index, index)
+        index, is_by_rows = as_index(index), self.array.flags.c_contiguous
+        dense_products.place(
+            part, places, places, self.array if is_by_rows else self.array.T, index, index
+        )
         return Dense(part if is_by_rows else part.T)
 
     def symmetric_product(self, v: Vector) -> Vector:
         if self.cost < _COMPILED_FROM or 2 * np.count_nonzero(v) > v.size:
             return self.matvec(v)
-        return _combined(self.array if self.array.flags.c_contiguous else self.array.T, v)
+        rows = self.array if self.array.flags.c_contiguous else self.array.T
+        return dense_products.combined(rows, np.arange(v.size), np.asarray(v, float))
 
     def scaled_columns(self, index: Index, rows: Vector | None, columns: Vector | None) -> Dense:
         if rows is not None and columns is not None and is_uniform(rows):
             columns = rows[0] * columns
             rows = None
         if columns is not None and self.cost >= _COMPILED_FROM and self.array.flags.f_contiguous:
-            lines = np.empty((index.size, self.shape[0]))  # unlike numba, numpy asks for huge pages
-            _scale_lines(self.array.T, index, columns, rows, lines)
-            return Dense(lines.T)
+            along = None if rows is None else spread(rows, self.shape[0])
+            return Dense(
+                dense_products.scaled_rows(self.array.T, as_index(index), columns, along).T
+            )
         part = self.columns(index)
         if rows is not None:
             part.array *= rows[:, None]
@@ -88,12 +92,12 @@ class Dense(Operator):
         return self._norms(np.ones(self.shape[0]), False)
 
     def _norms(self, v: Vector, of_rows: bool) -> Vector:
-        A, weights = self.array, v * v
+        A, weights = self.array, np.square(v, dtype=float)
         if A.size <= _SMALL:
             return np.sqrt((A * A).dot(weights) if of_rows else weights.dot(A * A))
         if A.flags.c_contiguous:
-            return np.sqrt(_weighted_squares(A, weights, of_rows))
-        return np.sqrt(_weighted_squares(A.T, weights, not of_rows))
+            return np.sqrt(dense_products.weighted_squares(A, weights, of_rows))
+        return np.sqrt(dense_products.weighted_squares(A.T, weights, not of_rows))
 
     def gram(self, weights: Vector) -> Matrix:
         A, n = self.array, self.shape[1]
@@ -126,7 +130,7 @@ class Dense(Operator):
         """Our columns `here` are those of `other` `there`: reuse its `unit_gram`, if it has one."""
         known = vars(other).get("unit_gram")
         if known is not None and here.size >= _ADOPTED_FROM * self.shape[1]:
-            self._adopted = here, known, there
+            self._adopted = as_index(here), known, as_index(there)
 
     @cached_property
     def unit_gram(self) -> Matrix:
@@ -135,64 +139,10 @@ class Dense(Operator):
         (here, known, there), self._adopted, n = self._adopted, None, self.shape[1]
         new = np.delete(np.arange(n), here)
         gram = np.empty((n, n))
-        _place(gram, here, here, known, there, there)
+        dense_products.place(gram, here, here, known, there, there)
         gram[new] = lines = self.columns(new).array.T @ self.array
-        _place(gram, here, new, lines.T.copy(), here, np.arange(new.size))
+        dense_products.place(gram, here, new, lines.T.copy(), here, np.arange(new.size))
         return gram
 
     def to_dense(self) -> Matrix:
         return self.array
-
-
-@inner_loop(lambda to, places, source, origins: to.put(places, source[origins]))
-def _copy(to: Vector, places: Index, source: Vector, origins: Index) -> None:
-    for k in range(places.size):
-        to[places[k]] = source[origins[k]]
-
-
-@light_kernel
-def _place(to: Matrix, rows: Index, columns: Index, source: Matrix, i: Index, j: Index) -> None:
-    """`to[rows, columns] = source[i, j]`, over all pairs."""
-    for a in range(rows.size):
-        _copy(to[rows[a]], columns, source[i[a]], j)
-
-
-@summing_kernel
-def _scale_lines(
-    A: Matrix, index: Index, factors: Vector, along: Vector | None, result: Matrix
-) -> None:
-    """The rows `index`, each times its factor, and entry by entry times `along`."""
-    for k in range(index.size):
-        line, factor = A[index[k]], factors[k]
-        for j in range(line.size):
-            result[k, j] = line[j] * factor if along is None else line[j] * factor * along[j]
-
-
-@summing_kernel
-def _combined(A: Matrix, v: Vector) -> Vector:
-    """`v @ A`, from the rows that have a weight."""
-    result = np.zeros(A.shape[1])
-    for i in range(A.shape[0]):
-        weight = v[i]
-        if weight != 0.0:
-            for j in range(A.shape[1]):
-                result[j] += weight * A[i, j]
-    return result
-
-
-@summing_kernel
-def _weighted_squares(A: Matrix, weights: Vector, along_rows: bool) -> Vector:
-    """`(A * A) @ weights`, or else `weights @ (A * A)`, in one pass and without a copy."""
-    m, n = A.shape
-    result = np.zeros(m if along_rows else n)
-    for i in range(m):
-        if along_rows:
-            total = 0.0
-            for j in range(n):
-                total += A[i, j] * A[i, j] * weights[j]
-            result[i] = total
-        else:
-            weight = weights[i]
-            for j in range(n):
-                result[j] += A[i, j] * A[i, j] * weight
-    return result

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core import memory
-from iadmm_backends.core.arrays import Index, Vector, is_uniform
-from iadmm_backends.core.compiled import kernel
+from iadmm_backends.core.arrays import Vector, is_uniform
 from iadmm_backends.core.threads import Team
+from iadmm_backends.operators import sparse_products
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.operator import COPY_BYTES, Operator, Scaled
 from iadmm_backends.operators.sparse import Sparse
@@ -105,25 +105,8 @@ class _Lines:
     def __init__(self, matrix: sp.sparray) -> None:
         rows = sp.csr_array(matrix)
         order = np.diff(rows.indptr).argsort(kind="stable")
-        self.order, self.arrays = order.astype(np.uint64), Sparse(rows[order]).arrays
+        self.order, self.arrays = order, Sparse(rows[order]).arrays
 
     def add_product(self, v: Vector, out: Vector, team: Team) -> None:
-        team.share(_row_sums, out.size, self.arrays[2].size, self.order, *self.arrays, v, out)
-
-
-@kernel
-def _row_sums(
-    first: int,
-    last: int,
-    order: Index,
-    starts: Index,
-    places: Index,
-    data: Vector,
-    v: Vector,
-    out: Vector,
-) -> None:
-    for i in range(np.uint64(first), np.uint64(last)):
-        total = 0.0
-        for k in range(np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])):
-            total += data[k] * v[places[k]]
-        out[order[i]] += total
+        work = self.arrays[2].size
+        team.share(sparse_products.add_row_sums, out.size, work, self.order, *self.arrays, v, out)

@@ -8,8 +8,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 import scipy.sparse as sp
 
+from iadmm_backends.core import packing
 from iadmm_backends.core.arrays import Index, Matrix, Vector, as_slice
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.product import Product
@@ -176,37 +176,12 @@ def _all_tiles(A: Matrix, blocks: Matrix) -> Tiles:
     sums, step = np.zeros((pairs[0].size, i.size)), max(_CACHED // i.size, _FEWEST_ROWS)
     for first in range(0, m, step):
         span = slice(first, first + step)
-        sums += _upper(blocks[span]).T @ _pair_products(np.ascontiguousarray(A[span]))
+        sums += packing.upper_triangles(blocks[span]).T @ packing.pair_products(
+            np.ascontiguousarray(A[span])
+        )
     places = np.empty((n, n), np.intp)
     places[i, j] = places[j, i] = np.arange(i.size)
     return zip(*pairs, sums[:, places], strict=True)
-
-
-@kernel
-def _upper(blocks: Matrix) -> Matrix:
-    count, n, _ = blocks.shape
-    result = np.empty((count, n * (n + 1) // 2))
-    for k in range(count):
-        place = 0
-        for i in range(n):
-            for j in range(i, n):
-                result[k, place] = blocks[k, i, j]
-                place += 1
-    return result
-
-
-@kernel
-def _pair_products(A: Matrix) -> Matrix:
-    m, n = A.shape
-    result = np.empty((m, n * (n + 1) // 2))
-    for k in range(m):
-        place = np.uint64(0)
-        for i in range(np.uint64(n)):
-            factor, count = A[k, i], np.uint64(n) - i
-            for j in range(count):
-                result[k, place + j] = factor * A[k, i + j]
-            place += count
-    return result
 
 
 class _SomeColumns(Product):

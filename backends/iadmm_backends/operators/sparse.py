@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core import costs, memory
-from iadmm_backends.core.arrays import Index, Matrix, Vector, is_uniform
-from iadmm_backends.core.compiled import kernel, light_kernel
+from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, is_uniform
+from iadmm_backends.operators import sparse_products
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.weights import WORK_ENTRIES, pieces
@@ -42,7 +42,7 @@ class Sparse(Operator):
     def matrix(self) -> sp.csr_array | sp.csc_array:
         starts, places, data = self.arrays
         kind = sp.csr_array if self._is_by_rows else sp.csc_array
-        matrix = kind((data, places.view(starts.dtype), starts), shape=self.shape)
+        matrix = kind((data, places, starts), shape=self.shape)
         matrix.has_canonical_format = True
         return matrix
 
@@ -59,7 +59,9 @@ class Sparse(Operator):
 
     @cached_property
     def _converted(self) -> Sparse:
-        return Sparse._of_lines(self.shape, True, _turned(*self.arrays, self.shape[0]))
+        return Sparse._of_lines(
+            self.shape, True, sparse_products.transposed(*self.arrays, self.shape[0])
+        )
 
     @property
     def _by_rows(self) -> Sparse:
@@ -67,15 +69,17 @@ class Sparse(Operator):
 
     @cached_property
     def arrays(self) -> Lines:
-        """The lines' starts, the entries' places and their values. An unsigned index is faster."""
-        A = self.matrix
-        return A.indptr, A.indices.view(f"u{A.indices.itemsize}"), A.data
+        """The lines' starts, the entries' places and their values."""
+        A, flat = self.matrix, np.ascontiguousarray
+        return flat(A.indptr), flat(A.indices, A.indptr.dtype), flat(A.data)
 
     def _product(self, v: Vector, transposed: bool, squared: bool = False) -> Vector:
         if v.shape != (self.shape[1 - transposed],):
             raise ValueError(f"a {self.shape} matrix cannot multiply the shape {v.shape}")
         result, along = np.zeros(self.shape[transposed]), transposed != self._is_by_rows
-        _multiply(*self.arrays, np.ascontiguousarray(v, float), along, squared, result)
+        sparse_products.multiply(
+            *self.arrays, np.ascontiguousarray(v, float), along, squared, result
+        )
         return result
 
     def matvec(self, v: Vector) -> Vector:
@@ -98,7 +102,8 @@ class Sparse(Operator):
         if self._is_by_rows:
             part = Sparse.canonical(self.matrix[:, index])
         else:
-            part = Sparse._of_lines((self.shape[0], index.size), False, _taken(*self.arrays, index))
+            lines = sparse_products.taken(*self.arrays, as_index(index))
+            part = Sparse._of_lines((self.shape[0], index.size), False, lines)
         starts, places, data = part.arrays
         of_lines, of_places = (rows, columns) if self._is_by_rows else (columns, rows)
         if of_lines is not None:
@@ -119,12 +124,12 @@ class Sparse(Operator):
     def unit_column_norms(self) -> Vector:
         if self._is_by_rows:
             return np.sqrt(self._product(np.ones(self.shape[0]), True, squared=True))
-        return np.sqrt(_squares(self.arrays[0], self.arrays[2]))
+        return np.sqrt(sparse_products.squares(self.arrays[0], self.arrays[2]))
 
     def gram(self, weights: Vector) -> Matrix:
         if self._scatter_cost > super().gram_cost():
             return self._gram_as_dense(weights)
-        upper = _upper_gram(*self._by_rows.arrays, weights, self.shape[1])
+        upper = sparse_products.upper_gram(*self._by_rows.arrays, weights, self.shape[1])
         result = upper + upper.T
         np.fill_diagonal(result, upper.diagonal())
         return result
@@ -132,9 +137,7 @@ class Sparse(Operator):
     @cached_property
     def _scatter_cost(self) -> float:
         starts, places, _ = self.arrays
-        counts = 1.0 * (
-            np.diff(starts) if self._is_by_rows else np.bincount(places.view(starts.dtype))
-        )
+        counts = 1.0 * (np.diff(starts) if self._is_by_rows else np.bincount(places))
         return 0.5 * costs.SCATTER_SLOWDOWN * float(counts @ counts)
 
     def _gram_as_dense(self, weights: Vector) -> Matrix:
@@ -159,86 +162,3 @@ class Sparse(Operator):
 
     def to_sparse(self) -> sp.csr_array:
         return self._by_rows.matrix
-
-
-@light_kernel
-def _multiply(
-    starts: Index,
-    places: Index,
-    data: Vector,
-    v: Vector,
-    along: bool,
-    squared: bool,
-    result: Vector,
-) -> None:
-    """Sum `along` the stored lines, or across them. Unlike scipy's product, this one skips the
-    lines that a zero of `v` cancels, and squares the entries without a copy."""
-    for i in range(starts.size - 1):
-        if along:
-            total = 0.0
-            for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                entry = data[k] * data[k] if squared else data[k]
-                total += entry * v[places[k]]
-            result[i] = total
-        elif v[i] != 0.0:
-            factor = v[i]
-            for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                entry = data[k] * data[k] if squared else data[k]
-                result[places[k]] += entry * factor
-
-
-@light_kernel
-def _squares(starts: Index, data: Vector) -> Vector:
-    """Their sum along each line. With no scattered reads, it takes half the time of a product."""
-    result = np.empty(starts.size - 1)
-    for i in range(result.size):
-        total = 0.0
-        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-            total += data[k] * data[k]
-        result[i] = total
-    return result
-
-
-@light_kernel
-def _taken(starts: Index, places: Index, data: Vector, index: Index) -> Lines:
-    """These lines."""
-    ends = np.zeros(index.size + 1, starts.dtype)
-    for k in range(index.size):
-        ends[k + 1] = ends[k] + (starts[index[k] + 1] - starts[index[k]])
-    own, values = np.empty(ends[-1], places.dtype), np.empty(ends[-1])
-    for k in range(index.size):
-        source, first = np.uint64(starts[index[k]]), np.uint64(ends[k])
-        for j in range(np.uint64(ends[k + 1] - ends[k])):
-            own[first + j], values[first + j] = places[source + j], data[source + j]
-    return ends, own, values
-
-
-@light_kernel
-def _turned(starts: Index, places: Index, data: Vector, count: int) -> Lines:
-    """The `count` lines that cross these."""
-    ends = np.zeros(count + 2, starts.dtype)
-    for k in range(starts[-1]):
-        ends[np.int64(places[k]) + 2] += 1
-    for i in range(count):
-        ends[i + 2] += ends[i + 1]
-    own, values = np.empty(starts[-1], places.dtype), np.empty(starts[-1])
-    cursors = ends[1:]  # each moves from the start of its line to the end
-    for i in range(starts.size - 1):
-        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-            at = np.uint64(cursors[places[k]])
-            own[at], values[at] = i, data[k]
-            cursors[places[k]] += 1
-    return ends[:-1], own, values
-
-
-@kernel
-def _upper_gram(starts: Index, columns: Index, data: Vector, weights: Vector, n: int) -> Matrix:
-    result = np.zeros((n, n))
-    for i in range(weights.size):
-        if weights[i] != 0.0:
-            end = np.uint64(starts[i + 1])
-            for a in range(np.uint64(starts[i]), end):
-                row, factor = columns[a], weights[i] * data[a]
-                for b in range(a, end):
-                    result[row, columns[b]] += factor * data[b]
-    return result

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector
-from iadmm_backends.core.compiled import light_kernel
+from iadmm_backends.functions import pieces
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
@@ -74,7 +74,7 @@ class Composite:
 
     def quadratic(self, x: Vector) -> tuple[float, Vector]:
         """The value and the gradient of the terms in `P`, `ridge` and `q`."""
-        value, gradient = _separable_quadratic(self.ridge, self.center, self.q, x)
+        value, gradient = pieces.separable_quadratic(self.ridge, self.center, self.q, x)
         if self.P:
             offset = x if self.anchor is None else x - self.anchor
             pull = self.P @ offset
@@ -117,15 +117,3 @@ class Composite:
             self.h,
             self.constant + fixed,
         )
-
-
-@light_kernel
-def _separable_quadratic(
-    ridge: Vector, center: Vector, q: Vector, x: Vector
-) -> tuple[float, Vector]:
-    value, gradient = 0.0, np.empty(x.size)
-    for i in range(x.size):
-        pull = ridge[i] * (x[i] - center[i])
-        value += 0.5 * pull * (x[i] - center[i]) + q[i] * x[i]
-        gradient[i] = pull + q[i]
-    return value, gradient

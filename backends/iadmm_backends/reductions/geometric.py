@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Matrix, Vector
-from iadmm_backends.core.compiled import light_kernel
+from iadmm_backends.core.arrays import Index, Vector, as_index
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.reductions import log_fit
 from iadmm_backends.reductions.magnitudes import Magnitudes
 
 _MOST_ITERATIONS = 60
@@ -30,7 +30,7 @@ def geometric_units(
     Entries with one label share a unit, up to their `fixed` factors.
     """
     rows, columns, values = A.nonzeros()
-    rows = rows + A.shape[1]
+    rows, labels = rows + A.shape[1], as_index(labels)
     logs = np.log(np.abs(values) * fixed[columns] / fixed[rows])
     # Each asks for `size * unit**power * cost**on_cost = 1`.
     hints = ((sizes.primal, -1, 0), (sizes.dual, 1, 1), (sizes.curvature, 2, 1))
@@ -39,7 +39,7 @@ def geometric_units(
     rows, columns, weights = labels[rows], labels[columns], np.ones(logs.size)
     fits: list[Vector] = []
     while len(fits) <= _MOST_REFITS:
-        solution = _least_squares(
+        solution = log_fit.least_squares(
             rows, columns, logs, weights, labels, known, coefficients, _MOST_ITERATIONS
         )
         fits.append(solution)
@@ -58,63 +58,6 @@ def chained_units(A: Operator) -> Vector:
     labels, weights = np.arange(sum(A.shape)), np.ones(values.size)
     unknown, logs = np.full((3, labels.size), -np.inf), np.log(np.abs(values))
     iterations = min(2 * labels.size, _MOST_UPDATES // max(values.size, 1))
-    arguments = (rows + A.shape[1], columns, logs, weights, labels, unknown, np.zeros((3, 2)))
-    return np.exp(_least_squares(*arguments, iterations)[:-1])
-
-
-@light_kernel
-def _least_squares(
-    rows: Index,
-    columns: Index,
-    logs: Vector,
-    weights: Vector,
-    labels: Index,
-    known: Matrix,
-    coefficients: Matrix,
-    iterations: int,
-) -> Vector:
-    """Conjugate gradients on the normal equations; the last unknown is the cost's logarithm."""
-    count = labels.max() + 1
-    diagonal, coupling = np.full(count + 1, 1e-9), np.zeros(count)
-    residual = np.zeros(count + 1)
-    for k in range(logs.size):
-        diagonal[rows[k]] += weights[k]
-        diagonal[columns[k]] += weights[k]
-        residual[rows[k]] += weights[k] * logs[k]
-        residual[columns[k]] -= weights[k] * logs[k]
-    for kind in range(3):
-        power, on_cost = coefficients[kind, 0], coefficients[kind, 1]
-        for i in range(labels.size):
-            if known[kind, i] > -np.inf:
-                value = known[kind, i]
-                diagonal[labels[i]] += power * power
-                diagonal[count] += on_cost
-                coupling[labels[i]] += power * on_cost
-                residual[labels[i]] -= power * value
-                residual[count] -= on_cost * value
-
-    solution, direction, image = np.zeros(count + 1), np.zeros(count + 1), np.zeros(count + 1)
-    previous = np.inf
-    for _ in range(iterations):
-        energy = 0.0
-        for i in range(count + 1):
-            energy += residual[i] * residual[i] / diagonal[i]
-        if energy <= 1e-6:
-            break
-        for i in range(count + 1):
-            direction[i] = residual[i] / diagonal[i] + energy / previous * direction[i]
-            image[i] = diagonal[i] * direction[i]
-        for i in range(count):
-            image[i] += coupling[i] * direction[count]
-            image[count] += coupling[i] * direction[i]
-        for k in range(logs.size):
-            image[rows[k]] -= weights[k] * direction[columns[k]]
-            image[columns[k]] -= weights[k] * direction[rows[k]]
-        curvature = 0.0
-        for i in range(count + 1):
-            curvature += direction[i] * image[i]
-        for i in range(count + 1):
-            solution[i] += energy / curvature * direction[i]
-            residual[i] -= energy / curvature * image[i]
-        previous = energy
-    return solution
+    rows, columns = as_index(rows) + A.shape[1], as_index(columns)
+    arguments = (rows, columns, logs, weights, labels, unknown, np.zeros((3, 2)))
+    return np.exp(log_fit.least_squares(*arguments, iterations)[:-1])

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.core.compiled import light_kernel
+from iadmm_backends.core.arrays import Vector
+from iadmm_backends.functions import pieces
 from iadmm_backends.functions.oracle import Oracle
-from iadmm_backends.functions.piecewise import KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
 from iadmm_backends.problem.composite import Composite
 
 _SCATTERED = 0.6 + np.sin(2.4 * np.arange(4099))  # a prime length, so that groups differ
@@ -31,8 +30,8 @@ class Magnitudes:
 def magnitudes(problem: Composite) -> Magnitudes:
     problem, n = problem.expanded(), problem.columns
     sizes = np.empty((4, n + problem.rows))
-    _from_table(problem.r.base.table, np.zeros(n), sizes, 0)
-    _from_table(problem.h.base.table, problem.b, sizes, n)
+    pieces.magnitudes(problem.r.base.table, np.zeros(n), sizes, 0)
+    pieces.magnitudes(problem.h.base.table, problem.b, sizes, n)
     primal, dual, curvature, slack = sizes
     np.maximum(primal[:n], np.abs(problem.center) * (problem.ridge > 0), out=primal[:n])
     np.maximum(dual[:n], np.abs(problem.q), out=dual[:n])
@@ -70,16 +69,3 @@ def slope(oracle: Oracle, size: Vector) -> float:
         v = domain.prox(2.0 * domain.prox(np.abs(v), 1.0) - np.abs(v), 1.0)
     rise = abs(oracle.value(v) - oracle.value(0.5 * v))
     return 3.0 * rise / oracle.size if rise < np.inf else 0.0
-
-
-@light_kernel
-def _from_table(table: Matrix, at: Vector, sizes: Matrix, first: int) -> None:
-    for i in range(at.size):
-        below, above = at[i] - table[LOWER, i], table[UPPER, i] - at[i]
-        sloped = max(abs(table[LEFT, i]), abs(table[RIGHT, i]))
-        bends = table[RIDGE, i] > 0 or table[LEFT, i] < table[RIGHT, i]
-        nearest = min(below if below > 0 else np.inf, above if above > 0 else np.inf)
-        sizes[0, first + i] = max(-below, -above, abs(table[KINK, i] - at[i]) if bends else 0.0)
-        sizes[1, first + i] = sloped
-        sizes[2, first + i] = table[RIDGE, i]
-        sizes[3, first + i] = nearest if nearest < np.inf else 0.0

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Matrix, Vector
-from iadmm_backends.core.compiled import light_kernel
+from iadmm_backends.core.arrays import Index, Vector
+from iadmm_backends.functions import pieces
 from iadmm_backends.functions.narrowing import can_narrow, narrowed, urges
-from iadmm_backends.functions.piecewise import KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
 from iadmm_backends.functions.separable import Separable
 
 _GENTLE = 1e-9  # a pull that no weight of any use gives way to
@@ -19,7 +18,7 @@ class Resting:
         self.r = r
         self._wide = [(index, f) for index, f in r.others if can_narrow(f)]
         self._grouped = [(index, f) for index, f in r.others if not can_narrow(f)]
-        self.home, self.possible = _homes(r.base.table)
+        self.home, self.possible = pieces.homes(r.base.table)
         """A place for each entry, and whether a small pull leaves it there, at least one way."""
         for index, _ in self._wide:
             self.possible[index] = True
@@ -43,7 +42,7 @@ class Resting:
 
     def scores(self, x: Vector, pull: Vector) -> Vector:
         """How hard each resting entry is pulled beyond what `r` holds; negative within that."""
-        scores = _beyond_slopes(self.r.base.table, x, pull)
+        scores = pieces.beyond_slopes(self.r.base.table, x, pull)
         for index, f in self._grouped:
             s = pull[index]
             sizes, dual_norms = np.linalg.norm(f.rows(s), axis=1), f.dual_norms(s)
@@ -74,26 +73,3 @@ class Resting:
             if (kept := np.flatnonzero(position[index] >= 0)).size:
                 parts.append((position[index[kept]], narrowed(f, kept)))
         return Separable(columns.size, parts, part.base)
-
-
-@light_kernel
-def _homes(table: Matrix) -> tuple[Vector, Vector]:
-    homes, possible = np.empty(table.shape[1]), np.empty(table.shape[1], np.bool_)
-    for i in range(homes.size):
-        kinked, lower, upper = table[LEFT, i] < table[RIGHT, i], table[LOWER, i], table[UPPER, i]
-        homes[i] = min(max(table[KINK, i] if kinked else 0.0, lower), upper)
-        possible[i] = kinked or homes[i] == lower or homes[i] == upper
-    return homes, possible
-
-
-@light_kernel
-def _beyond_slopes(table: Matrix, x: Vector, pull: Vector) -> Vector:
-    scores = np.empty(pull.size)
-    for i in range(pull.size):
-        d = x[i] - table[KINK, i]
-        net = pull[i] - table[RIDGE, i] * d
-        up = net - (table[LEFT, i] if d < 0 else table[RIGHT, i])
-        down = (table[RIGHT, i] if d > 0 else table[LEFT, i]) - net
-        up = up if x[i] < table[UPPER, i] else -np.inf
-        scores[i] = max(up, down if x[i] > table[LOWER, i] else -np.inf)
-    return scores

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iadmm_backends.cones import symmetric_loops
 from iadmm_backends.cones.cone import LONGEST, Cone, Margins
 from iadmm_backends.cones.orthant import Orthant
 from iadmm_backends.core.arrays import EPSILON, Vector, largest, norm, spread
-from iadmm_backends.core.compiled import light_kernel
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.barrier.lifting import Lifted
@@ -166,7 +166,9 @@ class Iterate:
             if not refine:
                 return dz, dm, 0.0
             force, residual = A.rmatvec(y) + P @ x if P else A.rmatvec(y), np.empty(target.size)
-            error = _imbalance(rhs, self.columns, x, force, residual) / self._harmless[1]
+            error = (
+                symmetric_loops.imbalance(rhs, self.columns, x, force, residual) / self._harmless[1]
+            )
             for cone, at, _ in self.blocks[1:]:
                 miss = cone.miss(target[at], dz[at], dm[at], residual[at])
                 error = max(error, miss / self._harmless[0])
@@ -254,13 +256,3 @@ class Iterate:
             primal, dual = cone.room(move.slacks[pairs], move.duals[pairs])
             a, b = min(a, primal), min(b, dual)
         return a, b
-
-
-@light_kernel
-def _imbalance(rhs: Vector, columns: Vector, x: Vector, force: Vector, residual: Vector) -> float:
-    """Write the columns' residual. Return the largest over its diagonal; infinite for a NaN."""
-    worst = total = 0.0
-    for j in range(x.size):
-        residual[j] = rhs[j] - columns[j] * x[j] - force[j]
-        worst, total = max(worst, abs(residual[j]) / max(columns[j], 1.0)), total + residual[j]
-    return worst if abs(total) < np.inf else np.inf

@@ -13,9 +13,9 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.cone import Curved
 from iadmm_backends.cones.form import Cones, Cost, Form, NoConicForm
 from iadmm_backends.core.arrays import Index, Vector, spread
-from iadmm_backends.core.compiled import kernel
 from iadmm_backends.functions.piecewise import LOWER, Piecewise
 from iadmm_backends.functions.separable import Separable
+from iadmm_backends.operators import sparse_products
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.sparse import Sparse
@@ -144,37 +144,9 @@ def _product(
     right = np.concatenate((units[:n], j, units[n:]))
     data = np.concatenate((np.ones(n), entries, np.ones(extra)))
     starts = np.searchsorted(rows[order], np.arange(m + 1))
-    arrays = _multiply(
+    arrays = sparse_products.matrix_product(
         starts, columns[order], values[order], lengths.cumsum(), right, data, n + extra
     )
     matrix = sp.csr_array(arrays, shape=(m, n + extra))
     matrix.sort_indices()
     return compact(Sparse.canonical(matrix))
-
-
-@kernel
-def _multiply(
-    starts: Index,
-    middles: Index,
-    values: Vector,
-    right_starts: Index,
-    right: Index,
-    right_values: Vector,
-    width: int,
-) -> tuple[Vector, Index, Index]:
-    """The product of two matrices by rows. scipy's takes longer to start than this to finish."""
-    most = 0
-    for middle in middles:
-        most += right_starts[middle + 1] - right_starts[middle]
-    data, places, ends = np.empty(most), np.empty(most, np.int64), np.zeros(starts.size, np.int64)
-    slots, count = np.full(width, -1), 0
-    for i in range(starts.size - 1):
-        for k in range(starts[i], starts[i + 1]):
-            for at in range(right_starts[middles[k]], right_starts[middles[k] + 1]):
-                j = right[at]
-                if slots[j] < ends[i]:
-                    slots[j], places[count], data[count] = count, j, 0.0
-                    count += 1
-                data[slots[j]] += values[k] * right_values[at]
-        ends[i + 1] = count
-    return data[:count], places[:count], ends

@@ -5,12 +5,13 @@ A number that all entries share is kept as one tile of copies, which stays in th
 
 from __future__ import annotations
 
-import math
-
+import cython
 import numpy as np
+from cython.cimports.iadmm_backends.core.simd import Dispatched
+from cython.cimports.iadmm_backends.core.views import Flat, Int, Out
+from cython.cimports.libc.math import sqrt
 
 from iadmm_backends.core.arrays import PerEntry, Vector, is_uniform
-from iadmm_backends.core.compiled import in_place_kernel
 
 TILE = 512
 Mix = tuple[float, float, float]
@@ -25,123 +26,134 @@ def lane(value: PerEntry) -> Vector:
     return np.full(TILE, float(values[0])) if is_uniform(values) else np.ascontiguousarray(values)
 
 
-def tiles(count: int) -> int:
-    return -(-count // TILE)
+def tiles(count: Int) -> Int:
+    return (count + TILE - 1) // TILE
 
 
-@in_place_kernel
-def _at(values: Vector, k: int) -> slice:
-    start = k * TILE if values.size > TILE else 0
-    return slice(start, start + TILE)
+class _Table:
+    def __init__(self, table: Lanes) -> None:
+        self.ridge, self.kink, self.left, self.right, self.lower, self.upper = table
 
 
-@in_place_kernel
+def _tile(values: Flat, k: Int) -> Flat:
+    """That of a lane."""
+    start = k * TILE if len(values) > TILE else 0
+    return values[start : start + TILE]
+
+
 def table_columns(
-    first: int,
-    last: int,
-    table: Lanes,
+    first: Int,
+    last: Int,
+    lanes: Lanes,
     step: float,
     theta: float,
-    mix: Mix,
-    forces: Vector,
-    anchors: Vector,
-    state: Vector,
-    leads: Vector,
+    mix: tuple[float, float, float],
+    forces: Out,
+    anchors: Flat,
+    state: Out,
+    leads: Out,
 ) -> None:
     """The prox of a table at `z - step force`; the lead goes on by `theta` moves."""
-    ridges, kinks, lefts, rights, lowers, uppers = table
-    for k in range(first, last):
-        ridge, kink = ridges[_at(ridges, k)], kinks[_at(kinks, k)]
-        left, right = lefts[_at(lefts, k)], rights[_at(rights, k)]
-        lower, upper = lowers[_at(lowers, k)], uppers[_at(uppers, k)]
-        z, force, lead = state[_at(state, k)], forces[_at(forces, k)], leads[_at(leads, k)]
-        anchor = anchors[_at(anchors, k)]
-        for i in range(z.size):
-            d = z[i] - step * force[i] - kink[i]
-            d -= min(max(d, step * left[i]), step * right[i])
-            force[i] = min(max(kink[i] + d / (1.0 + step * ridge[i]), lower[i]), upper[i])
-        for i in range(z.size):
-            new, old = force[i], z[i]
-            lead[i] = new + theta * (new - old)
-            z[i] = mix[0] * new + mix[1] * old + mix[2] * anchor[i]
-            force[i] = 0.0
+    table: _Table = _Table(lanes)
+    with cython.nogil:
+        for k in range(first, last):
+            a, b = k * TILE, (k + 1) * TILE
+            _prox(table, k, step, state[a:b], forces[a:b])
+            _extrapolate(theta, forces[a:b], state[a:b], leads[a:b])
+            _average(mix, forces[a:b], _tile(anchors, k), state[a:b])
 
 
-@in_place_kernel
 def table_rows(
-    first: int,
-    last: int,
-    table: Lanes,
-    offsets: Vector,
+    first: Int,
+    last: Int,
+    lanes: Lanes,
+    offsets: Flat,
     beta: float,
-    mix: Mix,
-    images: Vector,
-    anchors: Vector,
-    state: Vector,
+    mix: tuple[float, float, float],
+    images: Out,
+    anchors: Flat,
+    state: Out,
 ) -> None:
     """The slope of a piecewise function at its prox of `image + offset + y / beta`."""
-    ridges, kinks, lefts, rights, lowers, uppers = table
-    for k in range(first, last):
-        ridge, kink = ridges[_at(ridges, k)], kinks[_at(kinks, k)]
-        left, right = lefts[_at(lefts, k)], rights[_at(rights, k)]
-        lower, upper = lowers[_at(lowers, k)], uppers[_at(uppers, k)]
-        y, image, offset = state[_at(state, k)], images[_at(images, k)], offsets[_at(offsets, k)]
-        anchor = anchors[_at(anchors, k)]
-        for i in range(y.size):
-            v = image[i] + offset[i]
-            s = y[i] + beta * (v - kink[i])
-            flat = min(max(s, left[i]), right[i])
-            s = flat + (s - flat) * ridge[i] / (ridge[i] + beta)
-            image[i] = min(max(s, y[i] + beta * (v - upper[i])), y[i] + beta * (v - lower[i]))
-        for i in range(y.size):
-            y[i] = mix[0] * image[i] + mix[1] * y[i] + mix[2] * anchor[i]
-            image[i] = 0.0
+    table: _Table = _Table(lanes)
+    with cython.nogil:
+        for k in range(first, last):
+            a, b = k * TILE, (k + 1) * TILE
+            _slope(table, k, beta, _tile(offsets, k), state[a:b], images[a:b])
+            _average(mix, images[a:b], _tile(anchors, k), state[a:b])
 
 
-@in_place_kernel
 def norm_rows(
-    first: int,
-    last: int,
-    width: int,
-    radii: Vector,
-    offsets: Vector,
+    first: Int,
+    last: Int,
+    width: Int,
+    radii: Flat,
+    offsets: Flat,
     beta: float,
-    mix: Mix,
-    images: Vector,
-    anchors: Vector,
-    state: Vector,
+    mix: tuple[float, float, float],
+    images: Out,
+    anchors: Flat,
+    state: Out,
 ) -> None:
     """The same for Euclidean norms of groups: a projection on balls. A tile holds `TILE` groups."""
-    for k in range(first, last):
-        radius = radii[_at(radii, k)]
-        for part in range(k * width, min((k + 1) * width, -(-state.size // TILE))):
-            y, image, offset = (
-                state[_at(state, part)],
-                images[_at(images, part)],
-                offsets[_at(offsets, part)],
-            )
-            for i in range(y.size):
-                image[i] = y[i] + beta * (image[i] + offset[i])
-        image = images[k * TILE * width : (k + 1) * TILE * width]
-        if width == 2:  # a known stride lets the compiler use vector instructions
-            for g in range(image.size // 2):
-                a, b = image[2 * g], image[2 * g + 1]
-                kept = radius[g] / max(math.sqrt(a * a + b * b), radius[g])
-                image[2 * g], image[2 * g + 1] = kept * a, kept * b
-        else:
-            for g in range(image.size // width):
-                total, span = 0.0, range(np.uint64(g * width), np.uint64((g + 1) * width))
-                for j in span:
-                    total += image[j] * image[j]
-                kept = radius[g] / max(math.sqrt(total), radius[g])
-                for j in range(np.uint64(g * width), np.uint64((g + 1) * width)):
-                    image[j] *= kept
-        for part in range(k * width, min((k + 1) * width, -(-state.size // TILE))):
-            y, image, anchor = (
-                state[_at(state, part)],
-                images[_at(images, part)],
-                anchors[_at(anchors, part)],
-            )
-            for i in range(y.size):
-                y[i] = mix[0] * image[i] + mix[1] * y[i] + mix[2] * anchor[i]
-                image[i] = 0.0
+    with cython.nogil:
+        for k in range(first, last):
+            end = min((k + 1) * width, tiles(len(state)))
+            for part in range(k * width, end):
+                a, b = part * TILE, (part + 1) * TILE
+                _ascend(beta, _tile(offsets, part), state[a:b], images[a:b])
+            _project(width, _tile(radii, k), images[k * width * TILE : end * TILE])
+            for part in range(k * width, end):
+                a, b = part * TILE, (part + 1) * TILE
+                _average(mix, images[a:b], _tile(anchors, part), state[a:b])
+
+
+def _prox(table: _Table, k: Int, step: float, z: Out, force: Out) -> Dispatched:
+    ridge, kink, left = _tile(table.ridge, k), _tile(table.kink, k), _tile(table.left, k)
+    right, lower, upper = _tile(table.right, k), _tile(table.lower, k), _tile(table.upper, k)
+    for i in range(len(z)):
+        d = z[i] - step * force[i] - kink[i]
+        d -= min(max(d, step * left[i]), step * right[i])
+        force[i] = min(max(kink[i] + d / (1.0 + step * ridge[i]), lower[i]), upper[i])
+
+
+def _slope(table: _Table, k: Int, beta: float, offset: Flat, y: Out, image: Out) -> Dispatched:
+    ridge, kink, left = _tile(table.ridge, k), _tile(table.kink, k), _tile(table.left, k)
+    right, lower, upper = _tile(table.right, k), _tile(table.lower, k), _tile(table.upper, k)
+    for i in range(len(y)):
+        v = image[i] + offset[i]
+        s = y[i] + beta * (v - kink[i])
+        flat = min(max(s, left[i]), right[i])
+        bent = flat + (s - flat) * ridge[i] / (ridge[i] + beta)
+        image[i] = min(max(bent, y[i] + beta * (v - upper[i])), y[i] + beta * (v - lower[i]))
+
+
+def _ascend(beta: float, offset: Flat, y: Out, image: Out) -> Dispatched:
+    for i in range(len(y)):
+        image[i] = y[i] + beta * (image[i] + offset[i])
+
+
+def _project(width: Int, radius: Flat, image: Out) -> Dispatched:
+    if width == 2:  # a known stride lets the compiler use vector instructions
+        for g in range(len(image) // 2):
+            a, b = image[2 * g], image[2 * g + 1]
+            kept = radius[g] / max(sqrt(a * a + b * b), radius[g])
+            image[2 * g], image[2 * g + 1] = kept * a, kept * b
+    else:
+        for g in range(len(image) // width):
+            total = 0.0
+            for j in range(g * width, (g + 1) * width):
+                total += image[j] * image[j]
+            kept = radius[g] / max(sqrt(total), radius[g])
+            for j in range(g * width, (g + 1) * width):
+                image[j] *= kept
+
+
+def _extrapolate(theta: float, new: Out, old: Out, lead: Out) -> Dispatched:
+    for i in range(len(new)):
+        lead[i] = new[i] + theta * (new[i] - old[i])
+
+
+def _average(mix: tuple[float, float, float], new: Out, anchor: Flat, state: Out) -> Dispatched:
+    for i in range(len(state)):
+        state[i], new[i] = mix[0] * new[i] + mix[1] * state[i] + mix[2] * anchor[i], 0.0

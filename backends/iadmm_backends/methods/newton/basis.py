@@ -6,141 +6,166 @@ or a bound. Entry `j` of `x` has the number `j`, and row `i` the number `x.size 
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
+import cython
 import numpy as np
+from cython import address
+from cython.cimports.iadmm_backends.core.simd import axpy, dot
+from cython.cimports.iadmm_backends.core.views import Bool, Flat, Flat2, Int, Out, Out2, Real
+from cython.cimports.iadmm_backends.functions.table_rows import LEFT, RIDGE, RIGHT
+from cython.cimports.iadmm_backends.problem.exact import Instance
 
-from iadmm_backends.core.arrays import Index, Matrix, Vector
-from iadmm_backends.core.compiled import in_place_kernel
-from iadmm_backends.functions.piecewise import LEFT, RIDGE, RIGHT
-from iadmm_backends.linalg.bordering import append, multiply, remove
-from iadmm_backends.operators.by_columns import add_column, column_dot
+from iadmm_backends.core.arrays import Index
 from iadmm_backends.problem.exact import Plain
 
 _SINGULAR = 1e-9  # a pivot, over the terms that it is made of
 
 
-class Basis(NamedTuple):
-    pieces: Index
-    """For each number, the row of the table that names its piece, its kink or its bound."""
-    order: Index
-    """The unknowns' numbers, followed by their count in the last entry."""
-    places: Index
-    """Of each number in `order`, or -1."""
-    inverse: Matrix
-    diagonal: Vector
-    """Of the matrix, by number."""
-    work: Matrix
+class Basis:
+    def __init__(self, pieces: Index, room: Int) -> None:
+        self.pieces, self.room, size = pieces, room, len(pieces)
+        """For each number, the row of the table that names its piece, its kink or its bound."""
+        self.order = np.zeros(room + 1, np.intp)
+        """The unknowns' numbers, followed by their count in the last entry."""
+        self.places = np.full(size, -1)
+        """Of each number in `order`, or -1."""
+        self.inverse, self.diagonal = np.empty((room, room)), np.zeros(size)
+        """The diagonal is that of the matrix, by number."""
+        self.column, self.image = np.zeros((2, size))
 
     @staticmethod
-    def empty(pieces: Index, room: int) -> Basis:
-        size = pieces.size
-        order, places = np.zeros(room + 1, np.int64), np.full(size, -1)
-        return Basis(
-            pieces, order, places, np.empty((room, room)), np.zeros(size), np.zeros((4, size))
-        )
+    def empty(pieces: Index, room: Int) -> Basis:
+        return Basis(pieces, room)
 
 
-@in_place_kernel
-def is_unknown(piece: int, number: int, columns: int) -> bool:
+def multiply(inverse: Flat2, size: Int, v: Flat, result: Out) -> None:
+    for i in range(size):
+        result[i] = dot(size, address(inverse[i, 0]), address(v[0]))
+
+
+def _add_outer(inverse: Out2, size: Int, u: Flat, factor: float) -> None:
+    for i in range(size):
+        axpy(size, factor * u[i], address(u[0]), address(inverse[i, 0]))
+
+
+def _append(inverse: Out2, size: Int, image: Flat, pivot: float) -> None:
+    """`image` is the inverse times the new column, and `pivot` its Schur complement."""
+    _add_outer(inverse, size, image, 1.0 / pivot)
+    for i in range(size):
+        inverse[i, size] = inverse[size, i] = -image[i] / pivot
+    inverse[size, size] = 1.0 / pivot
+
+
+def _remove(inverse: Out2, size: Int, place: Int, work: Out) -> None:
+    """The last row and column take that place."""
+    for i in range(size):
+        work[i] = inverse[place, i]
+    _add_outer(inverse, size, work, -1.0 / work[place])
+    last = size - 1
+    for i in range(size):
+        inverse[place, i] = inverse[last, i]
+    for i in range(size):
+        inverse[i, place] = inverse[i, last]
+
+
+def is_unknown(piece: Int, number: Int, columns: Int) -> Bool:
     return (piece in (LEFT, RIGHT)) == (number < columns)
 
 
-@in_place_kernel
-def _border(p: Plain, basis: Basis, number: int, count: int, column: Vector) -> float:
-    """Write the entries that `number` shares with the first unknowns, and return its own."""
-    n, m = p.q.size, p.b.size
-    rows, bend, own = basis.work[0, :m], basis.work[1, :n], 0.0
+def _border(p: Instance, basis: Basis, number: Int, count: Int, column: Out) -> float:
+    """Write the entries that `number` shares with the first unknowns, and return its own. It
+    overwrites `p.image` and `p.offset`."""
+    n, m, own = len(p.q), len(p.b), 0.0
     for i in range(m):
-        rows[i] = 0.0
+        p.image[i] = 0.0
     for k in range(count):
         column[k] = 0.0
         if basis.order[k] < n:
-            bend[basis.order[k]] = 0.0
+            p.offset[basis.order[k]] = 0.0
     if number >= n:
-        rows[number - n] = 1.0
+        p.image[number - n] = 1.0
     else:
-        bend[number] = p.ridge[number] + p.r[RIDGE, number]
-        add_column(p.P, number, 1.0, bend)
-        add_column(p.A, number, 1.0, rows)
+        p.offset[number] = p.ridge[number] + p.r[RIDGE, number]
+        p.P.add(number, 1.0, p.offset)
+        p.A.add(number, 1.0, p.image)
         for k in range(count):
             if basis.order[k] >= n:
-                column[k] = rows[basis.order[k] - n]
+                column[k] = p.image[basis.order[k] - n]
         for i in range(m):
-            rows[i] *= p.h[RIDGE, i]
-        own = bend[number] + column_dot(p.A, number, rows)
+            p.image[i] *= p.h[RIDGE, i]
+        own = p.offset[number] + p.A.dot(number, p.image)
     for k in range(count):
         j = basis.order[k]
         if j < n:
-            column[k] = bend[j] + column_dot(p.A, j, rows)
+            column[k] = p.offset[j] + p.A.dot(j, p.image)
     basis.diagonal[number] = own
     return own
 
 
-@in_place_kernel
-def write_matrix(p: Plain, basis: Basis) -> int:
+def write_matrix(plain: Plain, basis: Basis) -> Int:
     """List the unknowns of the pieces, and put their matrix where its inverse belongs."""
+    p: Instance = Instance(plain)
     count, M = 0, basis.inverse
-    for number in range(basis.pieces.size):
+    for number in range(len(basis.pieces)):
         basis.places[number] = -1
-        if is_unknown(basis.pieces[number], number, p.q.size):
+        if is_unknown(basis.pieces[number], number, len(p.q)):
             M[count, count] = _border(p, basis, number, count, M[count])
             for k in range(count):
                 M[k, count] = M[count, k]
             basis.order[count], basis.places[number] = number, count
             count += 1
-    basis.order[-1] = count
+    basis.order[basis.room] = count
     return count
 
 
-@in_place_kernel
-def toggle(p: Plain, basis: Basis, number: int) -> bool:
+@cython.locals(is_column=Bool, terms=Real)
+def toggle(p: Instance, basis: Basis, number: Int) -> Bool:
     """Make it an unknown, or no longer one, unless the matrix would be singular or too large."""
-    count, place, inverse = basis.order[-1], basis.places[number], basis.inverse
-    is_column, column, image = number < p.q.size, basis.work[2], basis.work[3]
+    count, place, is_column = basis.order[basis.room], basis.places[number], number < len(p.q)
     if place >= 0:
-        pivot, own = inverse[place, place], basis.diagonal[number]
+        pivot, own = basis.inverse[place, place], basis.diagonal[number]
         if not (pivot > 0 and (not own or pivot * own > _SINGULAR) if is_column else pivot < 0):
             return False
-        remove(inverse, count, place, image)
+        _remove(basis.inverse, count, place, basis.image)
         basis.order[place] = moved = basis.order[count - 1]
         basis.places[moved] = place
-        basis.places[number], basis.order[-1] = -1, count - 1
+        basis.places[number], basis.order[basis.room] = -1, count - 1
         return True
-    if count == inverse.shape[0]:
+    if count == basis.inverse.shape[0]:
         return False
-    pivot = terms = _border(p, basis, number, count, column)
-    multiply(inverse, count, column, image)
+    pivot = terms = _border(p, basis, number, count, basis.column)
+    multiply(basis.inverse, count, basis.column, basis.image)
     for k in range(count):
-        pivot -= column[k] * image[k]
-        terms += abs(column[k] * image[k])
+        pivot -= basis.column[k] * basis.image[k]
+        terms += abs(basis.column[k] * basis.image[k])
         own = basis.diagonal[basis.order[k]]
         if not is_column and own > 0:
-            terms += column[k] ** 2 / own
+            terms += basis.column[k] ** 2 / own
     if not (pivot if is_column else -pivot) > _SINGULAR * terms:
         return False
-    append(inverse, count, image, pivot)
-    basis.order[count], basis.places[number], basis.order[-1] = number, count, count + 1
+    _append(basis.inverse, count, basis.image, pivot)
+    basis.order[count], basis.places[number], basis.order[basis.room] = number, count, count + 1
     return True
 
 
-@in_place_kernel
 def clear(basis: Basis) -> None:
-    basis.order[-1] = 0
-    for number in range(basis.places.size):
+    basis.order[basis.room] = 0
+    for number in range(len(basis.places)):
         basis.places[number] = -1
 
 
-@in_place_kernel
-def reach(p: Plain, basis: Basis) -> bool:
+def move_to_pieces(p: Instance, basis: Basis) -> Bool:
     """Make the unknowns those of the pieces, if a chain of regular matrices leads there."""
     while True:
         moved = waiting = 0
-        for number in range(basis.pieces.size):
-            if is_unknown(basis.pieces[number], number, p.q.size) != (basis.places[number] >= 0):
+        for number in range(len(basis.pieces)):
+            if is_unknown(basis.pieces[number], number, len(p.q)) != (basis.places[number] >= 0):
                 if toggle(p, basis, number):
                     moved += 1
                 else:
                     waiting += 1
         if not (waiting and moved):
             return not waiting
+
+
+def reach(plain: Plain, basis: Basis) -> bool:
+    return move_to_pieces(Instance(plain), basis)

@@ -10,14 +10,11 @@ import itertools
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
 from iadmm_backends.core import costs
-from iadmm_backends.core.arrays import Matrix, Vector, largest
-from iadmm_backends.core.compiled import light_kernel
+from iadmm_backends.core.arrays import Vector, largest
 from iadmm_backends.core.line_search import doubling_search, search
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions.piecewise import KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
+from iadmm_backends.functions import pieces
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.bounded import BoundedSystem
 from iadmm_backends.methods.method import Method, Progress, Start
@@ -62,7 +59,7 @@ def projected_newton(
     is_smooth = r.has_derivatives  # and so no kink or bound ends a step
     for steps in itertools.count():
         gradient = problem.quadratic(x)[1] + A.rmatvec(y)
-        slope, low, high, residual = _pieces(r.table, x, gradient)
+        slope, low, high, residual = pieces.projected_slopes(r.table, x, gradient)
         size = max(largest(gradient), 1e-3 * largest(y), 1e-3 * largest(problem.q), 1e-9)
         error = residual / size
         if steps:
@@ -95,25 +92,3 @@ def _along(
     moved = v + t * dv
     derivatives = h.derivatives(moved)
     return descent + t * bend + dv.dot(derivatives[0] - y), (moved, derivatives)
-
-
-@light_kernel
-def _pieces(table: Matrix, x: Vector, gradient: Vector) -> tuple[Vector, Vector, Vector, float]:
-    """Each entry's slope and the ends of its piece; and the largest slope that can be followed.
-
-    An entry on its kink takes the side towards which the objective rises less.
-    """
-    slope, low, high, residual = np.empty(x.size), np.empty(x.size), np.empty(x.size), 0.0
-    for i in range(x.size):
-        kink, lower, upper = table[KINK, i], table[LOWER, i], table[UPPER, i]
-        smooth = gradient[i] + table[RIDGE, i] * (x[i] - kink)
-        left, right = smooth + table[LEFT, i], smooth + table[RIGHT, i]
-        if table[LEFT, i] == table[RIGHT, i]:
-            slope[i], low[i], high[i] = left, lower, upper
-        elif x[i] > kink or (x[i] == kink < upper and (right < -left or kink <= lower)):
-            slope[i], low[i], high[i] = right, max(kink, lower), upper
-        else:
-            slope[i], low[i], high[i] = left, lower, min(kink, upper)
-        if x[i] > low[i] if slope[i] > 0 else x[i] < high[i]:
-            residual = max(residual, abs(slope[i]))
-    return slope, low, high, residual

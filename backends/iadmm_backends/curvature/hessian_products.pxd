@@ -1,0 +1,1 @@
+cdef double _LEAST_PIVOT

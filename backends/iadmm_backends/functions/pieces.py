@@ -1,0 +1,154 @@
+"""The piece, the slopes and the sizes of each entry of a `Piecewise` table."""
+
+from __future__ import annotations
+
+import cython
+import numpy as np
+from cython.cimports.iadmm_backends.core.views import (
+    Bool,
+    Int,
+    Ints,
+    Out,
+    Out2,
+    OutInts,
+    OutMask,
+    Real,
+    View,
+    View2,
+)
+from cython.cimports.iadmm_backends.functions.table_rows import (
+    KINK,
+    LEFT,
+    LOWER,
+    RIDGE,
+    RIGHT,
+    UPPER,
+)
+from cython.cimports.libc.math import INFINITY
+
+from iadmm_backends.core.arrays import Vector
+
+
+@cython.locals(primal=Real, dual=Real)
+def choose(table: View2, z: View, m: View, pieces: OutInts) -> tuple[Int, float, float]:
+    """Put each entry on the piece where the prox of `z + m` lands, named by its row of the table.
+
+    Returns how many changed, and the largest miss of a held `z` and of a free multiplier `m`.
+    """
+    changed: Int = 0
+    piece: Int
+    primal = dual = 0.0
+    for i in range(len(z)):
+        ridge, kink, left, right = table[RIDGE, i], table[KINK, i], table[LEFT, i], table[RIGHT, i]
+        d = z[i] + m[i] - kink
+        p = kink + (d - min(max(d, left), right)) / (1.0 + ridge)
+        if p <= table[LOWER, i] or table[LOWER, i] == table[UPPER, i]:
+            piece, p = LOWER, table[LOWER, i]
+        elif p >= table[UPPER, i]:
+            piece, p = UPPER, table[UPPER, i]
+        elif left == right or d > right:
+            piece = RIGHT
+        else:
+            piece = LEFT if d < left else KINK
+        miss = abs(z[i] - p) if abs(d) < INFINITY else INFINITY
+        if piece != LEFT and piece != RIGHT:
+            primal = max(primal, miss)
+        else:
+            dual = max(dual, miss * (1.0 + ridge))
+        changed += piece != pieces[i]
+        pieces[i] = piece
+    return changed, primal, dual
+
+
+def model(
+    table: View2, z: View, m: View, pieces: Ints, firm: float
+) -> tuple[Vector, Vector, Vector]:
+    """After a step `dz`, each multiplier is `base + weight * (dz - target)`."""
+    weight: Out = np.empty(len(z))
+    target: Out = np.empty(len(z))
+    base: Out = np.empty(len(z))
+    for i in range(len(z)):
+        if pieces[i] != LEFT and pieces[i] != RIGHT:
+            weight[i], target[i], base[i] = firm, table[pieces[i], i] - z[i], m[i]
+        else:
+            weight[i], target[i] = table[RIDGE, i], 0.0
+            base[i] = table[pieces[i], i] + weight[i] * (z[i] - table[KINK, i])
+    return weight.base, target.base, base.base
+
+
+def hold(table: View2, x: Out, pieces: Ints) -> None:
+    for i in range(len(x)):
+        if pieces[i] != LEFT and pieces[i] != RIGHT:
+            x[i] = table[pieces[i], i]
+
+
+@cython.locals(residual=Real)
+def projected_slopes(table: View2, x: View, gradient: View) -> tuple[Vector, Vector, Vector, float]:
+    """Each entry's slope and the ends of its piece; and the largest slope that can be followed.
+
+    An entry on its kink takes the side towards which the objective rises less.
+    """
+    slope: Out = np.empty(len(x))
+    low: Out = np.empty(len(x))
+    high: Out = np.empty(len(x))
+    residual = 0.0
+    for i in range(len(x)):
+        kink, lower, upper = table[KINK, i], table[LOWER, i], table[UPPER, i]
+        smooth = gradient[i] + table[RIDGE, i] * (x[i] - kink)
+        left, right = smooth + table[LEFT, i], smooth + table[RIGHT, i]
+        if table[LEFT, i] == table[RIGHT, i]:
+            slope[i], low[i], high[i] = left, lower, upper
+        elif x[i] > kink or (x[i] == kink < upper and (right < -left or kink <= lower)):
+            slope[i], low[i], high[i] = right, max(kink, lower), upper
+        else:
+            slope[i], low[i], high[i] = left, lower, min(kink, upper)
+        if x[i] > low[i] if slope[i] > 0 else x[i] < high[i]:
+            residual = max(residual, abs(slope[i]))
+    return slope.base, low.base, high.base, residual
+
+
+@cython.locals(bends=Bool)
+def magnitudes(table: View2, at: View, sizes: Out2, first: Int) -> None:
+    for i in range(len(at)):
+        below, above = at[i] - table[LOWER, i], table[UPPER, i] - at[i]
+        sloped = max(abs(table[LEFT, i]), abs(table[RIGHT, i]))
+        bends = table[RIDGE, i] > 0 or table[LEFT, i] < table[RIGHT, i]
+        nearest = min(below if below > 0 else INFINITY, above if above > 0 else INFINITY)
+        sizes[0, first + i] = max(-below, -above, abs(table[KINK, i] - at[i]) if bends else 0.0)
+        sizes[1, first + i] = sloped
+        sizes[2, first + i] = table[RIDGE, i]
+        sizes[3, first + i] = nearest if nearest < INFINITY else 0.0
+
+
+@cython.locals(kinked=Bool)
+def homes(table: View2) -> tuple[Vector, Vector]:
+    homes: Out = np.empty(table.shape[1])
+    possible: OutMask = np.empty(table.shape[1], np.bool_)
+    for i in range(len(homes)):
+        kinked, lower, upper = table[LEFT, i] < table[RIGHT, i], table[LOWER, i], table[UPPER, i]
+        homes[i] = min(max(table[KINK, i] if kinked else 0.0, lower), upper)
+        possible[i] = kinked or homes[i] == lower or homes[i] == upper
+    return homes.base, possible.base
+
+
+@cython.locals(up=Real)
+def beyond_slopes(table: View2, x: View, pull: View) -> Vector:
+    scores: Out = np.empty(len(pull))
+    for i in range(len(pull)):
+        d = x[i] - table[KINK, i]
+        net = pull[i] - table[RIDGE, i] * d
+        up = net - (table[LEFT, i] if d < 0 else table[RIGHT, i])
+        down = (table[RIGHT, i] if d > 0 else table[LEFT, i]) - net
+        up = up if x[i] < table[UPPER, i] else -INFINITY
+        scores[i] = max(up, down if x[i] > table[LOWER, i] else -INFINITY)
+    return scores.base
+
+
+def separable_quadratic(ridge: View, center: View, q: View, x: View) -> tuple[float, Vector]:
+    gradient: Out = np.empty(len(x))
+    value = 0.0
+    for i in range(len(x)):
+        pull = ridge[i] * (x[i] - center[i])
+        value += 0.5 * pull * (x[i] - center[i]) + q[i] * x[i]
+        gradient[i] = pull + q[i]
+    return value, gradient.base

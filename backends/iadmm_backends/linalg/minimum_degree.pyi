@@ -1,0 +1,3 @@
+from iadmm_backends.core.arrays import Index
+
+def minimum_degree(indptr: Index, indices: Index) -> Index: ...

@@ -1,0 +1,134 @@
+"""Loops on a matrix in compressed rows or columns: its lines' starts, places and values."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+
+from iadmm_backends.core.views cimport Flat, Int, Ints, Out, Out2, OutInts, View, check_signals
+
+ctypedef fused index_t:
+    int32_t
+    int64_t
+
+cdef Int _UPDATES_PER_POLL = 20_000_000  # between two looks for Ctrl-C
+
+
+def multiply(
+    const index_t[::1] starts, const index_t[::1] places, Flat data, Flat v,
+    bint along, bint squared, Out result,
+):
+    """Sum `along` the stored lines, or across them. Unlike scipy's product, this one skips the
+    lines that a zero of `v` cancels, and squares the entries without a copy."""
+    with nogil:
+        for i in range(len(starts) - 1):
+            if along:
+                total = 0.0
+                for k in range(<Int>starts[i], <Int>starts[i + 1]):
+                    total += (data[k] * data[k] if squared else data[k]) * v[places[k]]
+                result[i] = total
+            elif v[i] != 0.0:
+                factor = v[i]
+                for k in range(<Int>starts[i], <Int>starts[i + 1]):
+                    result[places[k]] += (data[k] * data[k] if squared else data[k]) * factor
+
+
+def add_row_sums(
+    Int first, Int last, Ints order,
+    const index_t[::1] starts, const index_t[::1] places, Flat data, Flat v, Out out,
+):
+    """Add the products of some lines with `v` to the entries of `out` that `order` names."""
+    with nogil:
+        for i in range(first, last):
+            total = 0.0
+            for k in range(<Int>starts[i], <Int>starts[i + 1]):
+                total += data[k] * v[places[k]]
+            out[order[i]] += total
+
+
+def squares(const index_t[::1] starts, Flat data):
+    """Their sum along each line. With no scattered reads, it takes half the time of a product."""
+    cdef Out result = np.empty(len(starts) - 1)
+    with nogil:
+        for i in range(len(result)):
+            total = 0.0
+            for k in range(<Int>starts[i], <Int>starts[i + 1]):
+                total += data[k] * data[k]
+            result[i] = total
+    return result.base
+
+
+def taken(const index_t[::1] starts, const index_t[::1] places, Flat data, Ints index):
+    """These lines."""
+    kind = np.int32 if index_t is int32_t else np.int64
+    cdef index_t[::1] ends = np.zeros(len(index) + 1, kind)
+    for k in range(len(index)):
+        ends[k + 1] = ends[k] + (starts[index[k] + 1] - starts[index[k]])
+    cdef index_t[::1] own = np.empty(ends[len(index)], kind)
+    cdef Out values = np.empty(len(own))
+    with nogil:
+        for k in range(len(index)):
+            source, first = <Int>starts[index[k]], <Int>ends[k]
+            for j in range(ends[k + 1] - first):
+                own[first + j], values[first + j] = places[source + j], data[source + j]
+    return ends.base, own.base, values.base
+
+
+def transposed(const index_t[::1] starts, const index_t[::1] places, Flat data, Int count):
+    """The `count` lines that cross these."""
+    kind = np.int32 if index_t is int32_t else np.int64
+    cdef index_t[::1] ends = np.zeros(count + 2, kind)
+    cdef index_t[::1] own = np.empty(starts[len(starts) - 1], kind)
+    cdef Out values = np.empty(len(own))
+    with nogil:
+        for k in range(len(own)):
+            ends[places[k] + 2] += 1
+        for i in range(count):
+            ends[i + 2] += ends[i + 1]
+        for i in range(len(starts) - 1):
+            for k in range(<Int>starts[i], <Int>starts[i + 1]):
+                at = ends[places[k] + 1]  # it moves from the start of its line to the end
+                own[at], values[at], ends[places[k] + 1] = i, data[k], at + 1
+    return ends.base[:count + 1], own.base, values.base
+
+
+def upper_gram(
+    const index_t[::1] starts, const index_t[::1] columns, Flat data, View weights, Int n
+):
+    cdef Out2 result = np.zeros((n, n))
+    cdef Int work = 0
+    with nogil:
+        for i in range(len(weights)):
+            if weights[i] != 0.0:
+                end = <Int>starts[i + 1]
+                for a in range(<Int>starts[i], end):
+                    row, factor = columns[a], weights[i] * data[a]
+                    for b in range(a, end):
+                        result[row, columns[b]] += factor * data[b]
+                    work += end - a
+                if work > _UPDATES_PER_POLL:
+                    work = check_signals()
+    return result.base
+
+
+def matrix_product(
+    Ints starts, Ints middles, View values, Ints right_starts, Ints right, View right_values,
+    Int width,
+):
+    """The product of two matrices by rows. scipy's takes longer to start than this to finish."""
+    cdef Int most = 0, count = 0
+    for k in range(len(middles)):
+        most += right_starts[middles[k] + 1] - right_starts[middles[k]]
+    cdef Out data = np.empty(most)
+    cdef OutInts places = np.empty(most, np.intp), ends = np.zeros(len(starts), np.intp)
+    cdef OutInts slots = np.full(width, -1)
+    with nogil:
+        for i in range(len(starts) - 1):
+            for k in range(starts[i], starts[i + 1]):
+                for at in range(right_starts[middles[k]], right_starts[middles[k] + 1]):
+                    j = right[at]
+                    if slots[j] < ends[i]:
+                        slots[j], places[count], data[count] = count, j, 0.0
+                        count += 1
+                    data[slots[j]] += values[k] * right_values[at]
+            ends[i + 1] = count
+    return data.base[:count], places.base[:count], ends.base

@@ -1,0 +1,1 @@
+from iadmm_backends.functions.piecewise import *

@@ -1,0 +1,1 @@
+from iadmm_backends.operators.by_columns import *

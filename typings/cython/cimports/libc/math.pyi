@@ -1,0 +1,6 @@
+from math import *
+
+INFINITY: float
+NAN: float
+
+def rint(x: float) -> float: ...
