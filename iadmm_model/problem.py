@@ -23,7 +23,6 @@ from iadmm_model.expressions.leaves import Parameter, Variable
 from iadmm_model.expressions.objective import Objective
 from iadmm_model.expressions.traits import FIXED, OWNED, UNLABELLED
 from iadmm_model.expressions.traversal import postorder
-from iadmm_model.interrupts import reliable_interrupts
 from iadmm_model.introspection import SizeMetrics, is_polyhedron
 from iadmm_model.labels.links import Links, Values
 from iadmm_model.labels.passing import by_position
@@ -287,13 +286,12 @@ class Problem:
     ) -> tuple[float, str]:
         """The objective, and what the user should be told of the outcome. It does not warn."""
         started = time.perf_counter()
-        with reliable_interrupts():
-            model, progress = self._lowered(options.tol), None
-            if verbose:
-                progress = Progress(model, options)
-                options = replace(options, callback=progress.step)
-            setup_time = time.perf_counter() - started
-            run = Run(model, options, warm_start)
+        model, progress = self._lowered(options.tol), None
+        if verbose:
+            progress = Progress(model, options)
+            options = replace(options, callback=progress.step)
+        setup_time = time.perf_counter() - started
+        run = Run(model, options, warm_start)
         if run.status == OPTIMAL:
             require_global_optimum(model, run.shares, options.tol)
         stats = run.stats(self._rewritten.constraints, setup_time)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Vector
-from iadmm_backends.core.compiled import working_clock
 from iadmm_backends.problem import results
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
@@ -35,7 +34,7 @@ class Run:
         self.model, self.options = model, options
         self.solutions: list[Solution] = []
         started, self._steps = time.perf_counter(), 0
-        self._deadline = working_clock() + (options.time_limit or math.inf)
+        self._deadline = time.perf_counter() + (options.time_limit or math.inf)
         for number, component in enumerate(model.components):
             x0 = _assigned(component) if warm_start else None
             self.solutions.append(self._solve(number, options.tol, warm_start, x0))
@@ -97,7 +96,7 @@ class Run:
         steps = 1 if halted else max(options.max_iter - before, 1)
         options = replace(options, tol=tol, max_iter=steps)
         if options.time_limit is not None:
-            left = self._deadline - working_clock()
+            left = self._deadline - time.perf_counter()
             options = replace(options, time_limit=max(left, 1e-9))
         return options
 

@@ -73,7 +73,7 @@ def race():
     return runs, seconds
 
 
-race()  # a first run also loads compiled loops, which would spoil its time
+race()  # a first run also imports modules, which would spoil its time
 runs, seconds = race()
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 plot.compare(runs, left)

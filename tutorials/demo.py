@@ -30,8 +30,6 @@ def show(names, weights):
         print(f"    {names[k]:24}{weights[k]:8.3f}")
 
 
-print("The first run compiles a few loops, so it takes longer than later ones.")
-
 diabetes = load_diabetes()
 A = im.Constant(standardised(diabetes.data), name="A")
 target = im.Constant(diabetes.target - diabetes.target.mean(), name="target")

@@ -10,7 +10,6 @@ from typing import Any
 from iadmm_backends.problem.options import Options
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.leaves import Parameter
-from iadmm_model.interrupts import reliable_interrupts
 from iadmm_model.lowering.stacked_forms import NotStackable
 from iadmm_model.many.members import Members
 from iadmm_model.many.result import Records
@@ -54,19 +53,18 @@ class Worker:
             self.parameters[k].adopt(value)
         row, group = 0, _FIRST_GROUP
         stacks = job.warm_start and job.stacks and len(members) >= _FIRST_GROUP
-        with reliable_interrupts():  # once, so that each solve finds it done
-            while row < len(members):
-                done = 0
-                if stacks and row and self.problem._model.components[0].solver.is_repeating:
-                    try:
-                        done, group = self._together(members, row, group, job, records)
-                    except NotStackable:
-                        stacks = False
-                if not done:
-                    self._solve(members, row, job, records, stacks and not row)
-                row += done or 1
-                if tick(done or 1):
-                    break
+        while row < len(members):
+            done = 0
+            if stacks and row and self.problem._model.components[0].solver.is_repeating:
+                try:
+                    done, group = self._together(members, row, group, job, records)
+                except NotStackable:
+                    stacks = False
+            if not done:
+                self._solve(members, row, job, records, stacks and not row)
+            row += done or 1
+            if tick(done or 1):
+                break
         return records
 
     def _together(

@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.core.compiled import working_clock
 from iadmm_backends.methods.method import Method, Progress
 from iadmm_backends.methods.splitting import Splitting
 from iadmm_backends.problem.judge import Assessment
@@ -32,7 +31,7 @@ class Monitor:
     def __init__(self, options: Options, size: int) -> None:
         self.options = options
         self.started = time.perf_counter()
-        self._deadline = working_clock() + (options.time_limit or math.inf)
+        self._deadline = time.perf_counter() + (options.time_limit or math.inf)
         self.history: list[Step] = []
         self.counts = {"iadmm": 0, "newton": 0}
         self.halted = ""
@@ -110,14 +109,14 @@ class Monitor:
         self.is_out_of_time()
 
     def is_out_of_time(self) -> bool:
-        if self.options.time_limit is None or working_clock() < self._deadline:
+        if self.options.time_limit is None or time.perf_counter() < self._deadline:
             return False
         self.halted = self.halted or "time_limit"
         return True
 
     def is_well_past_its_time(self) -> bool:
         """Whether even the choice of the best point must stop."""
-        return working_clock() > self._deadline + _GRACE * (self.options.time_limit or 0.0)
+        return time.perf_counter() > self._deadline + _GRACE * (self.options.time_limit or 0.0)
 
     def may_factor(self) -> bool:
         """For work outside the steps. The last step's point may have one factor for its proof."""

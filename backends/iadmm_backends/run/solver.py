@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector, worst
-from iadmm_backends.core.compiled import count_solve
 from iadmm_backends.planning import estimates, outline
 from iadmm_backends.planning.plan import Plan, make_plan
 from iadmm_backends.planning.split import modulus_in_user_units, require_route
@@ -103,7 +102,6 @@ class Solver:
     ) -> Solution:
         """Start from the last solution, if there is one and `warm_start`; else from `x0`."""
         require_route(self.problem, options)
-        count_solve()
         self._repeat.has_solved = False
         monitor = Monitor(options, self.problem.rows + self.problem.columns)
         if not warm_start:
