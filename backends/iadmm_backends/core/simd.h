@@ -3,9 +3,9 @@
 #include <Python.h>
 #include <stdint.h>
 
-/* Compiles a function for AVX2 as well, and lets the loader choose for the processor. */
+/* Compiles a function for AVX2 and AVX-512 as well, and lets the loader choose. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define DISPATCHED __attribute__((target_clones("avx2", "default")))
+#define DISPATCHED __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
 #define DISPATCHED
 #endif

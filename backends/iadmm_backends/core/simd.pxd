@@ -6,7 +6,7 @@ from iadmm_backends.core.views cimport Int
 
 
 cdef extern from "iadmm_backends/core/simd.h" nogil:
-    # As the return type of a `cdef` function, in place of `void`: compile it for AVX2 as well.
+    # As the return type of a `cdef` function, in place of `void`: compile it for AVX as well.
     ctypedef void Dispatched "DISPATCHED void"
 
     # The sums of `a b`, of `a b c`, and of `(a b)^2`.

@@ -11,14 +11,13 @@ cdef class _Table:
     cdef Flat ridge, kink, left, right, lower, upper
 
 cpdef Int tiles(Int count) noexcept nogil
-cdef Flat _tile(Flat values, Int k) noexcept nogil
-cdef Dispatched _prox(_Table table, Int k, double step, Out z, Out force) noexcept nogil
-cdef Dispatched _slope(
-    _Table table, Int k, double beta, Flat offset, Out y, Out image
-) noexcept nogil
-cdef Dispatched _ascend(double beta, Flat offset, Out y, Out image) noexcept nogil
-cdef Dispatched _project(Int width, Flat radius, Out image) noexcept nogil
-cdef Dispatched _extrapolate(double theta, Out new, Out old, Out lead) noexcept nogil
+cdef Int _shift(Flat values, Int k) noexcept nogil
+cdef Int _end(Flat values, Int k) noexcept nogil
+cdef Dispatched _prox(_Table t, Int k, double step, Out z, Out force) noexcept nogil
+cdef Dispatched _slope(_Table t, Int k, double beta, Flat offsets, Out y, Out image) noexcept nogil
+cdef Dispatched _ascend(Int k, double beta, Flat offsets, Out y, Out image) noexcept nogil
+cdef Dispatched _project(Int k, Int width, Flat radii, Out image) noexcept nogil
+cdef Dispatched _extrapolate(Int k, double theta, Out new, Out old, Out lead) noexcept nogil
 cdef Dispatched _average(
-    (double, double, double) mix, Out new, Flat anchor, Out state
+    Int k, (double, double, double) mix, Out new, Flat anchors, Out state
 ) noexcept nogil

@@ -35,10 +35,13 @@ class _Table:
         self.ridge, self.kink, self.left, self.right, self.lower, self.upper = table
 
 
-def _tile(values: Flat, k: Int) -> Flat:
-    """That of a lane."""
-    start = k * TILE if len(values) > TILE else 0
-    return values[start : start + TILE]
+def _shift(values: Flat, k: Int) -> Int:
+    """Entry `i` of tile `k` is at `i - shift` in a lane. A slice would cost atomic operations."""
+    return 0 if len(values) > TILE else k * TILE
+
+
+def _end(values: Flat, k: Int) -> Int:
+    return min((k + 1) * TILE, len(values))
 
 
 def table_columns(
@@ -57,10 +60,9 @@ def table_columns(
     table: _Table = _Table(lanes)
     with cython.nogil:
         for k in range(first, last):
-            a, b = k * TILE, (k + 1) * TILE
-            _prox(table, k, step, state[a:b], forces[a:b])
-            _extrapolate(theta, forces[a:b], state[a:b], leads[a:b])
-            _average(mix, forces[a:b], _tile(anchors, k), state[a:b])
+            _prox(table, k, step, state, forces)
+            _extrapolate(k, theta, forces, state, leads)
+            _average(k, mix, forces, anchors, state)
 
 
 def table_rows(
@@ -78,9 +80,8 @@ def table_rows(
     table: _Table = _Table(lanes)
     with cython.nogil:
         for k in range(first, last):
-            a, b = k * TILE, (k + 1) * TILE
-            _slope(table, k, beta, _tile(offsets, k), state[a:b], images[a:b])
-            _average(mix, images[a:b], _tile(anchors, k), state[a:b])
+            _slope(table, k, beta, offsets, state, images)
+            _average(k, mix, images, anchors, state)
 
 
 def norm_rows(
@@ -100,60 +101,66 @@ def norm_rows(
         for k in range(first, last):
             end = min((k + 1) * width, tiles(len(state)))
             for part in range(k * width, end):
-                a, b = part * TILE, (part + 1) * TILE
-                _ascend(beta, _tile(offsets, part), state[a:b], images[a:b])
-            _project(width, _tile(radii, k), images[k * width * TILE : end * TILE])
+                _ascend(part, beta, offsets, state, images)
+            _project(k, width, radii, images)
             for part in range(k * width, end):
-                a, b = part * TILE, (part + 1) * TILE
-                _average(mix, images[a:b], _tile(anchors, part), state[a:b])
+                _average(part, mix, images, anchors, state)
 
 
-def _prox(table: _Table, k: Int, step: float, z: Out, force: Out) -> Dispatched:
-    ridge, kink, left = _tile(table.ridge, k), _tile(table.kink, k), _tile(table.left, k)
-    right, lower, upper = _tile(table.right, k), _tile(table.lower, k), _tile(table.upper, k)
-    for i in range(len(z)):
-        d = z[i] - step * force[i] - kink[i]
-        d -= min(max(d, step * left[i]), step * right[i])
-        force[i] = min(max(kink[i] + d / (1.0 + step * ridge[i]), lower[i]), upper[i])
+def _prox(t: _Table, k: Int, step: float, z: Out, force: Out) -> Dispatched:
+    ridge, kink, left = _shift(t.ridge, k), _shift(t.kink, k), _shift(t.left, k)
+    right, lower, upper = _shift(t.right, k), _shift(t.lower, k), _shift(t.upper, k)
+    for i in range(k * TILE, _end(z, k)):
+        d = z[i] - step * force[i] - t.kink[i - kink]
+        pull = min(max(d, step * t.left[i - left]), step * t.right[i - right])
+        p = t.kink[i - kink] + (d - pull) / (1.0 + step * t.ridge[i - ridge])
+        force[i] = min(max(p, t.lower[i - lower]), t.upper[i - upper])
 
 
-def _slope(table: _Table, k: Int, beta: float, offset: Flat, y: Out, image: Out) -> Dispatched:
-    ridge, kink, left = _tile(table.ridge, k), _tile(table.kink, k), _tile(table.left, k)
-    right, lower, upper = _tile(table.right, k), _tile(table.lower, k), _tile(table.upper, k)
-    for i in range(len(y)):
-        v = image[i] + offset[i]
-        s = y[i] + beta * (v - kink[i])
-        flat = min(max(s, left[i]), right[i])
-        bent = flat + (s - flat) * ridge[i] / (ridge[i] + beta)
-        image[i] = min(max(bent, y[i] + beta * (v - upper[i])), y[i] + beta * (v - lower[i]))
+def _slope(t: _Table, k: Int, beta: float, offsets: Flat, y: Out, image: Out) -> Dispatched:
+    ridge, kink, left = _shift(t.ridge, k), _shift(t.kink, k), _shift(t.left, k)
+    right, lower, upper = _shift(t.right, k), _shift(t.lower, k), _shift(t.upper, k)
+    offset = _shift(offsets, k)
+    for i in range(k * TILE, _end(y, k)):
+        v = image[i] + offsets[i - offset]
+        s = y[i] + beta * (v - t.kink[i - kink])
+        flat = min(max(s, t.left[i - left]), t.right[i - right])
+        bent = flat + (s - flat) * t.ridge[i - ridge] / (t.ridge[i - ridge] + beta)
+        low, high = y[i] + beta * (v - t.upper[i - upper]), y[i] + beta * (v - t.lower[i - lower])
+        image[i] = min(max(bent, low), high)
 
 
-def _ascend(beta: float, offset: Flat, y: Out, image: Out) -> Dispatched:
-    for i in range(len(y)):
-        image[i] = y[i] + beta * (image[i] + offset[i])
+def _ascend(k: Int, beta: float, offsets: Flat, y: Out, image: Out) -> Dispatched:
+    shift = _shift(offsets, k)
+    for i in range(k * TILE, _end(y, k)):
+        image[i] = y[i] + beta * (image[i] + offsets[i - shift])
 
 
-def _project(width: Int, radius: Flat, image: Out) -> Dispatched:
+def _project(k: Int, width: Int, radii: Flat, image: Out) -> Dispatched:
+    shift, end = _shift(radii, k), min((k + 1) * TILE, len(image) // width)
     if width == 2:  # a known stride lets the compiler use vector instructions
-        for g in range(len(image) // 2):
+        for g in range(k * TILE, end):
             a, b = image[2 * g], image[2 * g + 1]
-            kept = radius[g] / max(sqrt(a * a + b * b), radius[g])
+            kept = radii[g - shift] / max(sqrt(a * a + b * b), radii[g - shift])
             image[2 * g], image[2 * g + 1] = kept * a, kept * b
     else:
-        for g in range(len(image) // width):
+        for g in range(k * TILE, end):
             total = 0.0
             for j in range(g * width, (g + 1) * width):
                 total += image[j] * image[j]
-            kept = radius[g] / max(sqrt(total), radius[g])
+            kept = radii[g - shift] / max(sqrt(total), radii[g - shift])
             for j in range(g * width, (g + 1) * width):
                 image[j] *= kept
 
 
-def _extrapolate(theta: float, new: Out, old: Out, lead: Out) -> Dispatched:
-    for i in range(len(new)):
+def _extrapolate(k: Int, theta: float, new: Out, old: Out, lead: Out) -> Dispatched:
+    for i in range(k * TILE, _end(new, k)):
         lead[i] = new[i] + theta * (new[i] - old[i])
 
 
-def _average(mix: tuple[float, float, float], new: Out, anchor: Flat, state: Out) -> Dispatched:
-    for i in range(len(state)):
-        state[i], new[i] = mix[0] * new[i] + mix[1] * state[i] + mix[2] * anchor[i], 0.0
+def _average(
+    k: Int, mix: tuple[float, float, float], new: Out, anchors: Flat, state: Out
+) -> Dispatched:
+    shift = _shift(anchors, k)
+    for i in range(k * TILE, _end(state, k)):
+        state[i], new[i] = mix[0] * new[i] + mix[1] * state[i] + mix[2] * anchors[i - shift], 0.0
