@@ -19,7 +19,7 @@ demo: .venv/sklearn
 test: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint backends iadmm_model
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint backends iadmm_model
 	$(BIN)/mypy
 	MESONPY_EDITABLE_SKIP="$(CURDIR)/.venv/build" PYTHONPATH=backends $(BIN)/lint-imports --no-cache
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
@@ -31,7 +31,7 @@ test-checked: .venv-checked/ready
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 IADMM_DATA= .venv-checked/bin/pytest -q -n 2 $(QUICK) \
 		-W error::pytest.PytestUnraisableExceptionWarning
 
-.venv-checked/ready: pyproject.toml
+.venv-checked/ready: pyproject.toml meson.build
 	$(PYTHON) -m venv .venv-checked
 	$(call install,.venv-checked,dev,,--config-settings=setup-args=-Dchecked=true)
 	touch $@
@@ -42,7 +42,7 @@ HEAVY := .venv-heavy/bin/python
 test-heavy: .venv-heavy/ready
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(HEAVY) -m pytest -q tests/heavy
 
-.venv-heavy/ready: pyproject.toml
+.venv-heavy/ready: pyproject.toml meson.build
 	$(PYTHON) -m venv .venv-heavy
 	$(call install,.venv-heavy,heavy)
 	$(HEAVY) -m pip uninstall --quiet --yes cvxpy-base
@@ -78,6 +78,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # Each stamp stands for the install of the extra of that name.
-.venv/sklearn .venv/dev .venv/bench .venv/docs: pyproject.toml | $(BIN)/python
+.venv/sklearn .venv/dev .venv/bench .venv/docs: pyproject.toml meson.build | $(BIN)/python
 	$(call install,.venv,$(@F))
 	touch $@

@@ -156,6 +156,7 @@ def main():
     for page in (*pages, ROOT / "tutorials/README.md"):
         stage_page(page)
     code = [*ROOT.glob("iadmm_model/**/*.py"), *ROOT.glob("backends/**/*.py")]
+    code += [*ROOT.glob("backends/**/*.pyx"), *ROOT.glob("backends/**/*.pxd")]
     for script in tutorials:
         stage_tutorial(script, max(path.stat().st_mtime for path in code))
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
