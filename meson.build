@@ -62,7 +62,6 @@ checked = get_option('checked').to_string('True', 'False')
 directives = [
   'boundscheck=' + checked,
   'initializedcheck=' + checked,
-  'nonecheck=' + checked,
   'wraparound=False',
   'cdivision=True',
   'cpow=True',
