@@ -19,12 +19,12 @@ class SmallBlocks(Curvature):
     """`blocks` has the shape (groups, width, width)."""
 
     def __init__(self, blocks: Matrix) -> None:
-        self.blocks = blocks
+        self.blocks = np.ascontiguousarray(blocks, float)
         self.groups, self.width, _ = blocks.shape
         self.size = self.groups * self.width
 
     def apply(self, v: Vector) -> Vector:
-        return hessian_products.block_product(self.blocks, v)
+        return hessian_products.block_product(self.blocks, np.ascontiguousarray(v, float))
 
     def diagonal_entries(self) -> Vector:
         return self.blocks.diagonal(0, 1, 2).ravel()

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import cython
 import numpy as np
+from cython import address
+from cython.cimports.iadmm_backends.core.simd import dot
 from cython.cimports.iadmm_backends.core.views import (
     Bool,
+    Flat,
+    Flat3,
     Out,
     Out2,
     Out3,
     Real,
     View,
     View2,
-    View3,
 )
 from cython.cimports.libc.math import sqrt
 
@@ -21,16 +24,12 @@ from iadmm_backends.core.arrays import Matrix, Vector
 _LEAST_PIVOT = LEAST_PIVOT = 1e-15  # of its diagonal entry: anything less is rounding
 
 
-@cython.locals(total=Real)
-def block_product(blocks: View3, v: View) -> Vector:
+def block_product(blocks: Flat3, v: Flat) -> Vector:
     result: Out = np.empty(len(v))
     width = blocks.shape[1]
     for k in range(blocks.shape[0]):
         for i in range(width):
-            total = 0.0
-            for j in range(width):
-                total += blocks[k, i, j] * v[k * width + j]
-            result[k * width + i] = total
+            result[k * width + i] = dot(width, address(blocks[k, i, 0]), address(v[k * width]))
     return result.base
 
 
