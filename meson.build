@@ -4,7 +4,11 @@ project('iadmm-model', meson_version: '>=1.3', default_options: ['buildtype=rele
 compiled = [
   'backends/iadmm_backends/cones/nonsymmetric_loops.py',
   'backends/iadmm_backends/cones/symmetric_loops.py',
+  'backends/iadmm_backends/core/function.pyx',
+  'backends/iadmm_backends/core/kkt_solver.pyx',
+  'backends/iadmm_backends/core/linear_map.pyx',
   'backends/iadmm_backends/core/packing.py',
+  'backends/iadmm_backends/core/step_log.pyx',
   'backends/iadmm_backends/curvature/hessian_products.py',
   'backends/iadmm_backends/functions/epigraph_search.py',
   'backends/iadmm_backends/functions/group_proxes.py',

@@ -13,7 +13,7 @@ from iadmm_model.lowering.model import Model
 from iadmm_model.stats import SolverStats
 
 _HEADER = (
-    f"{'step':>7}  {'kind':7}{'objective':>15}{'primal':>10}{'dual':>10}{'gap':>10}"
+    f"{'step':>7}  {'method':18}{'objective':>15}{'primal':>10}{'dual':>10}{'gap':>10}"
     f"{'beta':>10}{'seconds':>9}{'gap/tol':>10}{'left':>8}  event"
 )
 _EVENTS = {
@@ -103,7 +103,7 @@ class Progress:
         errors = (step.primal_residual, step.dual_residual, step.gap, step.beta)
         figures = _cell(step.objective, 15, ".7g") + "".join(_cell(x, 10, ".1e") for x in errors)
         event = _EVENTS.get(step.event, step.event)
-        row = f"{step.iteration:7}  {step.kind:7}{figures}{step.seconds:9.3f}"
+        row = f"{step.iteration:7}  {step.method:18}{figures}{step.seconds:9.3f}"
         row += f"{self._outlook.excess():>10}{self._outlook.time_left():>8}  {event}"
         print(row.rstrip(), flush=True)
         self._due, self._printed_at = _GROWTH * step.iteration, time.perf_counter()
@@ -118,6 +118,8 @@ class Progress:
                 f"  gap {stats.gap:.1e}, primal residual {stats.primal_residual:.1e}, "
                 f"dual residual {stats.dual_residual:.1e}"
             )
+        for method, steps, seconds in stats.phases:
+            print(f"  {method}: {steps} step{'s' * (steps != 1)} in {seconds:.3g} s")
         print(
             f"  {stats.num_iters} IADMM and {stats.newton_iters} Newton steps in "
             f"{stats.solve_time:.3g} s, after {stats.setup_time:.3g} s of setup",

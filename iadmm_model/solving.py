@@ -155,8 +155,8 @@ class Run:
         measured = solutions if self.status == OPTIMAL else [deciding]
         stats = SolverStats(
             "+".join(sorted({solution.method for solution in solutions})),
-            sum(solution.iterations for solution in solutions),
-            sum(solution.newton_iterations for solution in solutions),
+            iadmm_steps := sum(solution.history.iadmm_steps for solution in solutions),
+            sum(len(solution.history) for solution in solutions) - iadmm_steps,
             setup_time,
             self.seconds,
             self.gap if self.status == OPTIMAL else deciding.gap,
@@ -199,14 +199,8 @@ def _whole_gap(solutions: list[Solution]) -> tuple[float, list[float]]:
 
 def _continued(old: Solution, new: Solution) -> Solution:
     """The better of two solutions of one part, with the steps of both."""
-    return replace(
-        new if new.status == OPTIMAL else old,
-        iterations=old.iterations + new.iterations,
-        newton_iterations=old.newton_iterations + new.newton_iterations,
-        history=old.history
-        + [replace(s, iteration=s.iteration + len(old.history)) for s in new.history],
-        reason=new.reason,
-    )
+    better = new if new.status == OPTIMAL else old
+    return replace(better, history=old.history + new.history, reason=new.reason)
 
 
 def _save(component: Component, entries: Vector | None) -> None:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from iadmm_backends.problem import results
+from iadmm_backends.problem.history import History, Phase, merged
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Stored
 from iadmm_model.expressions.traversal import evaluate, postorder
@@ -46,7 +47,8 @@ class SolverStats:
     """The gap and the residuals are relative, and the worst of the independent components."""
 
     solver_name: str
-    """Either "IADMM" or "PPPM"; "IADMM+PPPM" if independent components needed both."""
+    """The split's method, "IADMM" or "PPPM", or "IADMM+PPPM" for independent components. The
+    `phases` say which methods took the steps."""
     num_iters: int
     """The steps of IADMM, including those inside PPPM."""
     newton_iters: int
@@ -62,9 +64,14 @@ class SolverStats:
     """If infeasible: the constraints, variables' bounds and atoms' domains that conflict."""
     runaways: list[Expression] = field(default_factory=list)
     """If unbounded, or if the infimum is not attained: the variables that run away."""
-    runs: list[tuple[list[results.Step], Spans]] = field(default_factory=list, repr=False)
+    runs: list[tuple[History, Spans]] = field(default_factory=list, repr=False)
     gap_is_bound: bool = False
     """Whether the gap is proved, and not an estimate."""
+
+    @property
+    def phases(self) -> list[Phase]:
+        """What ran, in order. Each has a `method`, its `iterations` and its `seconds`."""
+        return merged(phase for run, _ in self.runs for phase in run.phases)
 
     @cached_property
     def history(self) -> list[Step]:

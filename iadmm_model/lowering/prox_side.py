@@ -76,7 +76,7 @@ class ProxSide:
         if solution.status == OPTIMAL:
             solver = Solver(problem)
             solver.resume_from(solution)
-            steps = _MORE_STEPS * (solution.iterations + solution.newton_iterations + _FEW_STEPS)
+            steps = _MORE_STEPS * (len(solution.history) + _FEW_STEPS)
             sharper = solver.solve(Options(tol=_SHARP, max_iter=steps))
             solution = sharper if _error(sharper) < _error(solution) else solution
         found, v, start = self._on_variables(solution), problem.A @ solution.x + problem.b, 0

@@ -7,8 +7,9 @@ import pytest
 from scipy.optimize import lsq_linear
 
 import iadmm_model as im
+from iadmm_backends.core.step_log import StepLog
 from iadmm_backends.functions.piecewise import box, l1, squares
-from iadmm_backends.methods.method import Progress, Start
+from iadmm_backends.methods.method import Start
 from iadmm_backends.planning import plan as planning
 from iadmm_backends.planning.pacing import NewtonPace
 from iadmm_backends.planning.workspace import Workspace
@@ -132,8 +133,10 @@ def test_explain_lists_every_leg_that_runs(name, monkeypatch):
     "fall, will_do, steps", [(0.5, False, 35), (0.5, True, 5), (1.0, False, 11)]
 )
 def test_a_dear_successor_keeps_newton_steps_going_while_they_gain(fall, will_do, steps):
-    pace = NewtonPace(1e-30, 1e-30, most_steps=5, patience=10)
+    pace, log = NewtonPace(1e-30, most_steps=5, patience=10), StepLog(1e-30, 0, 0, 0)
     pace.reprieve = lambda: 30
-    errors = (fall**k for k in range(100))
-    left = (pace.leaves(Progress(np.zeros(1), e, e, e, list), None, will_do) for e in errors)
-    assert next(k for k, leaves in enumerate(left, 1) if leaves) == steps
+    while not pace.leaves(log, None, will_do):
+        pace.set_pause(log, will_do)
+        while not log.add(*[fall**log.count] * 3, np.empty(0)):
+            pass
+    assert log.count == steps

@@ -42,8 +42,7 @@ def piecewise_model(seed):
 
 
 def is_compiled(problem):
-    stats = problem.solver_stats
-    return not stats.num_iters and len(stats.history) == 1 < stats.newton_iters
+    return [phase.method for phase in problem.solver_stats.phases] == ["active_set"]
 
 
 @pytest.mark.parametrize("seed", range(10))

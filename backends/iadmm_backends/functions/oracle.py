@@ -21,6 +21,7 @@ from iadmm_backends.core.arrays import (
     spread,
 )
 from iadmm_backends.core.congruences import congruence_in
+from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
 
@@ -63,6 +64,10 @@ class Oracle(ABC):
     @abstractmethod
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         """An element of the generalised Jacobian of the prox at `v`, where `p = prox(v, step)`."""
+
+    def compile(self) -> Function:
+        """The function for one compiled loop."""
+        return Function(self)
 
     def derivatives(self, v: Vector) -> tuple[PerEntry, PerEntry]:
         """The first and second derivative in each entry."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import PerEntry, Vector
+from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.joined import stacked
 from iadmm_backends.curvature.structured import Structured
@@ -46,6 +47,13 @@ class System(ABC):
         self.forget()  # an interrupted factorisation must not look valid
         self._factor(columns, rows)
         self.columns, self.rows = columns, rows
+
+    def compile(self) -> KKTSolver:
+        """The system for one compiled loop."""
+        return KKTSolver(self)
+
+    def factor_diagonal(self, columns: Vector, rows: Vector) -> None:
+        self.factor(Structured(columns), Structured(rows))
 
     def factor_compliances(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         """The same, given the inverse of the rows' weights, block by block."""

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from iadmm_backends.core import costs, memory
 from iadmm_backends.core.arrays import Index, Matrix, Vector, is_uniform
+from iadmm_backends.core.linear_map import LinearMap
 from iadmm_backends.operators.weights import BlockWeights, pieces
 
 _PROBES = 8  # random vectors, which estimate a norm within about a quarter
@@ -40,6 +41,10 @@ class Operator(ABC):
     @abstractmethod
     def rmatvec(self, v: Vector) -> Vector:
         """`A' v`, as a new array."""
+
+    def compile(self) -> LinearMap:
+        """The matrix for one compiled loop."""
+        return LinearMap(self)
 
     def __matmul__(self, v: Vector) -> Vector:
         return self.matvec(v)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from iadmm_backends.core import costs
@@ -20,13 +20,15 @@ from iadmm_backends.planning.pacing import (
     FirstOrderPace,
     FusedPace,
     NewtonPace,
+    OpeningPace,
     Pace,
     UnfactoredPace,
 )
 from iadmm_backends.planning.workspace import Workspace
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.newton_system import has_implicit_jacobians
-from iadmm_backends.problem.options import Options
+from iadmm_backends.problem.options import FINISHES, Options
+from iadmm_backends.problem.point import Point
 from iadmm_backends.reductions.reduction import Experience
 
 CLOSE = 1e-2
@@ -42,6 +44,9 @@ _FUSED_STEPS = 4000  # before a factor is even analysed: most images are done by
 _PROJECTING_STEPS = 150  # the same where step 1 projects, whose steps are dearer
 _LARGE_FINISH = 100  # Newton steps on a problem that suits fused steps
 _CHEAP_SECONDS = 2e-4  # a factor for which a landing is not worth a thought
+_UNAFFORDABLE = dict.fromkeys(FINISHES, "its linear system is too large") | {
+    "interior_point": "an atom has no conic form, or the linear system is too large to factor"
+}
 
 
 @dataclass(slots=True)
@@ -55,6 +60,8 @@ class Situation:
     test_below: float
     """The estimate at which the goal wants a Newton step judged."""
     sharp: bool
+    opening: Point | None = None
+    """Where IADMM has left off."""
     opening_error: float = 1.0
     best_error: float = math.inf
     will_do: bool = False
@@ -86,6 +93,8 @@ def legs(problem: Composite, options: Options) -> tuple[Leg, ...]:
     """Those that the problem's functions allow. Costs decide at run time which are taken."""
     if not options.finish:
         return (SPLITTING,)
+    if isinstance(options.finish, str):
+        return (SPLITTING, *_named_finish(problem, options.finish))
     piecewise, barrier = ActiveSet.applies(problem), Barrier.applies(problem)
     allowed = (
         (DUAL, estimates.dual_pays(problem) and Dual.applies(problem)),
@@ -101,6 +110,40 @@ def legs(problem: Composite, options: Options) -> tuple[Leg, ...]:
     return tuple(leg for leg, applies in allowed if applies)
 
 
+def require_finish(problem: Composite, options: Options) -> None:
+    """Raise `ValueError` if the finish that the user has named cannot take this problem."""
+    if isinstance(options.finish, str):
+        _named_finish(problem.expanded(), options.finish)
+
+
+def _named_finish(problem: Composite, name: str) -> tuple[Leg, ...]:
+    def refusal(reason: str) -> ValueError:
+        return ValueError(f'finish="{name}" cannot solve this model: {reason}.')
+
+    def alone(leg: Leg) -> Leg:
+        def is_affordable(now: Situation) -> bool:
+            if leg.method(now.space).cost() == math.inf:
+                raise refusal(_UNAFFORDABLE[name])
+            return True
+
+        return replace(leg, when=is_affordable, pace=_newton_pace(math.inf))
+
+    if name == "interior_point":
+        if not Barrier.applies(problem):
+            raise refusal("a curved atom needs a matrix whose entries are at hand")
+        exact = replace(BARRIER_LANDING, when=lambda now: not now.is_exact)
+        return alone(BARRIER), *[exact] * problem.is_piecewise
+    if name == "active_set":
+        if not ActiveSet.applies(problem):
+            raise refusal("it takes only piecewise linear and quadratic terms")
+        return (alone(ACTIVE_SET),)
+    if name == "projected_newton":
+        if not (_may_project(problem) or Dual.applies(problem)):
+            raise refusal("it takes a smooth loss, with kinks and bounds only on the variables")
+        return (alone(PROJECTED if _may_project(problem) else DUAL),)
+    return (alone(LAST_RESORT),)
+
+
 def _may_project(problem: Composite) -> bool:
     if problem.decomposition_seconds:
         return False
@@ -108,12 +151,18 @@ def _may_project(problem: Composite) -> bool:
 
 
 def _opens(now: Situation) -> bool:
+    if now.space.options.finish is not True:
+        return True
     needless = now.experience.finishing or estimates.prox_is_dear(now.space.problem)
     return bool(now.attempt or not (needless and now.projects))
 
 
 def _splitting_pace(now: Situation) -> Pace:
     space, warm = now.space, now.experience.solved
+    if isinstance(space.options.finish, str):
+        return OpeningPace(
+            _STEPS_OF_A_RETRY * _GROWTH ** (now.attempt - 1) if now.attempt else OPENING_STEPS
+        )
     if space.choice.fused:
         return FusedPace(
             now.tol, _FUSED_STEPS * _GROWTH**now.attempt, partial(_fused_finish, space)
@@ -157,7 +206,7 @@ def _projecting_finish(space: Workspace) -> float:
 def _newton_pace(most_steps: float, patience: int = 0) -> Callable[[Situation], NewtonPace]:
     def pace(now: Situation) -> NewtonPace:
         idle = patience or _PATIENCE * (now.attempt + 1)
-        pace = NewtonPace(now.tol, now.test_below, most_steps, idle)
+        pace = NewtonPace(now.test_below, most_steps, idle)
         pace.is_sharp = not has_implicit_jacobians(now.space.problem)
         return pace
 

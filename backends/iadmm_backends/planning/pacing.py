@@ -8,27 +8,53 @@ from collections.abc import Callable
 from functools import cache
 
 from iadmm_backends.core.arrays import TINY
-from iadmm_backends.methods.method import Progress
+from iadmm_backends.core.step_log import FIGURES, StepLog
 
 _TEST_EVERY = 25  # steps of IADMM, at least, or a tenth of those taken
 _STALLED_BELOW = 0.1  # the fall of the error's logarithm, were the last rate kept for as long again
 _AT_ROUNDING = 1e-14
 _NEARLY = 10.0  # times the error that is wanted: about twice the steps will reach it
-_REAL_PROGRESS = 0.7  # of the lowest figure so far
+_LOOKS = 8  # at IADMM's rate, while the count of its steps doubles
 _PATIENCE_WHEN_OPTIMAL = 6
 
 
 class Pace(ABC):
     is_sharp = True
     """Whether these steps are to meet the stricter figure of a goal that has one."""
+    test_below: float
+    test_at: float = math.inf
+    """A point is checked if the method's error is this low, or at this step."""
+
+    def wants_test(self, log: StepLog) -> bool:
+        return log.error <= self.test_below or log.count >= self.test_at
+
+    def set_pause(self, log: StepLog, will_do: bool) -> None:
+        log.test_below = self.test_below
+        log.pause_at = int(min(self.test_at, max(self._next_look(log.count), log.count + 1), 2**62))
 
     @abstractmethod
-    def wants_test(self, progress: Progress) -> bool: ...
+    def _next_look(self, count: int) -> float:
+        """The step at which `leaves` may next have a new answer."""
 
     @abstractmethod
-    def leaves(self, progress: Progress, excess: float | None, will_do: bool) -> bool:
+    def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
         """`excess` is the judged error over the tolerance, if this step was tested. `will_do` says
         that some point is within the tolerance already."""
+
+
+class OpeningPace(Pace):
+    """Leaves after so many steps, for a finish that the user has named."""
+
+    test_below = -1.0
+
+    def __init__(self, steps: int) -> None:
+        self.steps = steps
+
+    def _next_look(self, count: int) -> float:
+        return self.steps
+
+    def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
+        return log.count >= self.steps
 
 
 class FirstOrderPace(Pace):
@@ -39,27 +65,24 @@ class FirstOrderPace(Pace):
         self, tol: float, fewest: int, finish: float | None, is_sharp: bool = True
     ) -> None:
         self.fewest, self.finish, self.is_sharp = fewest, finish, is_sharp
-        self.errors: list[float] = []
         self.test_below, self.test_at = tol, _TEST_EVERY
 
-    def wants_test(self, progress: Progress) -> bool:
-        return progress.error <= self.test_below or len(self.errors) + 1 >= self.test_at
+    def _next_look(self, count: int) -> float:
+        return self.fewest if count < self.fewest else count + count // _LOOKS
 
-    def leaves(self, progress: Progress, excess: float | None, will_do: bool) -> bool:
-        errors, finish = self.errors, self.finish
-        errors.append(progress.error)
-        k = len(errors)
+    def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
+        k, error, finish = log.count, log.error, self.finish
         if excess is not None:  # the judge's figure is taken to fall as the method's own does
-            self.test_below = progress.error / min(max(excess, 1.5), 1e3)
+            self.test_below = error / min(max(excess, 1.5), 1e3)
             self.test_at = k + max(_TEST_EVERY, k // 10)
         if k < self.fewest:
             return False
-        rate = math.log((errors[k // 2 - 1] + TINY) / (errors[-1] + TINY)) / (k - k // 2)
+        rate = math.log((log.error_at(max(k // 2 - 1, 0)) + TINY) / (error + TINY)) / (k - k // 2)
         if finish is None:
-            return rate * k < _STALLED_BELOW or errors[-1] < _AT_ROUNDING
+            return rate * k < _STALLED_BELOW or error < _AT_ROUNDING
         remaining = math.inf
         if rate > 0 and self.test_below:
-            remaining = math.log(errors[-1] / self.test_below + TINY) / rate
+            remaining = math.log(error / self.test_below + TINY) / rate
         return k > 3 * finish or (remaining > finish and k > 0.1 * finish)
 
 
@@ -70,10 +93,10 @@ class UnfactoredPace(FirstOrderPace):
         super().__init__(tol, fewest, None)
         self._find_finish = finish
 
-    def leaves(self, progress: Progress, excess: float | None, will_do: bool) -> bool:
-        if len(self.errors) + 1 == self.fewest:
+    def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
+        if log.count == self.fewest:
             self.finish = self._find_finish()
-        return super().leaves(progress, excess, will_do)
+        return super().leaves(log, excess, will_do)
 
 
 class FusedPace(Pace):
@@ -84,25 +107,23 @@ class FusedPace(Pace):
 
     def __init__(self, tol: float, fewest: int, finish: Callable[[], float]) -> None:
         self.fewest, self.finish = fewest, cache(finish)
-        self.lowest: list[float] = []
         self.test_below, self.test_at = tol, fewest // 2
 
-    def wants_test(self, progress: Progress) -> bool:
-        return progress.error <= self.test_below or len(self.lowest) + 1 >= self.test_at
+    def _next_look(self, count: int) -> float:
+        return count + max(count // _LOOKS, _TEST_EVERY)
 
-    def leaves(self, progress: Progress, excess: float | None, will_do: bool) -> bool:
-        lowest = self.lowest
-        lowest.append(min(progress.error, lowest[-1]) if lowest else progress.error)
-        k = len(lowest)
+    def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
+        k, errors = log.count, log.figures[:, FIGURES.index("error")]
         if excess is not None:
             self.test_at = 2 * k
-            if progress.error <= self.test_below:
-                self.test_below = progress.error / min(max(1.1 * excess, 1.3), 10.0) - TINY
+            if log.error <= self.test_below:
+                self.test_below = log.error / min(max(1.1 * excess, 1.3), 10.0) - TINY
+        lowest = errors.min()
         if k < self.fewest:
-            return will_do and lowest[-1] < _AT_ROUNDING
-        stalled = lowest[-1] >= math.exp(-_STALLED_BELOW) * lowest[k // 4]
-        is_near = lowest[-1] < _NEARLY * self.test_below
-        return stalled or lowest[-1] < _AT_ROUNDING or (not is_near and k > self.finish())
+            return will_do and lowest < _AT_ROUNDING
+        stalled = lowest >= math.exp(-_STALLED_BELOW) * errors[: k // 4 + 1].min()
+        is_near = lowest < _NEARLY * self.test_below
+        return stalled or lowest < _AT_ROUNDING or (not is_near and k > self.finish())
 
 
 class NewtonPace(Pace):
@@ -111,20 +132,18 @@ class NewtonPace(Pace):
     reprieve: Callable[[], float] | None = None
     """The further steps that the next method's price justifies; asked for only when due."""
 
-    def __init__(self, tol: float, test_below: float, most_steps: float, patience: int) -> None:
-        self.tol, self.test_below, self.left, self.patience = tol, test_below, most_steps, patience
-        self.lowest, self.idle = [math.inf, math.inf], 0
+    def __init__(self, test_below: float, most_steps: float, patience: int) -> None:
+        self.test_below, self.most_steps, self.patience = test_below, most_steps, patience
 
-    def wants_test(self, progress: Progress) -> bool:
-        return progress.error <= self.test_below
+    def set_pause(self, log: StepLog, will_do: bool) -> None:
+        super().set_pause(log, will_do)
+        log.patience = _PATIENCE_WHEN_OPTIMAL if will_do else self.patience
 
-    def leaves(self, progress: Progress, excess: float | None, will_do: bool) -> bool:
-        self.idle, self.left = self.idle + 1, self.left - 1
-        # An iterate that runs away shrinks its relative primal residual, and only that.
-        floor = 1e-3 * max(self.tol, progress.dual_residual)
-        for i, figure in enumerate((progress.error, max(progress.primal_residual, floor))):
-            if figure < _REAL_PROGRESS * self.lowest[i]:
-                self.lowest[i], self.idle = figure, 0
-        if self.left <= 0 and self.reprieve and not will_do:
-            self.left, self.reprieve = self.reprieve(), None
-        return self.left <= 0 or self.idle >= (_PATIENCE_WHEN_OPTIMAL if will_do else self.patience)
+    def _next_look(self, count: int) -> float:
+        return self.most_steps
+
+    def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
+        if log.count >= self.most_steps and self.reprieve and not will_do:
+            self.most_steps, self.reprieve = log.count + self.reprieve(), None
+        patience = _PATIENCE_WHEN_OPTIMAL if will_do else self.patience
+        return log.count >= self.most_steps or log.idle >= patience

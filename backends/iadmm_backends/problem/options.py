@@ -10,6 +10,7 @@ from iadmm_backends.problem.results import Callback
 
 METHODS = ("auto", "iadmm", "pppm")
 PENALTIES = ("adaptive", "fixed", "accelerated", "heuristic")
+FINISHES = ("interior_point", "semismooth_newton", "projected_newton", "active_set")
 ROUTES = ("auto", "primal", "dual")
 
 
@@ -24,7 +25,7 @@ class Options:
     callback: Callback | None = None
     penalty: str = "adaptive"
     beta0: float | None = None
-    finish: bool = True
+    finish: bool | str = True
     working_set: bool = True
     route: str = "auto"
     restarts: bool = True
@@ -35,6 +36,12 @@ class Options:
                 raise ValueError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}")
         if self.route == "dual" and self.method == "pppm":
             raise ValueError('route="dual" does not apply with method="pppm", which is primal')
+        if self.finish not in (True, False, *FINISHES):
+            raise ValueError(
+                f"finish must be True, False or one of {FINISHES}, not {self.finish!r}"
+            )
+        if not isinstance(self.finish, str):
+            object.__setattr__(self, "finish", bool(self.finish))
         if self.restarts not in (True, False):
             raise ValueError(f"restarts must be True or False, not {self.restarts!r}")
         if not (isinstance(self.tol, Real) and 0 < self.tol < 1):

@@ -180,7 +180,8 @@ class Diagnosis:
         n, monitor = view.problem.columns, self.monitor
         ones = np.ones(problem.columns), np.ones(problem.rows)
         yardstick = Yardstick(view.yardstick.small, problem.ridge, *ones, 1.0)
-        options = replace(monitor.options, method="auto", working_set=False)
+        finish = bool(monitor.options.finish)
+        options = replace(monitor.options, method="auto", working_set=False, finish=finish)
         plan = make_plan(problem, yardstick, options)
         if inside:  # the other methods land on the boundary
             plan = replace(plan, legs=(BARRIER, LAST_RESORT))

@@ -1,26 +1,28 @@
-"""Counts the steps of a solve, keeps their history, calls the callback, and enforces the limits."""
+"""Keeps the log of each phase, calls the callback, and enforces the limits."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.methods.method import Method, Progress
-from iadmm_backends.methods.splitting import Splitting
+from iadmm_backends.core.step_log import EVENTS, StepLog
+from iadmm_backends.methods.method import Method
+from iadmm_backends.problem.history import History, PhaseLog, Step
 from iadmm_backends.problem.judge import Assessment
 from iadmm_backends.problem.options import Options
-from iadmm_backends.problem.results import Step
+from iadmm_backends.problem.results import Solution
 from iadmm_backends.problem.yardstick import Yardstick
 
-_KEPT_ENTRIES = 1_000_000  # of all the iterates in a history, and again in the trail
-_SMALL = 1000  # entries of one iterate
+_KEPT_ENTRIES = 1_000_000  # of all the iterates in a history, and again of a phase's last ones
+_SMALL = 1000  # variables and rows, up to which a history keeps its iterates
+_LARGE = 200_000  # entries of a state, from which a copy at each step would show
 _LONGEST_TRAIL = 200  # steps: weighing them must take little time beside the solve
 _GRACE = 0.02  # of the time limit, for the same
 
@@ -31,19 +33,18 @@ class Monitor:
     def __init__(self, options: Options, size: int) -> None:
         self.options = options
         self.started = time.perf_counter()
-        self._deadline = time.perf_counter() + (options.time_limit or math.inf)
-        self.history: list[Step] = []
-        self.counts = {"iadmm": 0, "newton": 0}
+        self._deadline = self.started + (options.time_limit or math.inf)
         self.halted = ""
         """Why the solve must stop, once it must."""
         self.yardstick: Yardstick | None = None
         self.level = np.empty(0)
         """What was taken from the rows' offset before the scaling."""
-        self._cost, self._late_factors = 1.0, 0
+        self.steps = 0
+        self._logs: list[PhaseLog] = []
+        self._trail: list[tuple[StepLog, Method, tuple[Lift, ...]]] = []
+        self._cost, self._late_factors, self._before = 1.0, 0, 0
         self._steps_kept = _KEPT_ENTRIES // size if size <= _SMALL else 0
         self._lifts: tuple[Lift, ...] = ()
-        length = min(_KEPT_ENTRIES // size + 1, _LONGEST_TRAIL)
-        self._trail: deque[tuple[tuple[Lift, ...], Vector]] = deque(maxlen=length)
         self._errors = np.geterr()
 
     @contextmanager
@@ -59,54 +60,79 @@ class Monitor:
         finally:
             self._lifts, self._cost = above
 
+    def history(self) -> History:
+        return History(self._logs)
+
     def recent(self) -> Iterator[Vector]:
         """The variables of the last steps, in the equilibrated problem, the latest first."""
-        return (_lifted(x, lifts) for lifts, x in reversed(self._trail))
 
-    def record(
-        self, progress: Progress, assessment: Assessment | None, method: Method, is_first: bool
-    ) -> None:
-        assert self.yardstick
-        iterate, yardstick = progress.iterate, self.yardstick
-        step = Step(
-            "iadmm" if iterate else "newton", 0, progress.primal_residual, progress.dual_residual
-        )
-        step.error = progress.error
-        if iterate:
-            step.beta, step.interval = iterate.beta, iterate.interval
-            step.event, step.sigma = iterate.event, iterate.sigma
-        elif is_first:
-            step.event = "finish"
-        if assessment and not math.isnan(self._cost):
-            step.objective = assessment.objective / (self._cost * yardstick.cost_unit)
-            step.gap = assessment.gap
-        self._trail.append((self._lifts, progress.x))
-        if self.shows_points:
-            step.x = _lifted(progress.x, self._lifts) / yardstick.column_units
-            if iterate and isinstance(method, Splitting) and not self._lifts:
-                blocks = method.route.unscaled(iterate, yardstick, self.level)
-                step.y, step.z, step.multiplier = blocks
-        self.add(step)
+        def all_kept() -> Iterator[Vector]:
+            for log, method, lifts in reversed(self._trail):
+                for k in reversed(range(log.count)):
+                    if (state := log.state(k)) is None:
+                        break
+                    yield _lifted(method.variables(state), lifts)
+
+        return islice(all_kept(), _LONGEST_TRAIL)
 
     @property
     def shows_points(self) -> bool:
         """Whether anyone will see the variables of the next step."""
-        return len(self.history) < self._steps_kept or self.options.callback is not None
+        return self.steps < self._steps_kept or self.options.callback is not None
 
-    def add(self, step: Step) -> None:
-        options = self.options
-        self.counts[step.kind] += 1
-        self.history.append(step)
-        step.iteration, step.seconds = len(self.history), time.perf_counter() - self.started
-        if options.callback:
+    @property
+    def shows_blocks(self) -> bool:
+        return self.shows_points and not self._lifts
+
+    def open(self, method: Method, width: int, tol: float, began: float) -> StepLog:
+        """The log of a new phase, whose states have this `width`."""
+        assert self.yardstick
+        recent = min(_KEPT_ENTRIES // max(width, 1), _LONGEST_TRAIL) * (width < _LARGE)
+        kept = max(self._steps_kept - self.steps, 0)
+        log = StepLog(tol, width, kept, max(recent, self.options.callback is not None))
+        log.deadline, self._before, self._began = self._deadline, self.steps, began
+        read = partial(_read, method, self._lifts, self.yardstick, self.level)
+        self._logs.append(
+            PhaseLog(method.name, log, self.started, read if self.shows_points else None)
+        )
+        self._trail.append((log, method, self._lifts))
+        while sum(own.count for own, *_ in self._trail[1:]) >= _LONGEST_TRAIL:
+            del self._trail[0]
+        return log
+
+    def limit(self, log: StepLog) -> None:
+        """Bring the log's next pause forward to the limit on steps, or for the callback."""
+        last = log.count + 1 if self.options.callback else int(self.options.max_iter) - self._before
+        log.pause_at = min(log.pause_at, last)
+
+    def note(self, assessment: Assessment | None) -> None:
+        """After a pause, with the check of the last step's point if there was one."""
+        phase, options = self._logs[-1], self.options
+        count = phase.log.count
+        is_new, self.steps = self._before + count > self.steps, self._before + count
+        if assessment and self.yardstick and not math.isnan(self._cost):
+            objective = assessment.objective / (self._cost * self.yardstick.cost_unit)
+            phase.checked[count - 1] = objective, assessment.gap
+        if options.callback and is_new:
             with np.errstate(**self._errors):
-                if options.callback(step):
+                if options.callback(phase.step(count - 1, self._before, with_points=True)):
                     self.halted = "callback"
-            if step.iteration > self._steps_kept:
-                self.history[-1] = replace(step, x=None, y=None, z=None, multiplier=None)
-        if step.iteration >= options.max_iter:
+        if self.steps >= options.max_iter:
             self.halted = self.halted or "max_iter"
         self.is_out_of_time()
+        phase.seconds = time.perf_counter() - self._began
+
+    def note_whole(self, method: str, steps: int, solution: Solution) -> None:
+        """For a solution that some steps have found at once, without a log of their own."""
+        x, self._before, self._began = solution.x, self.steps, self.started
+        log = StepLog(0.0, x.size * self.shows_points, steps * (self._steps_kept > 0), 1)
+        for _ in range(steps):
+            log.event = EVENTS.index("start")
+            log.add(solution.primal_residual, solution.dual_residual, math.nan, x)
+        read = _read_plainly if self.shows_points else None
+        self._logs.append(PhaseLog(method, log, self.started, read))
+        self._logs[-1].checked[steps - 1] = solution.objective, solution.gap
+        self.note(None)
 
     def is_out_of_time(self) -> bool:
         if self.options.time_limit is None or time.perf_counter() < self._deadline:
@@ -128,3 +154,20 @@ def _lifted(x: Vector, lifts: tuple[Lift, ...]) -> Vector:
     for lift in lifts:
         x = lift(x)
     return x
+
+
+def _read(
+    method: Method,
+    lifts: tuple[Lift, ...],
+    units: Yardstick,
+    level: Vector,
+    step: Step,
+    state: Vector,
+) -> None:
+    step.x = _lifted(method.variables(state), lifts) / units.column_units
+    if not lifts and (blocks := method.blocks(state, units, level)):
+        step.y, step.z, step.multiplier = blocks
+
+
+def _read_plainly(step: Step, state: Vector) -> None:
+    step.x = state

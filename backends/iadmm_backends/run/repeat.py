@@ -48,7 +48,10 @@ class Repeat:
         if problem.is_piecewise:
             self._solved, self._pieces, self._basis = (problem, point), None, None
 
-    def solve(self, problem: Composite, options: Options, last: Point | None) -> Solution | None:
+    def solve(
+        self, problem: Composite, options: Options, last: Point | None
+    ) -> tuple[Solution, int] | None:
+        """With the count of its steps."""
         is_cold, may_start, self._may_start = last is None, self._may_start, False
         if is_cold and not may_start:
             return None
@@ -87,9 +90,7 @@ class Repeat:
         self._basis, self._next_pause, self.has_solved = basis, self._next_pause // 4, True
         w = problem.r.base.nearest_subgradient(x, pull)
         objective, gap, primal, dual = figures.tolist()
-        return Solution(
-            OPTIMAL, x, y, w, objective, gap, primal, dual, True, newton_iterations=steps
-        )
+        return Solution(OPTIMAL, x, y, w, objective, gap, primal, dual, True), steps
 
     def hurry(self) -> None:
         """Many solves are to come, so the first ones need not show that, and the very first may
@@ -159,7 +160,12 @@ def _allows(options: Options) -> bool:
     """Whoever sets the method, or watches its steps, wants to see that method run."""
     own = options.method, options.route, options.penalty, options.beta0, options.callback
     is_plain = own == (_DEFAULTS.method, _DEFAULTS.route, _DEFAULTS.penalty, None, None)
-    return is_plain and options.finish and options.working_set and options.max_iter >= MOST_STEPS
+    return (
+        is_plain
+        and options.finish is True
+        and options.working_set
+        and options.max_iter >= MOST_STEPS
+    )
 
 
 def _bordered(plain: Plain, pieces: Index) -> Basis | None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 
 import numpy as np
 
-from iadmm_backends.methods.method import Progress, Start
+from iadmm_backends.core.step_log import StepLog
+from iadmm_backends.methods.method import Method, Start
 from iadmm_backends.planning.legs import CLOSE, SPLITTING, Leg, Situation
 from iadmm_backends.planning.plan import Plan
 from iadmm_backends.planning.workspace import Workspace
@@ -109,9 +111,9 @@ class Runner:
             start = goal.reached.point if leg.from_best and now.best_error < CLOSE else point
             last = self._follow(leg, start, now, goal, monitor)
             if leg is SPLITTING:
-                experience.beta = last.iterate.beta if last and last.iterate else 1.0
-                if last and not goal.met:
-                    point, now.opening_error = next(iter(last.candidates())), last.error
+                experience.beta = last.beta if last else 1.0
+                if last and now.opening:
+                    point, now.opening_error = now.opening, last.error
             now.winner = leg if goal.met else None
             now.best_error, now.will_do = goal.best.error if goal.best else np.inf, goal.will_do
         if not goal.met:
@@ -119,7 +121,7 @@ class Runner:
             goal.test(self.judge, point, now.opening_error)
             goal.last = farthest or goal.last
             goal.settle()
-        experience.finishing = self.plan.options.finish and goal.met and now.projects
+        experience.finishing = self.plan.options.finish is True and goal.met and now.projects
 
     def _polish(self, leg: Leg, now: Situation, goal: Goal, monitor: Monitor) -> None:
         trial = Goal(goal.tol, goal.sharp)
@@ -129,33 +131,52 @@ class Runner:
 
     def _follow(
         self, leg: Leg, point: Point, now: Situation, goal: Goal, monitor: Monitor
-    ) -> Progress | None:
-        """Take the steps of one leg. Returns the last, unless the method broke down."""
+    ) -> StepLog | None:
+        """Take the steps of one leg. Returns their log, unless the method broke down at once."""
+        began = time.perf_counter()
         method, pace, beta = leg.method(now.space), leg.pace(now), now.experience.beta
         penalty = 1.0 / beta if self.plan.split.route == "dual" else beta
         resume = bool(now.attempt) and (self.plan.split.fused or not self.plan.options.finish)
-        progress = assessment = None
-        goal.is_eased = not pace.is_sharp
+        start = Start(point, beta, penalty, goal.tol, goal.sharp, resume, monitor.shows_blocks)
+        log, assessment, goal.is_eased = None, None, not pace.is_sharp
         try:
-            steps = method.steps(Start(point, beta, penalty, goal.tol, goal.sharp, resume))
-            for count, progress in enumerate(steps):
-                assessment = self._test(progress, now, goal) if pace.wants_test(progress) else None
-                monitor.record(progress, assessment, method, is_first=not count)
+            log = monitor.open(method, method.start(start), goal.tol, began)
+            while True:
+                before = log.count
+                pace.set_pause(log, goal.will_do)
+                monitor.limit(log)
+                goes_on = method.run(log)
+                if log.count > before:
+                    assessment = (
+                        self._test(method, log, now, goal) if pace.wants_test(log) else None
+                    )
+                monitor.note(assessment)
                 excess = goal.excess(assessment) if assessment else None
-                if goal.met or monitor.halted or pace.leaves(progress, excess, goal.will_do):
+                if (
+                    goal.met
+                    or monitor.halted
+                    or not goes_on
+                    or pace.leaves(log, excess, goal.will_do)
+                ):
                     break
+            if log.count and leg is SPLITTING:
+                now.opening = None if goal.met else next(iter(method.candidates()))
+            elif log.count and not assessment:
+                goal.test(self.judge, next(iter(method.candidates())), log.error)
         except np.linalg.LinAlgError:
-            progress = None
-        if progress and not (assessment or progress.iterate):
-            goal.test(self.judge, next(iter(progress.candidates())), progress.error)
+            if log:
+                monitor.note(None)
+            log = None
+        finally:
+            method.stop()
         goal.settle()
         now.is_exact = now.is_exact and goal.met and goal.reached.doubt <= 1
-        return progress
+        return log if log and log.count else None
 
-    def _test(self, progress: Progress, now: Situation, goal: Goal) -> Assessment:
+    def _test(self, method: Method, log: StepLog, now: Situation, goal: Goal) -> Assessment:
         """The candidates in turn, until one meets the goal."""
-        for rank, point in enumerate(progress.candidates()):
-            assessment = goal.test(self.judge, point, progress.error)
+        for rank, point in enumerate(method.candidates()):
+            assessment = goal.test(self.judge, point, log.error)
             if goal.met:
                 now.is_exact = rank == 0
                 break

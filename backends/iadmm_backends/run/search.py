@@ -133,7 +133,7 @@ class Search:
 
     def _goal(self) -> Goal:
         self.tol *= _TIGHTER if self.refuted and not self.options.finish else 1.0
-        return Goal(self.tol, sharp=self.options.finish)
+        return Goal(self.tol, sharp=bool(self.options.finish))
 
     def _plain(self) -> tuple[View, Point, Assessment]:
         goal, runner = self._goal(), self.runner

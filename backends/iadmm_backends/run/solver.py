@@ -11,6 +11,7 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector, worst
 from iadmm_backends.planning import estimates, outline
+from iadmm_backends.planning.legs import require_finish
 from iadmm_backends.planning.plan import Plan, make_plan
 from iadmm_backends.planning.split import modulus_in_user_units, require_route
 from iadmm_backends.problem.certificates import Infeasible, Unbounded
@@ -25,7 +26,6 @@ from iadmm_backends.problem.results import (
     UNBOUNDED,
     USER_LIMIT,
     Solution,
-    Step,
 )
 from iadmm_backends.problem.verdict import verdict_on
 from iadmm_backends.problem.yardstick import Yardstick
@@ -90,6 +90,7 @@ class Solver:
     def plan(self, options: Options) -> outline.Outline:
         """What `solve` would run."""
         require_route(self.problem, options)
+        require_finish(self.problem, options)
         if self._is_one_prox(options):
             return outline.of_one_prox(self.problem)
         with np.errstate(all="ignore"):
@@ -102,6 +103,7 @@ class Solver:
     ) -> Solution:
         """Start from the last solution, if there is one and `warm_start`; else from `x0`."""
         require_route(self.problem, options)
+        require_finish(self.problem, options)
         self._repeat.has_solved = False
         monitor = Monitor(options, self.problem.rows + self.problem.columns)
         if not warm_start:
@@ -117,8 +119,7 @@ class Solver:
             self._forget()  # an interrupt may have left a factorisation half done
             self._repeat = Repeat()
             raise
-        solution.iterations = monitor.counts["iadmm"]
-        solution.newton_iterations, solution.history = monitor.counts["newton"], monitor.history
+        solution.history = monitor.history()
         return solution
 
     def expect_many(self) -> None:
@@ -155,13 +156,13 @@ class Solver:
             return solution
         outcome = Outcome(verdict.assessment, verdict.assessment.point, True)
         new = _in_user_units(outcome, self._scaling)
-        kept = ("method", "iterations", "newton_iterations", "history", "ray")
+        kept = ("method", "history", "ray")
         return replace(new, **{name: getattr(solution, name) for name in kept})
 
     def _is_one_prox(self, options: Options) -> bool:
         problem = self.problem
         bare = not problem.rows and problem.P is None and options.method != "pppm"
-        return bare and problem.ridge.min() > 0
+        return bare and problem.ridge.min() > 0 and not isinstance(options.finish, str)
 
     def _one_prox(self, monitor: Monitor) -> Solution:
         """With no constraint to enforce, IADMM's first z-step is exact."""
@@ -169,11 +170,8 @@ class Solver:
         v = problem.center - problem.q / ridge if problem.q.any() else problem.center
         x = problem.r.prox(v, 1.0 / ridge)
         objective = problem.quadratic(x)[0] + problem.r.value(x) + problem.constant
-        shown = x if monitor.shows_points else None
-        monitor.add(
-            Step("iadmm", 0, 0.0, 0.0, event="start", objective=objective, gap=0.0, x=shown)
-        )
         solution = Solution(OPTIMAL, x, none, ridge * (v - x), objective, 0.0, 0.0, 0.0, True)
+        monitor.note_whole("iadmm", 1, solution)
         if not math.isfinite(objective):
             solution.status, solution.reason = USER_LIMIT, "stalled"
             solution.gap, solution.gap_is_bound = math.inf, False
@@ -182,14 +180,14 @@ class Solver:
 
     def _repeated(self, monitor: Monitor) -> Solution | None:
         problem = self.problem
-        solution = self._repeat.solve(problem, monitor.options, self._last)
-        if solution:
-            shown = solution.x if monitor.shows_points else None
-            step = Step("newton", 0, solution.primal_residual, solution.dual_residual, x=shown)
-            step.event, step.objective, step.gap = "finish", solution.objective, solution.gap
-            monitor.add(step)
-            monitor.counts["newton"], solution.method = solution.newton_iterations, self._method
-            self._last = Point(solution.x, solution.w, problem.b, solution.y)
+        if not (found := self._repeat.solve(problem, monitor.options, self._last)):
+            return None
+        solution, steps = found
+        monitor.note_whole("active_set", steps, solution)
+        solution.method, self._last = (
+            self._method,
+            Point(solution.x, solution.w, problem.b, solution.y),
+        )
         return solution
 
     def _prepare(self, options: Options) -> tuple[Composite, Yardstick, Plan, Scaling]:

@@ -25,7 +25,7 @@ from iadmm_backends.methods.barrier.iterate import Iterate
 from iadmm_backends.methods.barrier.lifting import Lifted, conic_form, lift
 from iadmm_backends.methods.barrier.semidefinite import semidefinite_system
 from iadmm_backends.methods.barrier.steps import HomogeneousPath, Path
-from iadmm_backends.methods.method import Method, Progress, Start
+from iadmm_backends.methods.method import Progress, Start, Stepwise
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
@@ -37,9 +37,11 @@ _SOLVES_A_STEP = 4
 _CALLS_A_STEP, _PASSES_A_STEP = 150, 60
 
 
-class Barrier(Method):
+class Barrier(Stepwise):
     """Everything is made on first use. A piecewise problem needs no lifting, and takes the system
     of its own matrices from `shared`, if that is given."""
+
+    name = "interior_point"
 
     def __init__(
         self, problem: Composite, shared: Callable[[], System | None] | None = None

@@ -18,7 +18,7 @@ from iadmm_backends.methods.fused import schedules
 from iadmm_backends.methods.fused.balancing import candidate, standing
 from iadmm_backends.methods.fused.rows import NormRows
 from iadmm_backends.methods.fused.stepper import State, Stepper
-from iadmm_backends.methods.method import Method, Progress, Start
+from iadmm_backends.methods.method import Progress, Start, Stepwise
 from iadmm_backends.methods.split import Iterate
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.sparse import Sparse
@@ -37,7 +37,9 @@ _WORTH_BALANCING = 30.0  # times the tolerance
 _MOST_BALANCING = 3000  # steps; it gives up far sooner unless it converges
 
 
-class Fused(Method):
+class Fused(Stepwise):
+    name = "iadmm"
+
     def __init__(self, problem: Composite, jumps: bool = True) -> None:
         """Without `jumps`, the penalty and `Q` never leave what the paper allows."""
         self.problem, self.jumps = problem, jumps

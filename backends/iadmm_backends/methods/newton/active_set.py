@@ -17,7 +17,7 @@ from iadmm_backends.core.arrays import Index
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pieces
 from iadmm_backends.linalg.system import System
-from iadmm_backends.methods.method import Method, Progress, Start
+from iadmm_backends.methods.method import Progress, Start, Stepwise
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
@@ -26,7 +26,9 @@ _DAMPING = 1e-9
 _SETBACKS = 3
 
 
-class ActiveSet(Method):
+class ActiveSet(Stepwise):
+    name = "active_set"
+
     def __init__(self, problem: Composite, system: System) -> None:
         self.problem, self.system = problem, system
 

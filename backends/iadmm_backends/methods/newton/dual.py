@@ -19,7 +19,7 @@ from iadmm_backends.functions.legendre import SmoothConjugate, tabled_conjugate
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.bounded import BoundedSystem
-from iadmm_backends.methods.method import Method, Progress, Start
+from iadmm_backends.methods.method import Progress, Start, Stepwise
 from iadmm_backends.methods.newton.multipliers import SHARPER, Multipliers
 from iadmm_backends.methods.newton.projected import Projected
 from iadmm_backends.methods.split import Block
@@ -30,7 +30,9 @@ _BARRIER_PASSES = 3000  # over the variables, in a barrier step with a cone for 
 _MOST_LOOSE = 10  # variables without curvature, each of which is a constraint of the dual
 
 
-class Dual(Method):
+class Dual(Stepwise):
+    name = "projected_newton"
+
     def __init__(self, problem: Composite) -> None:
         self.problem = problem
 

@@ -17,7 +17,7 @@ from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pieces
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.bounded import BoundedSystem
-from iadmm_backends.methods.method import Method, Progress, Start
+from iadmm_backends.methods.method import Progress, Start, Stepwise
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
@@ -27,7 +27,9 @@ _Derivatives = tuple[Vector, Vector]
 _SPARE, _ENOUGH = 1e-3, 0.3  # of the tolerance: with a factor, digits beyond it cost little
 
 
-class Projected(Method):
+class Projected(Stepwise):
+    name = "projected_newton"
+
     def __init__(self, problem: Composite, system: BoundedSystem) -> None:
         self.problem, self.system = problem, system
 

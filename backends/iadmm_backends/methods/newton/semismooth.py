@@ -21,7 +21,7 @@ from iadmm_backends.core.arrays import Vector, norm
 from iadmm_backends.core.line_search import search
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.system import System
-from iadmm_backends.methods.method import Method, Progress, Start
+from iadmm_backends.methods.method import Progress, Start, Stepwise
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.envelope import Envelope, Side
 from iadmm_backends.problem.point import Point
@@ -34,7 +34,9 @@ _FIRST_PENALTY, _FIRST_PROXIMAL_WEIGHT = 6.0, 1e-4  # times IADMM's penalty
 _GROWTH, _LEAP = 3.0, 25.0
 
 
-class Semismooth(Method):
+class Semismooth(Stepwise):
+    name = "semismooth_newton"
+
     def __init__(self, problem: Composite, system: System) -> None:
         self.problem, self.system = problem, system
 

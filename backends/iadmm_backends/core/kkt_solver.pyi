@@ -1,0 +1,6 @@
+from typing import Any
+
+class KKTSolver:
+    rows: int
+    columns: int
+    def __init__(self, system: Any) -> None: ...

@@ -1,0 +1,35 @@
+"""The linear system of a step as the compiled loops see it. `System.compile()` makes one."""
+
+from iadmm_backends.core.buffers cimport copied, store
+
+
+cdef class KKTSolver:
+    """`(P + diag(columns)) x + A'y = rhs` with `y = rows * (Ax - target)`.
+
+    This base class calls the Python system. Stored matrices override it.
+    """
+
+    def __init__(self, system):
+        self.system = system
+        self.rows, self.columns = system.A.shape
+
+    cdef int factor(self, const double* columns, const double* rows) except -1 nogil:
+        """Raises `LinAlgError` on a breakdown. The weights of the last call cost nothing."""
+        with gil:
+            self.system.factor_diagonal(copied(columns, self.columns), copied(rows, self.rows))
+        return 0
+
+    cdef int solve(
+        self, const double* rhs, const double* target, double* x, double* y
+    ) except -1 nogil:
+        """Without a `target` it is zero, and without a `y` only `x` is found."""
+        with gil:
+            if target == NULL and y == NULL:
+                return store(self.system.solve_reduced(copied(rhs, self.columns)), x, self.columns)
+            import numpy as np
+
+            goal = np.zeros(self.rows) if target == NULL else copied(target, self.rows)
+            found = self.system.solve(copied(rhs, self.columns), goal)
+            if y != NULL:
+                store(found[1], y, self.rows)
+            return store(found[0], x, self.columns)
