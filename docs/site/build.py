@@ -151,7 +151,7 @@ def main():
     shutil.rmtree(STAGE, ignore_errors=True)
     shutil.rmtree(SITE, ignore_errors=True)
     readme, tutorials = ROOT / "README.md", sorted(ROOT.glob("tutorials/[0-9]*.py"))
-    pages = [*sorted(ROOT.glob("docs/**/*.md")), ROOT / "CONTRIBUTING.md"]
+    pages = [*sorted(ROOT.glob("docs/**/*.md")), ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
     stage_page(readme, "index.md")
     for page in (*pages, ROOT / "tutorials/README.md"):
         stage_page(page)

@@ -12,7 +12,8 @@ from iadmm_model.expressions.leaves import Variable
 from iadmm_model.lowering.forms import Forms
 from iadmm_model.lowering.terms import Term
 
-_ROUNDING = 1e-10  # of a variable's coefficients, after the products that formed them
+# What products leave of rounding: of an entry's own coefficients, and of its variable's largest.
+_ROUNDING, _CANCELLED = 1e-10, 1e-14
 
 
 def is_symmetric(X: Expression, forms: Forms) -> bool:
@@ -28,7 +29,9 @@ def is_symmetric(X: Expression, forms: Forms) -> bool:
         for weights in (probe, probe.swapaxes(-1, -2))
     )
     for span in map(forms.columns.__getitem__, form.leaves):
-        if largest(whole[span] - mirrored[span]) > _ROUNDING * largest(whole[span]):
+        sizes = np.abs(whole[span]) + np.abs(mirrored[span])
+        rounding = _ROUNDING * sizes + _CANCELLED * largest(sizes)
+        if (np.abs(whole[span] - mirrored[span]) > rounding).any():
             return False
     if form.offset is not None:
         offset = dense(form.offset)

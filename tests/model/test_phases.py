@@ -19,7 +19,10 @@ PIECEWISE = CURVED | {"active_set"}
 FAMILIES = {
     "lasso": (EVERY, lambda cp, x: (cp.sum_squares(A @ x - b) + 3 * cp.norm1(x), [])),
     "nnls": (EVERY, lambda cp, x: (cp.sum_squares(A @ x - b), [x >= 0])),
-    "zero sum": (PIECEWISE, lambda cp, x: (cp.sum_squares(A @ x - b) + cp.norm1(x), [cp.sum(x) == 0])),
+    "zero sum": (
+        PIECEWISE,
+        lambda cp, x: (cp.sum_squares(A @ x - b) + cp.norm1(x), [cp.sum(x) == 0]),
+    ),
     "logistic": (
         SMOOTH,
         lambda cp, x: (cp.sum(cp.logistic((signs * A.T).T @ x)) + cp.norm1(x), []),

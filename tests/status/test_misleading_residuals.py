@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sklearn.datasets import load_svmlight_file
 
 import iadmm_model as im
 
@@ -166,3 +167,19 @@ def test_a_transport_whose_totals_differ_in_the_tenth_digit():
     X, cost = im.Variable((2, 2), nonneg=True), np.array([[1.0, 3], [2, 1]])
     rules = [im.sum(X, axis=1) == [3e8, 4e8], im.sum(X, axis=0) == [2e8, 5e8 + 0.01]]
     assert_optimum(solved(im.sum(im.multiply(cost, X)), rules), 9e8)
+
+
+@pytest.mark.parametrize(("loss", "best"), [("raking", 1458350.842), ("squares", 58192758.162)])
+def test_survey_weights_for_a_nation(data_dir, loss, best):
+    """Adult's rows, drawn with a bias. The values are from Newton on the dual, and OSQP."""
+    X, y = load_svmlight_file(str(data_dir / "classification" / "a9a"))
+    rows = np.flatnonzero(np.random.default_rng(0).random(len(y)) < np.where(y > 0, 0.8, 0.55))
+    X = X[:, np.flatnonzero(np.asarray(X.sum(0)).ravel() > 200)]
+    means, X = np.asarray(X.mean(0)).ravel(), X[rows[:20_000]]
+    w, people = (
+        im.Variable(X.shape[0], nonneg=loss == "squares"),
+        2.5e8 if loss == "raking" else 1e7,
+    )
+    even = people / X.shape[0]
+    cost = im.sum(im.kl_div(w, even)) if loss == "raking" else im.sum_squares(w - even)
+    assert_optimum(solved(cost, [X.T @ w == people * means, im.sum(w) == people]), best)

@@ -162,7 +162,7 @@ class Runner:
             if log.count and leg is SPLITTING:
                 now.opening = None if goal.met else next(iter(method.candidates()))
             elif log.count and not assessment:
-                goal.test(self.judge, next(iter(method.candidates())), log.error)
+                goal.test(self.judge, self._last_point(method, log, point, monitor), log.error)
         except np.linalg.LinAlgError:
             if log:
                 monitor.note(None)
@@ -172,6 +172,14 @@ class Runner:
         goal.settle()
         now.is_exact = now.is_exact and goal.met and goal.reached.doubt <= 1
         return log if log and log.count else None
+
+    def _last_point(self, method: Method, log: StepLog, start: Point, monitor: Monitor) -> Point:
+        """A method's multipliers may cost it a factorisation, for which there may be no time."""
+        if not monitor.is_out_of_time() or (state := log.state(log.count - 1)) is None:
+            return next(iter(method.candidates()))
+        problem = self.judge.problem
+        x = problem.r.nearest_finite(method.variables(state))
+        return Point(x, start.w, problem.A @ x + problem.b, start.y)
 
     def _test(self, method: Method, log: StepLog, now: Situation, goal: Goal) -> Assessment:
         """The candidates in turn, until one meets the goal."""
