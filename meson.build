@@ -31,7 +31,8 @@ compiled = [
   'backends/iadmm_backends/operators/sparse_products.pyx',
   'backends/iadmm_backends/operators/stencil_products.py',
   'backends/iadmm_backends/problem/exact.py',
-  'backends/iadmm_backends/reductions/log_fit.py',
+  'backends/iadmm_backends/reductions/geometric.py',
+  'backends/iadmm_backends/reductions/ruiz.py',
   'iadmm_model/lowering/row_scans.py',
 ]
 

@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Vector
+from iadmm_backends.core.arrays import Matrix, Vector
 from iadmm_backends.functions import pieces
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.problem.composite import Composite
+from iadmm_backends.reductions import ruiz
 
 _SCATTERED = 0.6 + np.sin(2.4 * np.arange(4099))  # a prime length, so that groups differ
 
 
-@dataclass(slots=True)
-class Magnitudes:
+class Magnitudes(NamedTuple):
     """One number for each column and then each row; zero where the data say nothing."""
 
-    primal: Vector
-    """How far the entry is pushed from its value at `x = 0`. A bound that `x = 0` satisfies does
-    not count, because it may be a huge stand-in for infinity."""
-    dual: Vector
-    curvature: Vector
-    slack: Vector
-    """The distance to the nearest bound that `x = 0` satisfies."""
+    table: Matrix
+    """Its rows are `primal`, `dual`, `curvature`, and the distance to the nearest bound that
+    `x = 0` satisfies."""
+    largest: float
+    """Of the `primal` ones."""
+
+    @property
+    def primal(self) -> Vector:
+        """How far the entry is pushed from its value at `x = 0`. A bound that `x = 0` satisfies
+        does not count, because it may be a huge stand-in for infinity."""
+        return self.table[0]
+
+    @property
+    def curvature(self) -> Vector:
+        return self.table[2]
 
 
 def magnitudes(problem: Composite) -> Magnitudes:
@@ -32,26 +40,18 @@ def magnitudes(problem: Composite) -> Magnitudes:
     sizes = np.empty((4, n + problem.rows))
     pieces.magnitudes(problem.r.base.table, np.zeros(n), sizes, 0)
     pieces.magnitudes(problem.h.base.table, problem.b, sizes, n)
+    ruiz.add_quadratic(sizes, problem.ridge, problem.center, problem.q)
     primal, dual, curvature, slack = sizes
-    np.maximum(primal[:n], np.abs(problem.center) * (problem.ridge > 0), out=primal[:n])
-    np.maximum(dual[:n], np.abs(problem.q), out=dual[:n])
-    curvature[:n] += problem.ridge + problem.P.diagonal_entries() if problem.P else problem.ridge
+    if problem.P:
+        curvature[:n] += problem.P.diagonal_entries()
     for index, oracle in problem.r.others:
         primal[index] = np.maximum(primal[index], _distance(oracle, np.zeros(index.size)))
     for index, oracle in problem.h.others:
-        primal[index + n] = np.maximum(
-            np.abs(problem.b[index]), _distance(oracle, problem.b[index])
-        )
-    _drop_noise(primal, slack)
-    _drop_noise(dual, dual)
-    return Magnitudes(primal, dual, curvature, slack)
-
-
-def _drop_noise(sizes: Vector, others: Vector) -> None:
-    """Data often hold 1e-16 where zero is meant. Beside numbers of ordinary size, ignore those."""
-    noise = (sizes < 1e-12) & (sizes > 0)
-    if noise.any() and (sizes.max() > 1e-6 or ((others > 1e-6) & (others < 1e9)).any()):
-        sizes[noise] = 0.0
+        offset = problem.b[index]
+        primal[index + n] = np.maximum(np.abs(offset), _distance(oracle, offset))
+    largest = ruiz.drop_noise(primal, slack)
+    ruiz.drop_noise(dual, dual)
+    return Magnitudes(sizes, largest)
 
 
 def _distance(oracle: Oracle, v: Vector) -> Vector:
@@ -61,8 +61,6 @@ def _distance(oracle: Oracle, v: Vector) -> Vector:
 
 def slope(oracle: Oracle, size: Vector) -> float:
     """A typical entry of a subgradient, in units of `size`, at points of about that size."""
-    if oracle.is_indicator:
-        return 0.0
     v = size * np.resize(_SCATTERED[: oracle.size], oracle.size)
     if domain := oracle.domain():
         # Mirrored into the domain: on its edge, a pole may round to a huge finite value.

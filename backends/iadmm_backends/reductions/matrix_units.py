@@ -6,7 +6,6 @@ A decomposition rounds every entry by a share of the largest, and so loses the s
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -55,14 +54,14 @@ def congruences(parts: Sequence[Part], known: Vector) -> Vector | None:
 
 def _fitted(problem: Composite, sizes: Magnitudes, labels: Index, parts: Sequence[Part]) -> Vector:
     """With a unit of its own for each entry of these parts; NaN where the data say nothing."""
-    A, n, labels, primal = problem.A, problem.columns, labels.copy(), sizes.primal.copy()
+    A, n, labels, table = problem.A, problem.columns, labels.copy(), sizes.table.copy()
     for index, f in parts:
         labels[index] = index
         if index[0] >= n:  # a distance to the cone mixes the entries
-            primal[index] = _with_corners(np.abs(problem.b[index - n]), f)
-    units, _ = geometric_units(A, replace(sizes, primal=primal), labels, np.ones(labels.size))
+            table[0, index] = _with_corners(np.abs(problem.b[index - n]), f)
+    units, _ = geometric_units(A, table, labels, np.ones(labels.size))
     touched = np.concatenate((A.column_norms(np.ones(problem.rows)), A.row_norms(np.ones(n))))
-    return np.where(touched + primal + sizes.dual + sizes.curvature > 0, units, np.nan)
+    return np.where(touched + table[:3].sum(axis=0) > 0, units, np.nan)
 
 
 def _with_corners(offsets: Vector, f: Oracle) -> Vector:

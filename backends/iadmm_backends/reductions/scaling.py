@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Vector, largest
+from iadmm_backends.core.arrays import Index, Vector
 from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.in_place import stencils
@@ -19,17 +19,16 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.yardstick import Yardstick
+from iadmm_backends.reductions import ruiz
 from iadmm_backends.reductions.change import Change
 from iadmm_backends.reductions.geometric import geometric_units
 from iadmm_backends.reductions.magnitudes import Magnitudes, magnitudes, slope
 from iadmm_backends.reductions.matrix_units import congruences, matrix_units
 
 _SWEEPS, _THOROUGH_SWEEPS = 3, 10  # after a geometric fit, and without one
-_EXPONENT = 0x7FF << 52
 _GEOMETRIC_UP_TO = 3e5  # entries of a dense matrix or a loss; beyond that sweeps suffice
 _COPIED_UP_TO = 2.5e5  # entries of a dense P; a product with more gains nothing from a copy
 _EQUALITY_BOOST = 8.0  # an equality is always active, so it takes a larger penalty
-_LARGEST_UNIT = 1e150
 _DRIFT = 30.0  # how far new parameter values may move the natural sizes before a new scaling
 
 
@@ -104,10 +103,10 @@ class Scaled(Change):
 def equilibrate(problem: Composite, first_units: Vector | None = None) -> Scaling:
     """The sweeps start from the `first_units` of the columns and rows, if those are given."""
     A, n, sizes = problem.A, problem.columns, magnitudes(problem)
-    if first_units is None and (size := largest(sizes.primal)) > _LARGEST_UNIT:
+    if first_units is None and (size := sizes.largest) > ruiz.LARGEST_UNIT:
         raise ValueError(
             f"Bad data: a solution must meet an offset or a bound of {size:.1e}. "
-            f"Squares overflow beyond {_LARGEST_UNIT:.0e}, so write it in larger units."
+            f"Squares overflow beyond {ruiz.LARGEST_UNIT:.0e}, so write it in larger units."
         )
     labels, units, lone = _families(problem, parts_levels=first_units is not None)
     if (congruence := matrix_units(problem, sizes, labels, first_units)) is not None:
@@ -121,14 +120,14 @@ def equilibrate(problem: Composite, first_units: Vector | None = None) -> Scalin
     elif lone or problem.P or not problem.rows:
         sweeps = _SWEEPS
         if A.explicit and (A.cost <= _GEOMETRIC_UP_TO or (A.is_sparse and not problem.h.is_finite)):
-            units, cost = geometric_units(A, sizes, labels, units)
+            units, cost = geometric_units(A, sizes.table, labels, units)
             curvature = cost * sizes.curvature[:n]
-    _balance(A, units, labels, curvature, sweeps)
+    ruiz.ruiz(A, units, labels, curvature, sweeps)
     primal, dual, small = _natural_sizes(problem, sizes, units)
     if lone:
         units[n:][problem.h.base.lower == problem.h.base.upper] /= _EQUALITY_BOOST
-    units = _power_of_two(units * primal)
-    return Scaling(units[:n], units[n:], float(_power_of_two(np.array(1.0 / dual))), small)
+    units = ruiz.powers_of_two(units, primal)
+    return Scaling(units[:n], units[n:], ruiz.power_of_two(1.0 / dual), small)
 
 
 def scaling_at(problem: Composite, point: Point) -> Scaling:
@@ -159,15 +158,15 @@ def scaling_at(problem: Composite, point: Point) -> Scaling:
     columns[columns == 0] = 1.0
     slopes = multiplier * np.concatenate((problem.r.sloped, problem.h.sloped))
     slopes[:n] += np.abs(problem.quadratic(point.x)[1])
-    cost = 1.0 / (_root_mean_square(_positive(slopes * z)) or 1.0)
-    units = _power_of_two(units)
-    return Scaling(units[:n], units[n:], float(_power_of_two(np.array(cost))), 1.0)
+    cost = 1.0 / (ruiz.root_mean_square(slopes * z) or 1.0)
+    units = ruiz.powers_of_two(units, 1.0)
+    return Scaling(units[:n], units[n:], ruiz.power_of_two(cost), 1.0)
 
 
 def row_balance(A: Operator) -> Vector:
     """The units of the rows in which the matrix alone is balanced."""
     units = np.ones(sum(A.shape))
-    _balance(A, units, np.arange(units.size), np.zeros(A.shape[1]), _THOROUGH_SWEEPS)
+    ruiz.ruiz(A, units, np.arange(units.size), np.zeros(A.shape[1]), _THOROUGH_SWEEPS)
     return units[A.shape[1] :]
 
 
@@ -198,73 +197,23 @@ def _families(problem: Composite, parts_levels: bool) -> tuple[Index, Vector, bo
     return labels, units, bool(problem.rows and (labels[n:] != labels[n]).any())
 
 
-def _balance(A: Operator, units: Vector, labels: Index, curvature: Vector, sweeps: int) -> None:
-    """Ruiz's sweeps in the Euclidean norm, ending with columns of norm 1."""
-    n = A.shape[1]
-    columns, rows = units[:n], units[n:]
-    counts = np.bincount(labels, minlength=labels.size)
-
-    def typical(squares: Vector, part: slice) -> Vector:
-        if counts[part].max(initial=0) > 1:
-            own = labels[part]
-            squares = np.bincount(own, squares)[own] / counts[own]
-        return np.where(squares > 0, squares, 1.0)
-
-    def column_squares() -> Vector:
-        squares = (A.column_norms(1.0 / rows) ** 2 + curvature) * columns**2
-        return typical(squares, slice(0, n))
-
-    for _ in range(sweeps):
-        row_squares = typical((A.row_norms(columns) / rows) ** 2, slice(n, None))
-        columns /= column_squares() ** 0.25
-        rows *= row_squares**0.25
-    columns /= np.sqrt(column_squares())
-
-
 def _natural_sizes(
     problem: Composite, sizes: Magnitudes, units: Vector
 ) -> tuple[float, float, float]:
     """In these units, the size of an entry and of its share of the objective; and `small`."""
-    n, curvature = problem.columns, sizes.curvature * units**2
-    duals, primals = sizes.dual * units, _positive(sizes.primal / units)
-    if not primals.size:  # nothing pushes: the solution is where a slope meets curvature or a bound
-        curved = curvature > 0
-        reaches = (_positive(duals[curved] / curvature[curved]), _positive(sizes.slack / units))
-        primals = np.array([min((_median(r) for r in reaches if r.size), default=0.0)])
-    primal: float = np.float64(_root_mean_square(primals))  # overflows without an exception
-    if not primal:  # nonlinear atoms have a unit of their own: that of their argument
-        primal = 1.0 / _median(units[n:] if problem.rows else units)
-    shares = _positive(np.maximum(duals * primal, curvature * primal**2))
+    n = problem.columns
+    primal, small = ruiz.primal_size(sizes.table, units, n)
+    shares = ruiz.objective_shares(sizes.table, units, primal)
     # The loss on the rows sets the multipliers' size; a penalty's weight only answers to it.
-    on_rows = _positive(np.maximum(duals[n:] * primal, curvature[n:] * primal**2))
-    total, count = (on_rows.dot(on_rows), on_rows.size) if on_rows.size else (0.0, 0)
+    total, count = float(shares[n:].dot(shares[n:])), int(np.count_nonzero(shares[n:]))
     for offset, function in ((n, problem.h), (0, problem.r)):
         for index, oracle in function.others if offset or not count else ():
+            if oracle.is_indicator:
+                continue
             size = units[offset + index] * primal
-            share = slope(oracle, size)
-            if size.max() > 1 and not oracle.is_indicator:  # a steep atom would mislead far out
-                share = min(share or math.inf, slope(oracle, size / size.max()) * size.max())
+            share, top = slope(oracle, size), float(size.max())
+            if top > 1:  # a steep atom would mislead far out
+                share = min(share or math.inf, slope(oracle, size / top) * top)
             total, count = total + index.size * share * share, count + index.size * (share > 0)
-    dual = math.sqrt(total / count) if count else _root_mean_square(shares)
-    small = min(_median(primals) / primal, 1.0) or 1.0
-    return float(primal), dual or 1.0, float(small)
-
-
-def _positive(v: Vector) -> Vector:
-    return v[v > 0]
-
-
-def _median(v: Vector) -> float:
-    middle = (v.size - 1) // 2
-    return float(np.partition(v, middle)[middle])
-
-
-def _root_mean_square(v: Vector) -> float:
-    top = float(v.max(initial=0.0))
-    return top * math.sqrt(float((v / top).dot(v / top)) / v.size) if top else 0.0
-
-
-def _power_of_two(v: Vector) -> Vector:
-    """The nearest one: times the root of 2, and then without the bits of the fraction."""
-    bits = np.asarray(np.clip(v, 1 / _LARGEST_UNIT, _LARGEST_UNIT) * math.sqrt(2)).view(np.int64)
-    return np.asarray(bits & _EXPONENT).view(float)
+    dual = math.sqrt(total / count) if count else ruiz.root_mean_square(shares)
+    return primal, dual or 1.0, small
