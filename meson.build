@@ -28,6 +28,7 @@ compiled = [
   'backends/iadmm_backends/operators/by_columns.py',
   'backends/iadmm_backends/operators/coarse.py',
   'backends/iadmm_backends/operators/dense_products.py',
+  'backends/iadmm_backends/operators/maps.pyx',
   'backends/iadmm_backends/operators/sparse_products.pyx',
   'backends/iadmm_backends/operators/stencil_products.py',
   'backends/iadmm_backends/problem/exact.py',

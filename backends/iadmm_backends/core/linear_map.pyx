@@ -1,6 +1,9 @@
 """A matrix as the compiled loops see it. `Operator.compile()` makes one."""
 
+import numpy as np
+
 from iadmm_backends.core.buffers cimport copied, store
+from iadmm_backends.core.views cimport Flat, Out
 
 
 cdef class LinearMap:
@@ -30,3 +33,26 @@ cdef class LinearMap:
         """The Euclidean norms of the columns of `diag(v) A`."""
         with gil:
             return store(self.operator.column_norms(copied(v, self.rows)), out, self.columns)
+
+    def product(self, v, bint transposed=False):
+        """`A v` or `A' v`, for Python code."""
+        return _applied(self, v, transposed, False)
+
+    def norms(self, v, bint of_columns=False):
+        return _applied(self, v, of_columns, True)
+
+
+cdef object _applied(LinearMap A, v, bint transposed, bint norms):
+    given, size = (A.rows, A.columns) if transposed else (A.columns, A.rows)
+    if v.shape != (given,):
+        raise ValueError(f"a {(A.rows, A.columns)} matrix cannot multiply the shape {v.shape}")
+    cdef Flat source = np.ascontiguousarray(v, float)
+    cdef Out result = np.empty(size)
+    cdef const double* x = &source[0] if given else NULL
+    cdef double* out = &result[0] if size else NULL
+    with nogil:
+        if norms:
+            A.column_norms(x, out) if transposed else A.row_norms(x, out)
+        else:
+            A.multiply_transposed(x, out) if transposed else A.multiply(x, out)
+    return result.base

@@ -10,12 +10,14 @@ import scipy.sparse as sp
 
 from iadmm_backends.core import memory
 from iadmm_backends.core.arrays import Index, Matrix, Vector
+from iadmm_backends.core.linear_map import LinearMap
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.maps import BlockMap
+from iadmm_backends.operators.operator import Compiled, Operator
 from iadmm_backends.operators.weights import BlockWeights
 
 
-class Blocks(Operator):
+class Blocks(Compiled):
     """Each block is `(first row, first column, operator)`. Blocks that overlap add up."""
 
     def __init__(self, shape: tuple[int, int], blocks: Sequence[tuple[int, int, Operator]]) -> None:
@@ -47,17 +49,8 @@ class Blocks(Operator):
         alone = len(blocks) == 1 and blocks[0][2].shape == shape
         return blocks[0][2] if alone else Blocks(shape, blocks)
 
-    def matvec(self, v: Vector) -> Vector:
-        result = np.zeros(self.shape[0])
-        for rows, columns, A in self.blocks:
-            result[rows] += A.matvec(v[columns])
-        return result
-
-    def rmatvec(self, v: Vector) -> Vector:
-        result = np.zeros(self.shape[1])
-        for rows, columns, A in self.blocks:
-            result[columns] += A.rmatvec(v[rows])
-        return result
+    def compile(self) -> LinearMap:
+        return BlockMap(self.shape, [(i.start, j.start, A.compile()) for i, j, A in self.blocks])
 
     def matmat(self, V: Matrix) -> Matrix:
         result = np.zeros((self.shape[0], V.shape[1]))
@@ -88,18 +81,6 @@ class Blocks(Operator):
                     A = A.scaled(left, right)
                 kept.append((down.start, int(first), A))
         return Blocks.of((self.shape[0], index.size), kept)
-
-    def row_norms(self, v: Vector) -> Vector:
-        squares = np.zeros(self.shape[0])
-        for rows, columns, A in self.blocks:
-            squares[rows] += A.row_norms(v[columns]) ** 2
-        return np.sqrt(squares)
-
-    def column_norms(self, v: Vector) -> Vector:
-        squares = np.zeros(self.shape[1])
-        for rows, columns, A in self.blocks:
-            squares[columns] += A.column_norms(v[rows]) ** 2
-        return np.sqrt(squares)
 
     def gram(self, weights: Vector) -> Matrix:
         whole = partial(sp.diags_array, weights, format="csr")

@@ -8,17 +8,16 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, is_uniform, spread
 from iadmm_backends.operators import dense_products
-from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.maps import DenseMap
+from iadmm_backends.operators.operator import Compiled, Operator
 from iadmm_backends.operators.weights import BlockWeights, pieces
 
-_SMALL = 40_000  # entries, whose squares may as well be stored
 _CHUNK = 2**19  # entries of a temporary: large enough for BLAS, small enough for the cache
-_KEPT_NORMS_FROM = 4000  # entries; fewer are summed as fast as weights are compared
 _COMPILED_FROM = 1e6  # entries; fewer stay in the cache, where numpy is as fast
 _ADOPTED_FROM = 1 / 2  # the share of the columns whose products must be known already
 
 
-class Dense(Operator):
+class Dense(Compiled):
     explicit = has_gram = True
     _adopted: tuple[Index, Matrix, Index] | None = None
 
@@ -28,6 +27,9 @@ class Dense(Operator):
         self.array = array
         self.shape = (array.shape[0], array.shape[1])
         self.cost = array.size
+
+    def compile(self) -> DenseMap:
+        return DenseMap(self, self.array)
 
     def matvec(self, v: Vector) -> Vector:
         return self.array.dot(v)
@@ -77,27 +79,9 @@ class Dense(Operator):
             part.array *= columns
         return part
 
-    def row_norms(self, v: Vector) -> Vector:
-        return self._norms(v, True)
-
-    def column_norms(self, v: Vector) -> Vector:
-        if self.cost > _KEPT_NORMS_FROM and is_uniform(v):
-            return abs(v[0]) * self.unit_column_norms
-        return self._norms(v, False)
-
     @cached_property
     def unit_column_norms(self) -> Vector:
-        if self.cost < _COMPILED_FROM:
-            return np.sqrt(np.einsum("ij,ij->j", self.array, self.array))
-        return self._norms(np.ones(self.shape[0]), False)
-
-    def _norms(self, v: Vector, of_rows: bool) -> Vector:
-        A, weights = self.array, np.square(v, dtype=float)
-        if A.size <= _SMALL:
-            return np.sqrt((A * A).dot(weights) if of_rows else weights.dot(A * A))
-        if A.flags.c_contiguous:
-            return np.sqrt(dense_products.weighted_squares(A, weights, of_rows))
-        return np.sqrt(dense_products.weighted_squares(A.T, weights, not of_rows))
+        return self.compile().unit_column_norms()
 
     def gram(self, weights: Vector) -> Matrix:
         A, n = self.array, self.shape[1]

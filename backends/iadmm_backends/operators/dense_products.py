@@ -5,7 +5,7 @@ from __future__ import annotations
 import cython
 import numpy as np
 from cython import address
-from cython.cimports.iadmm_backends.core.simd import axpy, axpy_squares, dot, dot3
+from cython.cimports.iadmm_backends.core.simd import axpy, dot, dot3
 from cython.cimports.iadmm_backends.core.views import (
     Bool,
     Flat,
@@ -76,15 +76,4 @@ def row_products(A: Flat2, index: Ints, v: Flat, squared: Bool) -> Vector:
         for k in range(len(index)):
             row, weights = address(A[index[k], 0]), address(v[0])
             result[k] = dot3(len(v), row, row, weights) if squared else dot(len(v), row, weights)
-    return result.base
-
-
-def weighted_squares(A: Flat2, weights: Flat, along_rows: Bool) -> Vector:
-    """`(A * A) @ weights`, or else `weights @ (A * A)`."""
-    if along_rows:
-        return row_products(A.base, np.arange(len(A)), weights.base, True)
-    result: Out = np.zeros(A.shape[1])
-    with cython.nogil:
-        for i in range(len(A)):
-            axpy_squares(len(result), weights[i], address(A[i, 0]), address(result[0]))
     return result.base

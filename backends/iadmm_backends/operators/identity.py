@@ -7,19 +7,19 @@ import scipy.sparse as sp
 
 from iadmm_backends.core import memory
 from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.operators.operator import Operator
+from iadmm_backends.core.linear_map import LinearMap
+from iadmm_backends.operators.maps import IdentityMap
+from iadmm_backends.operators.operator import Compiled, Operator
 
 
-class Identity(Operator):
+class Identity(Compiled):
     explicit = has_gram = True
 
     def __init__(self, size: int) -> None:
         self.shape, self.cost = (size, size), size
 
-    def matvec(self, v: Vector) -> Vector:
-        return v.copy()
-
-    rmatvec = matvec
+    def compile(self) -> LinearMap:
+        return IdentityMap(self.shape[0])
 
     def matmat(self, V: Matrix) -> Matrix:
         return V.copy()
@@ -27,11 +27,6 @@ class Identity(Operator):
     @property
     def T(self) -> Operator:
         return self
-
-    def row_norms(self, v: Vector) -> Vector:
-        return np.abs(v)
-
-    column_norms = row_norms
 
     def gram(self, weights: Vector) -> Matrix:
         return np.diag(weights)

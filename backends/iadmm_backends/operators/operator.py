@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from iadmm_backends.core import costs, memory
 from iadmm_backends.core.arrays import Index, Matrix, Vector, is_uniform
 from iadmm_backends.core.linear_map import LinearMap
+from iadmm_backends.operators.maps import ScaledMap, TransposedMap
 from iadmm_backends.operators.weights import BlockWeights, pieces
 
 _PROBES = 8  # random vectors, which estimate a norm within about a quarter
@@ -200,27 +201,37 @@ def _column(v: Vector | None) -> Matrix | None:
     return None if v is None else v[:, None]
 
 
-class Transposed(Operator):
+class Compiled(Operator):
+    """An operator whose products and norms are those of its compiled form."""
+
+    @abstractmethod
+    def compile(self) -> LinearMap: ...
+
+    def matvec(self, v: Vector) -> Vector:
+        return self.compile().product(v)
+
+    def rmatvec(self, v: Vector) -> Vector:
+        return self.compile().product(v, True)
+
+    def row_norms(self, v: Vector) -> Vector:
+        return self.compile().norms(v)
+
+    def column_norms(self, v: Vector) -> Vector:
+        return self.compile().norms(v, True)
+
+
+class Transposed(Compiled):
     def __init__(self, inner: Operator) -> None:
         self.inner = inner
         self.shape, self.latency = (inner.shape[1], inner.shape[0]), inner.latency
         self.cost = inner.cost
 
-    def matvec(self, v: Vector) -> Vector:
-        return self.inner.rmatvec(v)
-
-    def rmatvec(self, v: Vector) -> Vector:
-        return self.inner.matvec(v)
+    def compile(self) -> LinearMap:
+        return TransposedMap(self.inner.compile())
 
     @property
     def T(self) -> Operator:
         return self.inner
-
-    def row_norms(self, v: Vector) -> Vector:
-        return self.inner.column_norms(v)
-
-    def column_norms(self, v: Vector) -> Vector:
-        return self.inner.row_norms(v)
 
 
 class Selected(Operator):
@@ -249,7 +260,7 @@ class Selected(Operator):
         return self.inner.column_norms(v)[self.index]
 
 
-class Scaled(Operator):
+class Scaled(Compiled):
     """`diag(left) A diag(right)`, where None stands for ones."""
 
     def __init__(self, inner: Operator, left: Vector | None, right: Vector | None) -> None:
@@ -257,11 +268,8 @@ class Scaled(Operator):
         self.shape, self.cost, self.latency = inner.shape, inner.cost, inner.latency
         self.explicit, self.has_gram = inner.explicit, inner.has_gram
 
-    def matvec(self, v: Vector) -> Vector:
-        return _times(self.left, self.inner.matvec(_times(self.right, v)))
-
-    def rmatvec(self, v: Vector) -> Vector:
-        return _times(self.right, self.inner.rmatvec(_times(self.left, v)))
+    def compile(self) -> LinearMap:
+        return ScaledMap(self.inner.compile(), self.left, self.right)
 
     def matmat(self, V: Matrix) -> Matrix:
         return _times(_column(self.left), self.inner.matmat(_times(_column(self.right), V)))
@@ -288,12 +296,6 @@ class Scaled(Operator):
 
     def scaled(self, rows: Vector | None, columns: Vector | None) -> Operator:
         return Scaled(self.inner, _product(self.left, rows), _product(self.right, columns))
-
-    def row_norms(self, v: Vector) -> Vector:
-        return np.abs(_times(self.left, self.inner.row_norms(np.abs(_times(self.right, v)))))
-
-    def column_norms(self, v: Vector) -> Vector:
-        return np.abs(_times(self.right, self.inner.column_norms(np.abs(_times(self.left, v)))))
 
     def gram(self, weights: Vector) -> Matrix:
         return self._between(self.inner.gram(_times(self.left, _times(self.left, weights))))

@@ -10,8 +10,10 @@ import scipy.sparse as sp
 
 from iadmm_backends.core import memory
 from iadmm_backends.core.arrays import Index, Matrix, Vector
+from iadmm_backends.core.linear_map import LinearMap
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.maps import ProductMap
+from iadmm_backends.operators.operator import Compiled, Operator
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.operators.weights import WORK_ENTRIES, BlockWeights, pieces
 
@@ -33,7 +35,7 @@ def product(left: Operator, right: Operator) -> Operator:
     return Dense(lazy.to_dense()) if small else lazy
 
 
-class Product(Operator):
+class Product(Compiled):
     def __init__(self, left: Operator, right: Operator) -> None:
         self.left, self.right = left, right
         self.shape = (left.shape[0], right.shape[1])
@@ -47,11 +49,8 @@ class Product(Operator):
         )
         self.has_gram = self.explicit or self._through_left or self._picks_rows
 
-    def matvec(self, v: Vector) -> Vector:
-        return self.left.matvec(self.right.matvec(v))
-
-    def rmatvec(self, v: Vector) -> Vector:
-        return self.right.rmatvec(self.left.rmatvec(v))
+    def compile(self) -> LinearMap:
+        return ProductMap(self, self.left.compile(), self.right.compile())
 
     def matmat(self, V: Matrix) -> Matrix:
         return self.left.matmat(self.right.matmat(V))
@@ -81,7 +80,7 @@ class Product(Operator):
             return self.left.row_norms(self.right.row_norms(v))
         if isinstance(self.right, Sparse) and _one_entry_a_row(self.right.T):
             return self.left.row_norms(self.right.row_norms(v))
-        return super().row_norms(v)
+        return Operator.row_norms(self, v)
 
     def column_norms(self, v: Vector) -> Vector:
         return self.T.row_norms(v)

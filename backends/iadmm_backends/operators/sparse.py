@@ -8,16 +8,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core import costs, memory
-from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, is_uniform
+from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index
 from iadmm_backends.operators import sparse_products
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.maps import SparseMap
+from iadmm_backends.operators.operator import Compiled
 from iadmm_backends.operators.weights import WORK_ENTRIES, pieces
 
 Lines = tuple[Index, Index, Vector]
 
 
-class Sparse(Operator):
+class Sparse(Compiled):
     explicit = has_gram = True
 
     def __init__(self, matrix: sp.sparray | sp.spmatrix) -> None:
@@ -73,20 +74,8 @@ class Sparse(Operator):
         A, flat = self.matrix, np.ascontiguousarray
         return flat(A.indptr), flat(A.indices, A.indptr.dtype), flat(A.data)
 
-    def _product(self, v: Vector, transposed: bool, squared: bool = False) -> Vector:
-        if v.shape != (self.shape[1 - transposed],):
-            raise ValueError(f"a {self.shape} matrix cannot multiply the shape {v.shape}")
-        result, along = np.zeros(self.shape[transposed]), transposed != self._is_by_rows
-        sparse_products.multiply(
-            *self.arrays, np.ascontiguousarray(v, float), along, squared, result
-        )
-        return result
-
-    def matvec(self, v: Vector) -> Vector:
-        return self._product(v, False)
-
-    def rmatvec(self, v: Vector) -> Vector:
-        return self._product(v, True)
+    def compile(self) -> SparseMap:
+        return SparseMap(self, self._is_by_rows, *self.arrays)
 
     def matmat(self, V: Matrix) -> Matrix:
         return self.matrix @ V
@@ -112,18 +101,10 @@ class Sparse(Operator):
             data *= of_places.take(places)
         return part
 
-    def row_norms(self, v: Vector) -> Vector:
-        return np.sqrt(self._product(v * v, False, squared=True))
-
-    def column_norms(self, v: Vector) -> Vector:
-        if is_uniform(v):
-            return abs(v[0]) * self.unit_column_norms
-        return np.sqrt(self._product(v * v, True, squared=True))
-
     @cached_property
     def unit_column_norms(self) -> Vector:
         if self._is_by_rows:
-            return np.sqrt(self._product(np.ones(self.shape[0]), True, squared=True))
+            return self.compile().unit_column_norms()
         return np.sqrt(sparse_products.squares(self.arrays[0], self.arrays[2]))
 
     def gram(self, weights: Vector) -> Matrix:

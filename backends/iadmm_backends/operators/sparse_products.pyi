@@ -1,15 +1,5 @@
 from iadmm_backends.core.arrays import Index, Matrix, Vector
 
-def multiply(
-    starts: Index,
-    places: Index,
-    data: Vector,
-    v: Vector,
-    along: bool,
-    squared: bool,
-    out: Vector,
-    /,
-) -> None: ...
 def add_row_sums(first: int, last: int, order: Index, *lines_v_out: Vector) -> None: ...
 def squares(starts: Index, data: Vector) -> Vector: ...
 def taken(

@@ -13,25 +13,6 @@ ctypedef fused index_t:
 cdef Int _UPDATES_PER_POLL = 20_000_000  # between two looks for Ctrl-C
 
 
-def multiply(
-    const index_t[::1] starts, const index_t[::1] places, Flat data, Flat v,
-    bint along, bint squared, Out result,
-):
-    """Sum `along` the stored lines, or across them. Unlike scipy's product, this one skips the
-    lines that a zero of `v` cancels, and squares the entries without a copy."""
-    with nogil:
-        for i in range(len(starts) - 1):
-            if along:
-                total = 0.0
-                for k in range(<Int>starts[i], <Int>starts[i + 1]):
-                    total += (data[k] * data[k] if squared else data[k]) * v[places[k]]
-                result[i] = total
-            elif v[i] != 0.0:
-                factor = v[i]
-                for k in range(<Int>starts[i], <Int>starts[i + 1]):
-                    result[places[k]] += (data[k] * data[k] if squared else data[k]) * factor
-
-
 def add_row_sums(
     Int first, Int last, Ints order,
     const index_t[::1] starts, const index_t[::1] places, Flat data, Flat v, Out out,
