@@ -109,8 +109,8 @@ def test_the_copies_of_a_kronecker_product_share_a_factor(shared):
 
 
 def test_a_sparse_system_analyses_a_pattern_once(monkeypatch):
-    analysed, analyse = [], kkt.SparseLDL
-    monkeypatch.setattr(kkt, "SparseLDL", lambda *given: analysed.append(1) or analyse(*given))
+    analysed, analyse = [], kkt.SparseSolver
+    monkeypatch.setattr(kkt, "SparseSolver", lambda *given: analysed.append(1) or analyse(*given))
 
     def weights():
         return stacked([blocks(2), low_rank(2)]).inverse()

@@ -19,6 +19,14 @@ from iadmm_backends.linalg.symbolic import analyse
 from iadmm_backends.operators.sparse import Sparse
 
 
+def places(upper):
+    return tuple(index.astype(np.intp) for index in upper.tocoo().coords)
+
+
+def tree_of(upper):
+    return analyse(upper.shape[0], places(upper))
+
+
 def upper_of(matrix):
     upper = sp.csc_array(sp.triu(matrix))
     upper.sort_indices()
@@ -93,13 +101,13 @@ def test_panels_on_random_patterns(seed, monkeypatch):
     n, m, per_row = np.random.default_rng(seed).integers(1, [4 * seed + 2, 2 * seed + 2, 9])
     matrix, signs = kkt(n, m, per_row, seed, dense_rows=seed % 7)
     upper = upper_of(matrix)
-    tree = analyse(upper)
+    tree = tree_of(upper)
     assert np.array_equal(np.sort(tree.order), np.arange(signs.size))
     filled = matrix.toarray()[np.ix_(tree.order, tree.order)] != 0
     for j in range(signs.size):
         filled[j:, j:] |= np.outer(filled[j:, j], filled[j:, j])
     assert np.array_equal(tree.counts, np.tril(filled).sum(axis=0))
-    ldl = SupernodalLDL(upper, signs, tree)
+    ldl = SupernodalLDL(places(upper), signs, tree)
     assert ldl.factor(upper.data)
     for rhs in (signs, np.outer(signs, np.arange(5))):
         np.testing.assert_allclose(matrix @ ldl.solve(rhs), rhs, atol=1e-9)
@@ -108,13 +116,13 @@ def test_panels_on_random_patterns(seed, monkeypatch):
 @pytest.mark.parametrize(("m", "n"), [(500, 400), (3000, 30), (300, 300)])
 def test_a_dense_block_fills_only_its_shorter_side(m, n):
     matrix = sp.block_array([[sp.eye_array(n), np.ones((n, m))], [None, sp.eye_array(m)]])
-    assert analyse(upper_of(matrix)).counts.sum() <= m * (n + 1) + n * (n + 1) // 2
+    assert tree_of(upper_of(matrix)).counts.sum() <= m * (n + 1) + n * (n + 1) // 2
 
 
 def test_fill_is_on_a_par_with_multiple_minimum_degree(case):
     matrix, upper, _ = case
     peer = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).L.nnz
-    assert analyse(upper).counts.sum() <= 1.1 * peer
+    assert tree_of(upper).counts.sum() <= 1.1 * peer
 
 
 @pytest.mark.parametrize("count", [0, 1, 3, 4, 17])
@@ -231,7 +239,7 @@ def test_bad_input_is_named():
 def test_a_long_factorisation_hears_signals():
     matrix, signs = kkt(4000, 4000, 10)
     upper, heard = upper_of(matrix), []
-    ldl = SupernodalLDL(upper, signs, analyse(upper))
+    ldl = SupernodalLDL(places(upper), signs, tree_of(upper))
 
     def hear(*_):
         heard.append(True)

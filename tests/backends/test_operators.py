@@ -159,6 +159,23 @@ def test_system(name, grouped):
         assert found == pytest.approx(np.append(x, W @ (M @ x - target)), abs=1e-8)
 
 
+@pytest.mark.parametrize("kind", [Cholesky, SparseKKT])
+@pytest.mark.parametrize(
+    "m, n, with_P", [(0, 3, True), (7, 4, True), (30, 20, False), (40, 130, False)]
+)
+def test_compiled_system(kind, m, n, with_P):
+    rng = np.random.default_rng(3)
+    M, root = rng.normal(size=(m, n)), with_P * rng.normal(size=(n, n))
+    solver = kind(as_operator(root @ root.T) if with_P else None, as_operator(M)).compile()
+    for rows in (np.full(m, 2.0), rng.random(m).round(), np.zeros(m), np.full(m, 3.0)):
+        columns, rhs, target = rng.uniform(0.5, 2, n), rng.normal(size=n), rng.normal(size=m)
+        solver.factor_weights(columns, rows)
+        matrix = root @ root.T + np.diag(columns) + M.T * rows @ M
+        x = np.linalg.solve(matrix, rhs + M.T @ (rows * target))
+        found = np.concatenate(solver.solution(rhs, target))
+        assert found == pytest.approx(np.append(x, rows * (M @ x - target)), abs=1e-10)
+
+
 @pytest.mark.parametrize("price, solves", [(140, 1), (600, 3), (math.inf, None)])
 def test_products_give_way_to_a_factor_once_they_have_cost_as_much(price, solves):
     """On a chain of 250 springs, a solve takes 250 iterations. `price` is the factor's."""

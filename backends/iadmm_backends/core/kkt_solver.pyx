@@ -1,6 +1,9 @@
 """The linear system of a step as the compiled loops see it. `System.compile()` makes one."""
 
+import numpy as np
+
 from iadmm_backends.core.buffers cimport copied, store
+from iadmm_backends.core.views cimport Out
 
 
 cdef class KKTSolver:
@@ -12,6 +15,19 @@ cdef class KKTSolver:
     def __init__(self, system):
         self.system = system
         self.rows, self.columns = system.A.shape
+
+    def factor_weights(self, columns, rows):
+        """`factor`, for Python."""
+        cdef Out both = np.concatenate((columns, rows, [0.0]))
+        with nogil:
+            self.factor(&both[0], &both[self.columns])
+
+    def solution(self, rhs, target):
+        """`solve`, for Python."""
+        cdef Out given = np.concatenate((rhs, target, [0.0])), found = np.empty(len(given))
+        with nogil:
+            self.solve(&given[0], &given[self.columns], &found[0], &found[self.columns])
+        return found.base[: self.columns], found.base[self.columns : self.columns + self.rows]
 
     cdef int factor(self, const double* columns, const double* rows) except -1 nogil:
         """Raises `LinAlgError` on a breakdown. The weights of the last call cost nothing."""
@@ -26,8 +42,6 @@ cdef class KKTSolver:
         with gil:
             if target == NULL and y == NULL:
                 return store(self.system.solve_reduced(copied(rhs, self.columns)), x, self.columns)
-            import numpy as np
-
             goal = np.zeros(self.rows) if target == NULL else copied(target, self.rows)
             found = self.system.solve(copied(rhs, self.columns), goal)
             if y != NULL:

@@ -11,14 +11,18 @@ from scipy.linalg import blas, lapack
 
 from iadmm_backends.core import costs, memory
 from iadmm_backends.core.arrays import Index, Matrix, Vector
+from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.linalg.dense_solver import DenseSolver
 from iadmm_backends.linalg.system import Reduced
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 
 _WIDEST_BLOCK = 100  # a wider group's curvature has structure, and costs about two diagonals
 _WOODBURY_FROM = 120  # columns; below this the plain factor is as fast, and more accurate
+# Up to so many entries, a dense or a sparse matrix is copied, and its system is compiled.
+_COPIED_DENSE, _COPIED_SPARSE = 3e5, 4e4
 
 
 def dense_seconds(P: Operator | None, A: Operator) -> float:
@@ -53,6 +57,18 @@ class Cholesky(Reduced):
     @cached_property
     def At(self) -> Operator:
         return self.A.T
+
+    def compile(self) -> KKTSolver:
+        return self._compiled or super().compile()
+
+    @cached_property
+    def _compiled(self) -> KKTSolver | None:
+        P, A, (m, n) = self.P, self.A, self.A.shape
+        most = _COPIED_SPARSE if A.is_sparse else _COPIED_DENSE
+        if not A.explicit or m * n > most or (P and n * n > _COPIED_DENSE):
+            return None
+        may_turn = P is None and n >= _WOODBURY_FROM
+        return DenseSolver(P.to_dense() if P else None, A.to_dense(), may_turn)
 
     def _factor(self, columns: Curvature, rows: Curvature) -> None:
         n = self.A.shape[1]

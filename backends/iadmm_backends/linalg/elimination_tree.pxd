@@ -12,7 +12,7 @@ cpdef void count(
 ) noexcept nogil
 cpdef void group(Ints parent, Ints counts, OutInts owner) noexcept nogil
 cpdef void sort_entries(
-    Ints indptr, Ints indices, Ints position, OutInts starts, OutInts2 entries
+    Ints first, Ints second, Ints position, OutInts starts, OutInts2 entries
 ) noexcept nogil
 cpdef void list_rows(
     Ints indptr, Ints2 entries, Ints owner, Ints parent, Ints columns, Ints row_starts,

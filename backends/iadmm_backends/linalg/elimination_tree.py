@@ -21,20 +21,19 @@ _SHORTEST_PANEL = 24  # rows; shorter columns are faster one by one
 _ZERO_SHARE = 0.12  # of a panel's entries, which may be zeros so that it grows wider
 
 
-def graph(indptr: Ints, indices: Ints) -> tuple[Index, Index]:
-    """Both triangles of an upper one's pattern, without the diagonal that ends each column."""
-    size = len(indptr) - 1
+def graph(size: Int, first: Ints, second: Ints) -> tuple[Index, Index]:
+    """The neighbours of each row, from the places of one triangle's entries."""
     starts: OutInts = np.zeros(size + 2, np.intp)
-    neighbours: OutInts = np.empty(2 * (indptr[size] - size), np.intp)
-    for j in range(size):
-        for q in range(indptr[j], indptr[j + 1] - 1):
-            starts[indices[q] + 2] += 1
-            starts[j + 2] += 1
+    for q in range(len(first)):
+        if first[q] != second[q]:
+            starts[first[q] + 2] += 1
+            starts[second[q] + 2] += 1
     for j in range(size):
         starts[j + 2] += starts[j + 1]
-    for j in range(size):
-        for q in range(indptr[j], indptr[j + 1] - 1):
-            i = indices[q]
+    neighbours: OutInts = np.empty(starts[size + 1], np.intp)
+    for q in range(len(first)):
+        i, j = first[q], second[q]
+        if i != j:
             neighbours[starts[i + 1]], neighbours[starts[j + 1]] = j, i
             starts[i + 1] += 1
             starts[j + 1] += 1
@@ -121,20 +120,18 @@ def group(parent: Ints, counts: Ints, owner: OutInts) -> None:
 
 
 def sort_entries(
-    indptr: Ints, indices: Ints, position: Ints, starts: OutInts, entries: OutInts2
+    first: Ints, second: Ints, position: Ints, starts: OutInts, entries: OutInts2
 ) -> None:
     """A counting sort by rows. `entries` gets the column of each, and its place in the data."""
-    for j in range(len(position)):
-        for q in range(indptr[j], indptr[j + 1]):
-            starts[max(position[indices[q]], position[j]) + 2] += 1
+    for q in range(len(first)):
+        starts[max(position[first[q]], position[second[q]]) + 2] += 1
     for i in range(len(position)):
         starts[i + 2] += starts[i + 1]
-    for j in range(len(position)):
-        for q in range(indptr[j], indptr[j + 1]):
-            a, b = position[indices[q]], position[j]
-            at = starts[max(a, b) + 1]
-            entries[0, at], entries[1, at] = min(a, b), q
-            starts[max(a, b) + 1] = at + 1
+    for q in range(len(first)):
+        a, b = position[first[q]], position[second[q]]
+        at = starts[max(a, b) + 1]
+        entries[0, at], entries[1, at] = min(a, b), q
+        starts[max(a, b) + 1] = at + 1
 
 
 @cython.locals(above=Int, i=Int, q=Int, s=Int)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core import costs, memory
-from iadmm_backends.core.arrays import Matrix, Vector
+from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index
 from iadmm_backends.linalg.supernodal import SupernodalLDL
 from iadmm_backends.linalg.symbolic import Tree, analyse, dissected
 
@@ -17,32 +19,68 @@ _SMALL_ORDER, _SMALL_ENTRIES, _SMALL_FLOPS = 1500, 15_000, 3e5
 _DISSECTION_WORTH = 3  # factorisations: at most this is spent on a second ordering
 
 
-class SparseLDL:
-    """Analyse a pattern once, then `factor` and `solve` many times.
+class Pattern:
+    """The places of a triangle's entries, with its whole diagonal, and the signs of its pivots.
 
-    `upper` is the upper triangle, with sorted indices and a full diagonal, and `signs` holds the
-    expected sign of each pivot. The pattern must stay as it is. Before the first `factor`, which
-    allocates L, a caller can read `nonzeros`, the entries of L, and the modelled costs
-    `factor_seconds` and `solve_seconds`. That `factor` lowers them if it finds a better ordering.
+    Before any factor is allocated, a caller can read `nonzeros`, the entries of L, and the modelled
+    costs `factor_seconds` and `solve_seconds`. `new_factor` lowers them if it finds a better order.
+    """
+
+    def __init__(self, first: Index, second: Index, signs: Vector) -> None:
+        self.first, self.second, self.signs = first, second, signs
+        size = signs.size
+        self._tree: Tree | None = None  # a tiny matrix is analysed only when it is factored
+        self._is_small = True
+        if size <= _TINY_ORDER:
+            nonzeros = min(_TINY_FILL * first.size, size * (size + 1) / 2)
+            self._estimate(nonzeros, nonzeros**2 / max(size, 1))
+        else:
+            self._tree = tree = analyse(size, (first, second))
+            is_light = first.size <= _SMALL_ENTRIES and tree.flops <= _SMALL_FLOPS
+            self._is_small = is_light and size <= _SMALL_ORDER
+            self._estimate(float(tree.counts.sum()), tree.flops)
+
+    def _estimate(self, nonzeros: float, flops: float) -> None:
+        size, by_panels = self.signs.size, not self._is_small
+        self.nonzeros = nonzeros
+        self.solve_seconds = costs.sparse_solve(size, nonzeros, by_panels)
+        self.factor_seconds = costs.sparse_factor(size, nonzeros, flops, by_panels)
+
+    def new_factor(self) -> SupernodalLDL:
+        size, places = self.signs.size, (self.first, self.second)
+        tree = self._tree or analyse(size, places)
+        # Not part of the analysis, since many patterns are analysed only to learn their cost.
+        dissection = costs.nested_dissection(size, self.first.size)
+        if not self._is_small and dissection < _DISSECTION_WORTH * self.factor_seconds:
+            self._tree = tree = dissected(places, tree)
+            self._estimate(float(tree.counts.sum()), tree.flops)
+        memory.require(8 * self.nonzeros, "The sparse factor")
+        return SupernodalLDL(places, self.signs, tree)
+
+    def pivoted(self, data: Vector) -> Any:
+        """An LU factor with pivoting, for values on which LDL' loses too many digits."""
+        from scipy.sparse.linalg import splu
+
+        halved = np.where(self.first == self.second, 0.5 * data, data)
+        triangle = sp.csc_array((halved, (self.first, self.second)), (self.signs.size,) * 2)
+        try:
+            return splu(sp.csc_array(triangle + triangle.T))
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+
+
+class SparseLDL(Pattern):
+    """Analyse a SciPy matrix once, then `factor` and `solve` many times.
+
+    `upper` is the upper triangle, with sorted indices and a full diagonal.
     """
 
     def __init__(self, upper: sp.csc_array, signs: Vector) -> None:
-        size = upper.shape[0]
         _check_pattern(upper, signs)
-        self._upper = upper
-        self._signs = np.array(signs, dtype=float)
+        columns = np.arange(len(signs)).repeat(np.diff(upper.indptr))
+        super().__init__(as_index(upper.indices), columns, np.array(signs, dtype=float))
         self._engine: SupernodalLDL | None = None
-        self._tree: Tree | None = None  # a tiny matrix is analysed only when it is factored
-        self._is_small = True
         self._is_factored = False
-        if size <= _TINY_ORDER:
-            nonzeros = min(_TINY_FILL * upper.nnz, size * (size + 1) / 2)
-            self._estimate(nonzeros, nonzeros**2 / max(size, 1))
-        else:
-            self._tree = tree = analyse(upper)
-            is_light = upper.nnz <= _SMALL_ENTRIES and tree.flops <= _SMALL_FLOPS
-            self._is_small = is_light and size <= _SMALL_ORDER
-            self._estimate(float(tree.counts.sum()), tree.flops)
 
     def factor(self, data: Vector) -> None:
         """Factor the matrix with these values for `upper.data`.
@@ -51,12 +89,12 @@ class SparseLDL:
         that cancels or has the wrong sign is replaced instead, and the factor is that of a nearby
         matrix: ask `has_signs`, or refine what `solve` returns.
         """
-        if data.shape != self._upper.data.shape:
-            raise ValueError(f"expected {self._upper.nnz} values, got the shape {data.shape}")
+        if data.shape != self.first.shape:
+            raise ValueError(f"expected {self.first.size} values, got the shape {data.shape}")
         self._is_factored = False
         if data.size:
-            self._engine = self._engine or self._new_engine()
-            if not self._engine.factor(np.asarray(data, float)):
+            self._engine = self._engine or self.new_factor()
+            if not self._engine.factor(np.ascontiguousarray(data, float)):
                 raise np.linalg.LinAlgError("the LDL' factorisation met a zero or non-finite pivot")
         self._is_factored = True
 
@@ -68,25 +106,9 @@ class SparseLDL:
         """The solution for a vector, or for each column of a matrix, as a new array."""
         if not self._is_factored:
             raise np.linalg.LinAlgError("there is no factor: the last `factor` must have succeeded")
-        if rhs.shape[:1] != self._signs.shape or rhs.ndim > 2:
-            raise ValueError(f"expected {self._signs.size} entries, got the shape {rhs.shape}")
+        if rhs.shape[:1] != self.signs.shape or rhs.ndim > 2:
+            raise ValueError(f"expected {self.signs.size} entries, got the shape {rhs.shape}")
         return self._engine.solve(rhs) if self._engine and rhs.size else np.empty(rhs.shape)
-
-    def _estimate(self, nonzeros: float, flops: float) -> None:
-        size, by_panels = self._signs.size, not self._is_small
-        self.nonzeros = nonzeros
-        self.solve_seconds = costs.sparse_solve(size, nonzeros, by_panels)
-        self.factor_seconds = costs.sparse_factor(size, nonzeros, flops, by_panels)
-
-    def _new_engine(self) -> SupernodalLDL:
-        upper, tree = self._upper, self._tree or analyse(self._upper)
-        # Not part of the analysis, since many patterns are analysed only to learn their cost.
-        dissection = costs.nested_dissection(upper.shape[0], upper.nnz)
-        if not self._is_small and dissection < _DISSECTION_WORTH * self.factor_seconds:
-            self._tree = tree = dissected(upper, tree)
-            self._estimate(float(tree.counts.sum()), tree.flops)
-        memory.require(8 * self.nonzeros, "The sparse factor")
-        return SupernodalLDL(upper, self._signs, tree)
 
 
 def _check_pattern(upper: sp.csc_array, signs: Vector) -> None:

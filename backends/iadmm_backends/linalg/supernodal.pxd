@@ -1,6 +1,6 @@
 cimport cython
 
-from iadmm_backends.core.views cimport Flat, Int, Ints32, Out, Out2, OutInts32, View
+from iadmm_backends.core.views cimport Flat, Int, Ints32, Out, Out2, OutInts32
 
 
 @cython.final
@@ -20,8 +20,8 @@ cdef class SupernodalLDL:
     cdef Out gathered, gathered_scaled  # columns of thin updates, spread over the rows of the panel
     cdef Out product, x, part
 
-    cdef int refactor(self, View data) except -1 nogil
-    cdef void solve_in_place(self, Out rhs) noexcept nogil
+    cdef int refactor(self, const double* data) except -1 nogil
+    cdef void solve_in_place(self, double* rhs) noexcept nogil
 
     cdef double _update_column(self, Int s) noexcept nogil
     cdef void _update_panel(self, Int s) noexcept nogil

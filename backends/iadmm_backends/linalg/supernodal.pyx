@@ -14,7 +14,7 @@ from libc.math cimport INFINITY
 
 from iadmm_backends.core.blas cimport gemm
 from iadmm_backends.core.simd cimport axpy, dot
-from iadmm_backends.core.views cimport EPSILON, Int, Out, Out2, View, check_signals
+from iadmm_backends.core.views cimport EPSILON, Flat, Int, Out, Out2, check_signals
 
 cdef Int _BLOCK = 8  # columns of a panel that are eliminated between two matrix products
 cdef Int _GATHERED = 64  # columns, enough for BLAS to reach its speed
@@ -30,9 +30,9 @@ cdef Int _BLAS_CALL = costs.BLAS_OVERHEAD
 cdef class SupernodalLDL:
     """The numeric factor. A panel holds its pivots on its diagonal, and L below."""
 
-    def __init__(self, upper, signs, tree):
+    def __init__(self, places, signs, tree):
         cdef Int tallest = 0, widest = 0, largest = 0, size = len(signs)
-        panels, self.slots = lay_out(upper, tree)
+        panels, self.slots = lay_out(places, tree)
         self.columns, self.row_starts, self.value_starts, self.rows = panels[:4]
         self.update_starts, self.sources, self.tops = panels[4:]
         self.order, self.signs = tree.order, np.asarray(signs, float)[tree.order]
@@ -49,10 +49,10 @@ cdef class SupernodalLDL:
         self.gathered_scaled = np.empty(widest * _GATHERED)
         self.x, self.part = np.empty(size), np.empty(tallest)
 
-    def factor(self, View data):
+    def factor(self, Flat data):
         """Whether the factorisation went through."""
         with nogil:
-            went_through = self.refactor(data)
+            went_through = self.refactor(&data[0])
         return went_through == 1
 
     def has_signs(self):
@@ -64,7 +64,7 @@ cdef class SupernodalLDL:
         if rhs.ndim == 1:
             one = x = np.array(rhs, float)
             with nogil:
-                self.solve_in_place(one)
+                self.solve_in_place(&one[0])
             return x
         if rhs.shape[1] < _TOGETHER_FROM:
             return np.array([self.solve(column) for column in rhs.T]).T
@@ -76,11 +76,11 @@ cdef class SupernodalLDL:
         x[order] = many.base
         return x
 
-    cdef int refactor(self, View data) except -1 nogil:
+    cdef int refactor(self, const double* data) except -1 nogil:
         self.lost = 0
         for k in range(len(self.values)):
             self.values[k] = 0.0
-        for k in range(len(data)):
+        for k in range(len(self.slots)):
             self.values[self.slots[k]] = data[k]
         for s in range(len(self.columns) - 1):
             column, base, start = self.columns[s], self.value_starts[s], self.row_starts[s]
@@ -227,7 +227,7 @@ cdef class SupernodalLDL:
             self.values[at + i] *= inverse
         return 0.0 < magnitude < INFINITY and abs(inverse) < INFINITY
 
-    cdef void solve_in_place(self, Out rhs) noexcept nogil:
+    cdef void solve_in_place(self, double* rhs) noexcept nogil:
         """Forwards by L, then backwards by D L'."""
         values, rows, x, part = self.values, self.rows, self.x, self.part
         for i in range(len(x)):

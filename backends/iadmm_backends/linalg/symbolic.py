@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from iadmm_backends.core.arrays import Index, as_index
 from iadmm_backends.linalg import elimination_tree
 from iadmm_backends.linalg.dissection import nested_dissection
 from iadmm_backends.linalg.minimum_degree import minimum_degree
+
+Places = tuple[Index, Index]
+"""The rows and the columns of one triangle's entries, each once and in any order."""
 
 
 class Tree(NamedTuple):
@@ -40,9 +42,9 @@ def count_flops(counts: Index) -> float:
     return float(np.square(counts, dtype=float).sum())
 
 
-def analyse(upper: sp.csc_array, order: Index | None = None) -> Tree:
+def analyse(size: int, places: Places, order: Index | None = None) -> Tree:
     """The tree for `order`, or for a minimum degree ordering, in time near to linear."""
-    size, (indptr, indices) = upper.shape[0], _graph(upper)
+    indptr, indices = elimination_tree.graph(size, *places)
     order = minimum_degree(indptr, indices) if order is None else as_index(order)
     parent, place = np.full(size, -1, np.intp), np.empty(size, np.intp)
     elimination_tree.find_parents(indptr, _inverse(order)[indices], order, parent, parent.copy())
@@ -56,19 +58,16 @@ def analyse(upper: sp.csc_array, order: Index | None = None) -> Tree:
     return Tree(order, parent, counts)
 
 
-def dissected(upper: sp.csc_array, tree: Tree) -> Tree:
+def dissected(places: Places, tree: Tree) -> Tree:
     """The tree of a nested dissection, if that takes fewer flops than `tree`."""
-    order = nested_dissection(*_graph(upper))
-    return tree if order is None else min(tree, analyse(upper, order), key=lambda t: t.flops)
+    size = tree.order.size
+    order = nested_dissection(*elimination_tree.graph(size, *places))
+    return tree if order is None else min(tree, analyse(size, places, order), key=lambda t: t.flops)
 
 
-def _graph(upper: sp.csc_array) -> tuple[Index, Index]:
-    return elimination_tree.graph(as_index(upper.indptr), as_index(upper.indices))
-
-
-def lay_out(upper: sp.csc_array, tree: Tree) -> tuple[Panels, Index]:
-    """The panels of L, and the place of each entry of `upper` among their values."""
-    size = upper.shape[0]
+def lay_out(places: Places, tree: Tree) -> tuple[Panels, Index]:
+    """The panels of L, and the place of each entry among their values."""
+    size, stored = tree.order.size, places[0].size
     owner = np.empty(size, np.intp)
     elimination_tree.group(tree.parent, tree.counts, owner)
     widths = np.bincount(owner)
@@ -77,13 +76,12 @@ def lay_out(upper: sp.csc_array, tree: Tree) -> tuple[Panels, Index]:
     rows = np.empty(heights.sum(), np.int32)
     sources, tops = np.empty((2, rows.size - size), np.int32)
     starts = _starts(heights), _starts(widths * heights)
-    panels = Panels(columns, *starts, rows, np.zeros_like(columns), sources, tops)
+    panels = Panels(columns, *starts, rows, np.zeros(columns.size, np.intp), sources, tops)
 
     # The entries of the lower triangle, row by row in the order of the pivots.
-    indptr, entries = np.zeros(size + 2, np.intp), np.empty((2, upper.nnz), np.intp)
-    pattern = as_index(upper.indptr), as_index(upper.indices)
-    elimination_tree.sort_entries(*pattern, _inverse(tree.order), indptr, entries)
-    slots, ends = np.empty(upper.nnz, np.intp), panels.row_starts.copy()
+    indptr, entries = np.zeros(size + 2, np.intp), np.empty((2, stored), np.intp)
+    elimination_tree.sort_entries(*places, _inverse(tree.order), indptr, entries)
+    slots, ends = np.empty(stored, np.intp), panels.row_starts.copy()
     above = _relabelled(tree.parent[columns[1:] - 1], owner)
     elimination_tree.list_rows(indptr, entries, owner, above, *panels, ends, slots)
     count = panels.update_starts[-1]
@@ -91,7 +89,7 @@ def lay_out(upper: sp.csc_array, tree: Tree) -> tuple[Panels, Index]:
 
 
 def _inverse(permutation: Index) -> Index:
-    inverse = np.empty_like(permutation)
+    inverse = np.empty(permutation.size, np.intp)
     inverse[permutation] = np.arange(permutation.size)
     return inverse
 
