@@ -11,12 +11,10 @@ import numpy as np
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level, NoConicForm
 from iadmm_backends.core.arrays import (
-    EPSILON,
     Index,
     Matrix,
     PerEntry,
     Vector,
-    largest,
     pick,
     spread,
 )
@@ -24,6 +22,7 @@ from iadmm_backends.core.congruences import congruence_in
 from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions.calculus import TransformedFunction
 
 
 class Oracle(ABC):
@@ -66,7 +65,7 @@ class Oracle(ABC):
         """An element of the generalised Jacobian of the prox at `v`, where `p = prox(v, step)`."""
 
     def compile(self) -> Function:
-        """The function for one compiled loop."""
+        """The function as compiled loops call it."""
         return Function(self)
 
     def derivatives(self, v: Vector) -> tuple[PerEntry, PerEntry]:
@@ -111,14 +110,7 @@ class Oracle(ABC):
 
     def nearest_finite(self, v: Vector) -> Vector:
         """`v`, but for the groups outside the domain, which move just inside it."""
-        outside = np.isinf(self.values(v)).repeat(self.width)
-        if not outside.any():
-            return v
-        domain = self.domain()
-        nearest = domain.prox(v, 1.0) if domain else v
-        if np.isinf(self.values(nearest)).any():  # the domain is open
-            nearest = self.prox(v, max(largest(v - nearest), EPSILON * largest(v), 1e-100) ** 2)
-        return np.where(outside, nearest, v)
+        return self.compile().moved_inside(v)
 
     def recession(self) -> Oracle | None:
         """The limit of `f(v + t d) / t` as a function of `d`, or None when it is not known."""
@@ -160,7 +152,35 @@ class Oracle(ABC):
         return value[:: self.width] if isinstance(value, np.ndarray) and value.ndim else value
 
 
-class Transformed(Oracle):
+class Compiled(Oracle):
+    """An oracle whose arithmetic is in the `Native` function that `compile` gives."""
+
+    @abstractmethod
+    def compile(self) -> Function: ...
+
+    def values(self, v: Vector) -> Vector:
+        return self.compile().values_of(v)
+
+    def prox(self, v: Vector, step: PerEntry) -> Vector:
+        return self.compile().prox_of(v, step)
+
+    def witness(self, s: Vector, near: Vector) -> Vector | None:
+        return self.compile().witness_of(s, near)
+
+    def tangent(self, s: Vector) -> tuple[Vector, Vector] | None:
+        return self.compile().tangent_of(s)
+
+    def dual_norms(self, s: Vector) -> Vector | None:
+        return self.compile().dual_norms_of(s)
+
+    def diameters(self) -> PerEntry:
+        return self.compile().diameters_of()
+
+    def infima(self) -> PerEntry:
+        return self.compile().infima_of()
+
+
+class Transformed(Compiled):
     """`weight * f(stretch * v + shift)`: the scaling and shift rules, once for all oracles."""
 
     def __init__(self, inner: Oracle, weight: PerEntry, stretch: PerEntry, shift: PerEntry) -> None:
@@ -186,28 +206,8 @@ class Transformed(Oracle):
         result += self.shift
         return result
 
-    def values(self, v: Vector) -> Vector:
-        argument = self.argument(v)
-        if self.shifts:  # what is zero but for the rounding of the shift is zero
-            argument = np.where(np.abs(argument) <= 2 * EPSILON * np.abs(self.shift), 0.0, argument)
-        values = self.inner.values(argument)
-        # A stretch alone keeps a matrix semidefinite entry by entry, and proofs rely on that test.
-        rounds = self.shifts if self.decomposition_seconds else self.moves
-        if rounds and np.isinf(values).any() and (domain := self.inner.domain()):
-            # Undoing the shift and doing it again may round a result of `prox` out of the domain.
-            nearest = domain.prox(argument, 1.0)
-            rounding = 1e-14 * self.rows(np.abs(argument) + np.abs(self.shift)).max(axis=1)
-            close = self.rows(np.abs(nearest - argument)).max(axis=1) <= rounding
-            values = np.where(close, self.inner.values(nearest), values)
-        return self.per_group(self.weight) * values
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        argument = self.argument(v)
-        p = self.inner.prox(argument, step * self.curvature)
-        if not self.moves:
-            return p
-        # An entry that stays keeps the digits that a large shift would round away.
-        return np.where(p == argument, v, (p - self.shift) / self.stretch)
+    def compile(self) -> Function:
+        return TransformedFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         argument, inner_step = self.argument(v), step * self.curvature
@@ -222,20 +222,9 @@ class Transformed(Oracle):
     def hessian(self, v: Vector) -> Curvature:
         return self.inner.hessian(self.argument(v)).times(self.curvature)
 
-    def witness(self, s: Vector, near: Vector) -> Vector | None:
-        inner = self.inner.witness(s / (self.weight * self.stretch), self.argument(near))
-        return None if inner is None else (inner - self.shift) / self.stretch
-
-    def tangent(self, s: Vector) -> tuple[Vector, Vector] | None:
-        found = self.inner.tangent(s / (factor := self.weight * self.stretch))
-        return found and ((found[0] - self.shift) / self.stretch, found[1] * factor)
-
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         argument = v * self.stretch + self.shift if self.moves else v
         self.inner.conic(form, argument, level.over(self.per_group(self.weight)))
-
-    def infima(self) -> PerEntry:
-        return self.per_group(self.weight) * self.inner.infima()
 
     def domain(self) -> Oracle | None:
         domain = self.inner.domain()
@@ -247,14 +236,6 @@ class Transformed(Oracle):
 
     def level(self, v: Vector) -> PerEntry:
         return self.inner.level(self.argument(v)) / self.stretch
-
-    def dual_norms(self, s: Vector) -> Vector | None:
-        if self.shifts:
-            return None
-        return self.inner.dual_norms(s / (self.weight * self.stretch))
-
-    def diameters(self) -> PerEntry:
-        return self.inner.diameters() / np.abs(self.per_group(self.stretch))
 
     def take(self, entries: Index) -> Oracle:
         weight, stretch, shift = (pick(a, entries) for a in (self.weight, self.stretch, self.shift))

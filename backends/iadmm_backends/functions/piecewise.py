@@ -15,15 +15,17 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Cost, Form, Level
 from iadmm_backends.cones.second_order import rotated
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
+from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions import tables
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions import table_loops
+from iadmm_backends.functions.calculus import PiecewiseFunction
+from iadmm_backends.functions.oracle import Compiled
 
 RIDGE, KINK, LEFT, RIGHT, LOWER, UPPER = range(6)
 _SHARED_FROM = 100_000  # entries, whose memory is worth a table that cannot be written to
 
 
-class Piecewise(Oracle):
+class Piecewise(Compiled):
     """Needs `ridge >= 0`, finite `left <= right`, and `lower <= upper`."""
 
     def __init__(self, table: Matrix) -> None:
@@ -91,15 +93,11 @@ class Piecewise(Oracle):
     def derivatives(self, v: Vector) -> tuple[Vector, Vector]:
         return self.ridge * (v - self.kink) + self.left, self.ridge
 
-    def values(self, v: Vector) -> Vector:
-        return tables.values(self.table, np.asarray(v, float))
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        steps = step if isinstance(step, np.ndarray) and step.ndim else [step]
-        return tables.prox(self.table, np.asarray(v, float), np.asarray(steps, float))
+    def compile(self) -> Function:
+        return PiecewiseFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
-        return Structured(tables.slopes(self.table, p, spread(step, self.size)))
+        return Structured(table_loops.slopes(self.table, p, spread(step, self.size)))
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         if isinstance(level, Cost):
@@ -120,26 +118,22 @@ class Piecewise(Oracle):
 
     def nearest_subgradient(self, v: Vector, s: Vector) -> Vector:
         """The subgradient at `v`, a point of the domain, that is closest to `s`."""
-        return tables.nearest_subgradient(self.table, v, s)
+        return table_loops.nearest_subgradient(self.table, v, s)
 
     def nearest_slope(self, s: Vector) -> Vector:
         """The closest to `s` that is a subgradient anywhere."""
-        return tables.nearest_slope(self.table, s)
+        return table_loops.nearest_slope(self.table, s)
 
     def witness(self, s: Vector, near: Vector) -> Vector:
         """A point where `s` is a subgradient, closest to `near`; infinite where there is none."""
-        return tables.witness(self.table, s, near)
+        return table_loops.witness(self.table, s, near)
 
     def pins(self, v: Vector) -> Vector:
         """Which entries are exactly on a kink or a bound."""
-        return tables.pins(self.table, v)
+        return table_loops.pins(self.table, v)
 
     def clip(self, v: Vector) -> Vector:
         return np.minimum(np.maximum(v, self.lower), self.upper)
-
-    def infima(self) -> PerEntry:
-        lowest = self.witness(np.zeros(self.size), self.kink)
-        return np.where(np.isinf(lowest), -math.inf, self.values(lowest))
 
     def domain(self) -> Piecewise | None:
         if not self.bounded.any():
@@ -160,7 +154,9 @@ class Piecewise(Oracle):
     ) -> Piecewise:
         n = self.size
         return Piecewise(
-            tables.transformed(self.table, spread(weight, n), spread(stretch, n), spread(shift, n))
+            table_loops.transformed(
+                self.table, spread(weight, n), spread(stretch, n), spread(shift, n)
+            )
         )
 
 

@@ -11,14 +11,15 @@ from iadmm_backends.core.arrays import Index, PerEntry, Vector, as_slice, pick, 
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.joined import joined
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions.calculus import SeparableFunction
+from iadmm_backends.functions.oracle import Compiled, Oracle
 from iadmm_backends.functions.piecewise import LEFT, RIDGE, RIGHT, Piecewise
 
 Part = tuple[Index, Oracle]
 """The entries that an oracle acts on, in the oracle's own order, and the oracle."""
 
 
-class Separable(Oracle):
+class Separable(Compiled):
     """Entries that no part names are free. As an oracle, the whole vector is one group.
 
     All `Piecewise` parts merge into `base`, which spans the vector and is zero on the entries of
@@ -125,18 +126,11 @@ class Separable(Oracle):
     def _oracles(self) -> list[Oracle]:
         return [oracle for _, oracle in self.others] + ([self.base] if self.uses_base else [])
 
-    def values(self, v: Vector) -> Vector:
-        return np.array([self.value(v)])
+    def compile(self) -> SeparableFunction:
+        return SeparableFunction(self)
 
     def value(self, v: Vector) -> float:
-        total = self.base.value(v) if self.uses_base else 0.0
-        return total + sum(oracle.value(v[index]) for index, oracle in self.runs)
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        p = self.base.prox(v, step) if self.uses_base else np.empty(self.size)
-        for index, oracle in self.runs:
-            p[index] = oracle.prox(v[index], pick(step, index))
-        return p
+        return self.compile().value_of(v)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         slopes = self.base.jacobian(v, step, p).diagonal if self.uses_base else np.empty(v.size)
@@ -174,11 +168,7 @@ class Separable(Oracle):
         return level
 
     def infima(self) -> float:
-        return self._infimum
-
-    @cached_property
-    def _infimum(self) -> float:
-        return float(sum(spread(f.infima(), f.groups).sum() for f in self._oracles()))
+        return float(self.compile().infima_of()[0])
 
     def _mapped(
         self, change: Callable[[Oracle], Oracle | None], base: Piecewise | None
@@ -228,11 +218,7 @@ class Separable(Oracle):
         return Separable(self.size, parts, self.base.transformed(shift=origin * self.in_base))
 
     def nearest_finite(self, v: Vector) -> Vector:
-        """`v`, but for the groups outside the domain, which move just inside."""
-        inside = self.base.clip(v)
-        for index, oracle in self.runs:
-            inside[index] = oracle.nearest_finite(v[index])
-        return inside
+        return self.compile().nearest_finite_of(v)
 
     def stacked(self, below: Separable) -> Separable:
         """The function of this vector followed by another."""

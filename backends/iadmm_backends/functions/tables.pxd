@@ -1,5 +1,54 @@
-from iadmm_backends.core.views cimport Int, View2
+# Entry `i` of a `Piecewise` table.
 
-cdef double value_at(View2 table, Int i, double z) noexcept nogil
-cdef (double, double) slopes_at(View2 table, Int i, double z) noexcept nogil
-cdef double witness_at(View2 table, Int i, double slope, double near) noexcept nogil
+from libc.math cimport INFINITY
+
+from iadmm_backends.core.views cimport Int, View2
+from iadmm_backends.functions.table_rows cimport KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
+
+
+cdef inline double value_at(View2 table, Int i, double z) noexcept nogil:
+    # Without the bounds. An index picks the side, since the processor could not foresee a branch.
+    cdef double d = z - table[KINK, i]
+    return (0.5 * table[RIDGE, i] * d + table[LEFT + (d > 0), i]) * d
+
+
+cdef inline double value_within(View2 table, Int i, double z) noexcept nogil:
+    return INFINITY if z < table[LOWER, i] or z > table[UPPER, i] else value_at(table, i, z)
+
+
+cdef inline bint is_bounded(View2 table, Int i) noexcept nogil:
+    return table[LOWER, i] > -INFINITY or table[UPPER, i] < INFINITY
+
+
+cdef inline double clipped(View2 table, Int i, double z) noexcept nogil:
+    return min(max(z, table[LOWER, i]), table[UPPER, i])
+
+
+cdef inline (double, double) slopes_at(View2 table, Int i, double z) noexcept nogil:
+    # The least and the greatest subgradient.
+    cdef double d = z - table[KINK, i]
+    cdef double low = table[RIDGE, i] * d + table[LEFT + (d > 0), i]
+    cdef double high = table[RIDGE, i] * d + table[RIGHT - (d < 0), i]
+    return -INFINITY if z <= table[LOWER, i] else low, INFINITY if z >= table[UPPER, i] else high
+
+
+cdef inline double attained_slope(View2 table, Int i, double s) noexcept nogil:
+    # The closest to `s` that is a subgradient anywhere.
+    if table[RIDGE, i] == 0.0:
+        if table[LOWER, i] == -INFINITY and s < table[LEFT, i]:
+            return table[LEFT, i]
+        if table[UPPER, i] == INFINITY and s > table[RIGHT, i]:
+            return table[RIGHT, i]
+    return s
+
+
+cdef inline double witness_at(View2 table, Int i, double slope, double near) noexcept nogil:
+    # A point with this subgradient; infinite if there is none.
+    cdef double kink = table[KINK, i], left = table[LEFT, i], right = table[RIGHT, i], point
+    cdef double excess = slope - min(max(slope, left), right)
+    if excess != 0.0 or table[RIDGE, i] > 0.0:
+        point = kink + excess / table[RIDGE, i]
+    else:
+        point = max(near, -INFINITY if slope == left else kink)
+        point = min(point, INFINITY if slope == right else kink)
+    return clipped(table, i, point)

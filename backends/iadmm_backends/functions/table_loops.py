@@ -6,11 +6,9 @@ import cython
 import numpy as np
 from cython.cimports.iadmm_backends.core.views import (
     Bool,
-    Int,
     Out,
     Out2,
     OutMask,
-    Real,
     View,
     View2,
 )
@@ -22,57 +20,9 @@ from cython.cimports.iadmm_backends.functions.table_rows import (
     RIGHT,
     UPPER,
 )
-from cython.cimports.libc.math import INFINITY
+from cython.cimports.iadmm_backends.functions.tables import attained_slope, slopes_at, witness_at
 
 from iadmm_backends.core.arrays import Matrix, Vector
-
-
-def value_at(table: View2, i: Int, z: float) -> float:
-    """An index picks the side, since the processor could not foresee a branch."""
-    d = z - table[KINK, i]
-    return (0.5 * table[RIDGE, i] * d + table[LEFT + (d > 0), i]) * d
-
-
-@cython.locals(low=Real, high=Real)
-def slopes_at(table: View2, i: Int, z: float) -> tuple[float, float]:
-    """The least and the greatest subgradient."""
-    d = z - table[KINK, i]
-    low = table[RIDGE, i] * d + table[LEFT + (d > 0), i]
-    high = table[RIDGE, i] * d + table[RIGHT - (d < 0), i]
-    return -INFINITY if z <= table[LOWER, i] else low, INFINITY if z >= table[UPPER, i] else high
-
-
-def witness_at(table: View2, i: Int, slope: float, near: float) -> float:
-    """A point with this subgradient; infinite if there is none."""
-    kink, left, right = table[KINK, i], table[LEFT, i], table[RIGHT, i]
-    excess = slope - min(max(slope, left), right)
-    if excess != 0.0 or table[RIDGE, i] > 0.0:
-        point = kink + excess / table[RIDGE, i]
-    else:
-        low = -INFINITY if slope == left else kink
-        point = min(max(near, low), INFINITY if slope == right else kink)
-    return min(max(point, table[LOWER, i]), table[UPPER, i])
-
-
-@cython.locals(outside=Bool)
-def values(table: View2, v: View) -> Vector:
-    result: Out = np.empty(len(v))
-    for i in range(len(v)):
-        outside = v[i] < table[LOWER, i] or v[i] > table[UPPER, i]
-        result[i] = INFINITY if outside else value_at(table, i, v[i])
-    return result.base
-
-
-def prox(table: View2, v: View, steps: View) -> Vector:
-    result: Out = np.empty(len(v))
-    stride = 1 if len(steps) > 1 else 0
-    for i in range(len(v)):
-        step, kink = steps[i * stride], table[KINK, i]
-        d = v[i] - kink
-        pull = min(max(d, step * table[LEFT, i]), step * table[RIGHT, i])
-        p = kink + (d - pull) / (1.0 + step * table[RIDGE, i])
-        result[i] = min(max(p, table[LOWER, i]), table[UPPER, i])
-    return result.base
 
 
 @cython.locals(on_kink=Bool, pinned=Bool)
@@ -103,13 +53,9 @@ def nearest_subgradient(table: View2, v: View, s: View) -> Vector:
 
 
 def nearest_slope(table: View2, s: View) -> Vector:
-    result: Out = s.base.copy()
+    result: Out = np.empty(len(s))
     for i in range(len(s)):
-        if table[RIDGE, i] == 0.0:
-            if table[LOWER, i] == -INFINITY and s[i] < table[LEFT, i]:
-                result[i] = table[LEFT, i]
-            if table[UPPER, i] == INFINITY and s[i] > table[RIGHT, i]:
-                result[i] = table[RIGHT, i]
+        result[i] = attained_slope(table, i, s[i])
     return result.base
 
 
