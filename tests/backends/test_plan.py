@@ -1,7 +1,5 @@
 """Each method and each reduction against its own contract, and the plan against what runs."""
 
-from itertools import islice
-
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
@@ -50,8 +48,8 @@ def test_each_method_solves_bounded_least_squares_alone(name):
     method, judge = getattr(space, name), Judge(problem, units, 1e-6)
     assert method.applies(problem)
     assert 0 < method.cost() < 1
-    steps = islice(method.steps(Start(zero(problem))), 300)
-    judged = (judge(point) for step in steps for point in step.candidates())
+    log = StepLog(1e-6, method.start(Start(zero(problem))), 0, 0)  # it pauses after each step
+    judged = (judge(point) for _ in range(300) if method.run(log) for point in method.candidates())
     found = next(assessment for assessment in judged if assessment.error <= 1e-6)
     assert found.objective == pytest.approx(lsq_linear(A, b, (0, 0.8), "bvls").cost, rel=1e-6)
 

@@ -14,13 +14,12 @@ G, h = rng.normal(size=(20, 12)), rng.uniform(0.1, 1, 20)
 EVERY = {"interior_point", "semismooth_newton", "projected_newton", "active_set"}
 CURVED = {"interior_point", "semismooth_newton"}
 SMOOTH = CURVED | {"projected_newton"}
-PIECEWISE = CURVED | {"active_set"}
 
 FAMILIES = {
     "lasso": (EVERY, lambda cp, x: (cp.sum_squares(A @ x - b) + 3 * cp.norm1(x), [])),
     "nnls": (EVERY, lambda cp, x: (cp.sum_squares(A @ x - b), [x >= 0])),
     "zero sum": (
-        PIECEWISE,
+        EVERY,
         lambda cp, x: (cp.sum_squares(A @ x - b) + cp.norm1(x), [cp.sum(x) == 0]),
     ),
     "logistic": (
@@ -28,14 +27,14 @@ FAMILIES = {
         lambda cp, x: (cp.sum(cp.logistic((signs * A.T).T @ x)) + cp.norm1(x), []),
     ),
     "svm": (
-        PIECEWISE,
+        EVERY,
         lambda cp, x: (cp.sum(cp.pos(1 - (signs * A.T).T @ x)) + cp.sum_squares(x), []),
     ),
-    "qp": (PIECEWISE, lambda cp, x: (cp.quad_form(x, A.T @ A) + 10 * b @ A @ x, [G @ x <= h])),
-    "lp": (PIECEWISE, lambda cp, x: (b @ A @ x, [G @ x <= h, cp.abs(x) <= 1])),
-    "socp": (CURVED, lambda cp, x: (b @ A @ x, [cp.norm(A @ x - b) <= 6 + x[0], G @ x <= h])),
-    "entropy": (CURVED, lambda cp, x: (-cp.sum(cp.entr(x)), [cp.sum(x) == 1, G @ x <= h])),
-    "power": (CURVED, lambda cp, x: (cp.norm(A @ x - b, 3), [G @ x <= h])),
+    "qp": (EVERY, lambda cp, x: (cp.quad_form(x, A.T @ A) + 10 * b @ A @ x, [G @ x <= h])),
+    "lp": (EVERY, lambda cp, x: (b @ A @ x, [G @ x <= h, cp.abs(x) <= 1])),
+    "socp": (SMOOTH, lambda cp, x: (b @ A @ x, [cp.norm(A @ x - b) <= 6 + x[0], G @ x <= h])),
+    "entropy": (SMOOTH, lambda cp, x: (-cp.sum(cp.entr(x)), [cp.sum(x) == 1, G @ x <= h])),
+    "power": (SMOOTH, lambda cp, x: (cp.norm(A @ x - b, 3), [G @ x <= h])),
     "sdp": (CURVED, lambda cp, x: (cp.lambda_max(A.T @ A + cp.diag(x)), [cp.sum(x) == 0])),
 }
 
@@ -60,7 +59,7 @@ def test_a_named_finish_takes_over_and_solves(family, finish):
 
 @pytest.mark.parametrize(
     ("family", "finish", "reason"),
-    [("socp", "active_set", "piecewise"), ("socp", "projected_newton", "smooth loss")],
+    [("socp", "active_set", "piecewise"), ("sdp", "projected_newton", "matrix function")],
 )
 def test_a_finish_that_cannot_take_the_model_says_why(family, finish, reason):
     with pytest.raises(ValueError, match=reason):

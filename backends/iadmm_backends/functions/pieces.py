@@ -82,31 +82,6 @@ def hold(table: View2, x: Out, pieces: Ints) -> None:
             x[i] = table[pieces[i], i]
 
 
-@cython.locals(residual=Real)
-def projected_slopes(table: View2, x: View, gradient: View) -> tuple[Vector, Vector, Vector, float]:
-    """Each entry's slope and the ends of its piece; and the largest slope that can be followed.
-
-    An entry on its kink takes the side towards which the objective rises less.
-    """
-    slope: Out = np.empty(len(x))
-    low: Out = np.empty(len(x))
-    high: Out = np.empty(len(x))
-    residual = 0.0
-    for i in range(len(x)):
-        kink, lower, upper = table[KINK, i], table[LOWER, i], table[UPPER, i]
-        smooth = gradient[i] + table[RIDGE, i] * (x[i] - kink)
-        left, right = smooth + table[LEFT, i], smooth + table[RIGHT, i]
-        if table[LEFT, i] == table[RIGHT, i]:
-            slope[i], low[i], high[i] = left, lower, upper
-        elif x[i] > kink or (x[i] == kink < upper and (right < -left or kink <= lower)):
-            slope[i], low[i], high[i] = right, max(kink, lower), upper
-        else:
-            slope[i], low[i], high[i] = left, lower, min(kink, upper)
-        if x[i] > low[i] if slope[i] > 0 else x[i] < high[i]:
-            residual = max(residual, abs(slope[i]))
-    return slope.base, low.base, high.base, residual
-
-
 @cython.locals(bends=Bool)
 def magnitudes(table: View2, at: View, sizes: Out2, first: Int) -> None:
     for i in range(len(at)):

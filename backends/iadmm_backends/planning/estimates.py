@@ -8,7 +8,7 @@ from iadmm_backends.core import costs, memory
 from iadmm_backends.linalg.choice import favours_iteration
 from iadmm_backends.linalg.dense import dense_seconds
 from iadmm_backends.linalg.sweeps import TYPICAL_SWEEPS
-from iadmm_backends.methods.newton.dual import Dual
+from iadmm_backends.methods.newton.methods import ProjectedNewton
 from iadmm_backends.operators.operator import SPARSE_BELOW, Operator
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.reductions.working_set import WorkingSet
@@ -26,6 +26,9 @@ _FIRST_BATCH, _LARGEST_SHARE = 60, 1 / 8  # of the columns that one round adds
 _FACTORS_OF_A_KINKED_LOSS = 8  # in one round, where a smooth loss takes one
 _COMPRESS_FROM, _ACTIVE_ROWS_FROM = 5e5, 2e6  # entries, from which a pass outweighs the set-up
 _DUAL_FROM, _DUAL_ROWS_A_COLUMN = 1e4, 2  # entries; with more rows, sweeps on the dual are slow
+_MOST_LOOSE = 10  # variables without curvature, each of which is a constraint of the dual
+_FEW_TERMS, _COLUMNS_A_TERM = 3, 10  # that are not smooth; a term is a row, or a group of them
+_FEWEST_TO_PROJECT = 30  # columns; a smaller system is factored as fast with its rows in it
 _DEAR_SEARCH_FROM = 1000  # rows
 _MANY_KINKS = 500  # rows, and columns
 _FORMED_UP_TO = 4e6  # entries
@@ -38,7 +41,7 @@ _ENTRIES_A_ROW = 20  # what a step's passes over one row's vectors cost, in entr
 
 def working_set_pays(problem: Composite) -> bool:
     A, P, h, n = problem.A, problem.P, problem.h, problem.columns
-    if (P and P.is_sparse) or (dual_pays(problem) and Dual.applies(problem)):
+    if (P and P.is_sparse) or dual_pays(problem):
         return False  # a factor, or a sweep, is cheap
     if P or not h.is_finite:
         # A solution moves about as many columns as there are constraints.
@@ -124,10 +127,29 @@ def entries_pay(problem: Composite) -> bool:
 
 def dual_pays(problem: Composite) -> bool:
     """Whether its steps beat even IADMM's opening ones, each of which would need a large solve."""
-    A = problem.A
+    A, r, h = problem.A, problem.r, problem.h
+    if problem.P or h.others or h.has_derivatives or r.widest > 1:
+        return False
+    if np.count_nonzero(r.in_base & (problem.ridge + r.base.ridge == 0)) > _MOST_LOOSE:
+        return False
     is_wide = problem.rows <= _DUAL_ROWS_A_COLUMN * problem.columns
     is_thin = A.cost <= _THIN * problem.rows  # as a band is, on which sweeps crawl
     return is_wide and A.explicit and A.is_sparse and A.cost >= _DUAL_FROM and not is_thin
+
+
+def projection_pays(problem: Composite) -> bool:
+    """Projected Newton steps suit a smooth loss, and one with a few constraints beside it."""
+    h, n = problem.h, problem.columns
+    if not ProjectedNewton.applies(problem):
+        return False
+    if h.has_derivatives:
+        return True
+    sets = [f for _, f in h.others if not f.has_derivatives]
+    if n < _FEWEST_TO_PROJECT or problem.r.free.all() or not all(f.is_indicator for f in sets):
+        return False  # a norm of many rows has as many kinks
+    terms = np.count_nonzero(~h.base.smooth) + sum(f.groups for f in sets)
+    curved = problem.P or h.base.curved.size or h.others
+    return bool(curved and terms <= max(_FEW_TERMS, n // _COLUMNS_A_TERM))
 
 
 def reorders_often(problem: Composite) -> bool:

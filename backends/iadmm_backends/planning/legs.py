@@ -11,9 +11,7 @@ from iadmm_backends.core import costs
 from iadmm_backends.methods.barrier.method import Barrier
 from iadmm_backends.methods.method import Method
 from iadmm_backends.methods.newton.active_set import ActiveSet
-from iadmm_backends.methods.newton.dual import Dual
-from iadmm_backends.methods.newton.multipliers import Multipliers
-from iadmm_backends.methods.newton.projected import Projected
+from iadmm_backends.methods.newton.methods import DualProjectedNewton, ProjectedNewton
 from iadmm_backends.planning import estimates, matrices
 from iadmm_backends.planning.estimates import OPENING_STEPS, WARM_OPENING_STEPS
 from iadmm_backends.planning.pacing import (
@@ -73,7 +71,7 @@ class Situation:
     @property
     def projects(self) -> bool:
         space = self.space
-        return _may_project(space.problem) and space.projected.cost() < math.inf
+        return estimates.projection_pays(space.problem) and space.projected.cost() < math.inf
 
 
 @dataclass(frozen=True)
@@ -97,9 +95,9 @@ def legs(problem: Composite, options: Options) -> tuple[Leg, ...]:
         return (SPLITTING, *_named_finish(problem, options.finish))
     piecewise, barrier = ActiveSet.applies(problem), Barrier.applies(problem)
     allowed = (
-        (DUAL, estimates.dual_pays(problem) and Dual.applies(problem)),
+        (DUAL, estimates.dual_pays(problem)),
         (SPLITTING, True),
-        (PROJECTED, _may_project(problem)),
+        (PROJECTED, estimates.projection_pays(problem)),
         (SEMISMOOTH, barrier),
         (LANDING, piecewise and problem.h.is_finite),
         (ACTIVE_SET, piecewise and not problem.h.is_finite),
@@ -138,16 +136,12 @@ def _named_finish(problem: Composite, name: str) -> tuple[Leg, ...]:
             raise refusal("it takes only piecewise linear and quadratic terms")
         return (alone(ACTIVE_SET),)
     if name == "projected_newton":
-        if not (_may_project(problem) or Dual.applies(problem)):
-            raise refusal("it takes a smooth loss, with kinks and bounds only on the variables")
-        return (alone(PROJECTED if _may_project(problem) else DUAL),)
+        if not estimates.projection_pays(problem) and DualProjectedNewton.applies(problem):
+            return (alone(DUAL),)
+        if not ProjectedNewton.applies(problem):
+            raise refusal("it takes no matrix function, and on the variables only kinks and bounds")
+        return (alone(PROJECTED),)
     return (alone(LAST_RESORT),)
-
-
-def _may_project(problem: Composite) -> bool:
-    if problem.decomposition_seconds:
-        return False
-    return Projected.applies(problem) or Multipliers.applies(problem)
 
 
 def _opens(now: Situation) -> bool:

@@ -16,10 +16,11 @@ from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.barrier.method import Barrier
 from iadmm_backends.methods.fused.method import Fused
 from iadmm_backends.methods.newton.active_set import ActiveSet
-from iadmm_backends.methods.newton.dual import Dual
-from iadmm_backends.methods.newton.multipliers import Multipliers
-from iadmm_backends.methods.newton.projected import Projected
-from iadmm_backends.methods.newton.semismooth import Semismooth
+from iadmm_backends.methods.newton.methods import (
+    DualProjectedNewton,
+    ProjectedNewton,
+    SemismoothNewton,
+)
 from iadmm_backends.methods.routes import DualRoute, PrimalRoute, Route, SplitChoice, make_route
 from iadmm_backends.methods.split import Subproblem
 from iadmm_backends.methods.splitting import Splitting
@@ -68,17 +69,16 @@ class Workspace:
         return Fused(self.problem, self.options.restarts)
 
     @property
-    def projected(self) -> Projected:
-        kind = Projected if self.problem.h.has_derivatives else Multipliers
-        return kind(self.problem, self.bounded_system)
+    def projected(self) -> ProjectedNewton:
+        return ProjectedNewton(self.problem, self.bounded_system)
 
     @cached_property
-    def dual(self) -> Dual:
-        return Dual(self.problem)
+    def dual(self) -> DualProjectedNewton:
+        return DualProjectedNewton(self.problem)
 
     @property
-    def semismooth(self) -> Semismooth:
-        return Semismooth(self.problem, self._implicit_system or self.system)
+    def semismooth(self) -> SemismoothNewton:
+        return SemismoothNewton(self.problem, self._implicit_system or self.system)
 
     @cached_property
     def _implicit_system(self) -> System | None:

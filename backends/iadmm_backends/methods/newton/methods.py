@@ -1,0 +1,118 @@
+"""The Newton methods, each as a `Method` around its compiled loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+
+from iadmm_backends.core import costs
+from iadmm_backends.core.arrays import Vector
+from iadmm_backends.core.step_log import StepLog
+from iadmm_backends.linalg.bounded import BoundedSystem
+from iadmm_backends.linalg.system import System
+from iadmm_backends.methods.method import Method, Start
+from iadmm_backends.methods.newton.dual import dual_of
+from iadmm_backends.methods.newton.projected_steps import ProjectedSteps
+from iadmm_backends.methods.newton.semismooth_steps import SemismoothSteps
+from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.point import Point
+
+_SPARE, _ENOUGH = 1e-3, 0.3  # of the tolerance: with a factor, digits beyond it cost little
+_SHARPER = 1e3  # the check wants so much less of a violation than of a dual residual
+_BARRIER_PASSES = 3000  # over the variables, in a barrier step with a cone for each
+
+
+class _Newton(Method):
+    _steps: ProjectedSteps | SemismoothSteps
+
+    def run(self, log: StepLog) -> bool:
+        return self._steps.run(log)
+
+    def candidates(self) -> Iterable[Point]:
+        return [self._steps.point()]
+
+    def stop(self) -> None:
+        vars(self).pop("_steps", None)
+
+
+class SemismoothNewton(_Newton):
+    name = "semismooth_newton"
+
+    def __init__(self, problem: Composite, system: System) -> None:
+        self.problem, self.system = problem, system
+
+    def cost(self) -> float:
+        calls = costs.calls(10 if self.problem.is_piecewise else 70)
+        overhead = calls + costs.passes(25, sum(self.problem.A.shape))
+        return overhead + self.system.factor_seconds + 2 * self.system.solve_seconds
+
+    def start(self, start: Start) -> int:
+        self._steps = SemismoothSteps(self.problem, self.system, start.point, start.penalty)
+        return self.problem.columns
+
+
+class ProjectedNewton(_Newton):
+    name = "projected_newton"
+
+    def __init__(self, problem: Composite, system: BoundedSystem) -> None:
+        self.problem, self.system = problem, system
+
+    @staticmethod
+    def applies(problem: Composite) -> bool:
+        return not (problem.r.others or problem.decomposition_seconds)
+
+    def cost(self) -> float:
+        """Of the few steps that it needs in all, since they share their matrix."""
+        calls = costs.calls(150 if self.problem.h.has_derivatives else 300)
+        return calls + costs.passes(80, sum(self.problem.A.shape)) + self.system.seconds
+
+    def start(self, start: Start) -> int:
+        self._steps = self.steps_from(start.point, start.tol, start.sharp)
+        return self.problem.columns
+
+    def steps_from(self, point: Point, tol: float, sharp: bool) -> ProjectedSteps:
+        wanted = tol * (_SPARE if sharp and not self.system.iterative else _ENOUGH)
+        return ProjectedSteps(self.problem, self.system, point, wanted, _SHARPER if sharp else 1.0)
+
+
+class DualProjectedNewton(_Newton):
+    """For an SVM a sweep is then a pass of dual coordinate descent, and for an entropy the Newton
+    matrix has a line for each constraint and none for a variable."""
+
+    name = "projected_newton"
+
+    def __init__(self, problem: Composite) -> None:
+        self.problem = problem
+
+    @staticmethod
+    def applies(problem: Composite) -> bool:
+        return dual_of(problem) is not None
+
+    @cached_property
+    def _on_dual(self) -> ProjectedNewton | None:
+        if not (dual := dual_of(self.problem)):
+            return None
+        rival = costs.passes(_BARRIER_PASSES, dual.rows)
+        return ProjectedNewton(dual, BoundedSystem(None, dual.A, may_sweep=True, rival=rival))
+
+    def cost(self) -> float:
+        return self._on_dual.cost() if self._on_dual else math.inf
+
+    def start(self, start: Start) -> int:
+        assert self._on_dual
+        point = start.point
+        turned = Point(point.y, point.u, point.w, -point.x)
+        strictness = _SHARPER if start.sharp and not self.problem.h.is_finite else 1.0
+        self._steps = steps = self._on_dual.steps_from(turned, start.tol / strictness, start.sharp)
+        steps.report_as_dual(strictness)
+        return self.problem.columns
+
+    def candidates(self) -> Iterable[Point]:
+        problem, found = self.problem, self._steps.point()
+        x = problem.r.base.clip(0.0 - found.y)
+        w = -problem.quadratic(x)[1] - problem.A.rmatvec(found.x)
+        return [Point(x, w, found.w, found.x)]
+
+    def variables(self, state: Vector) -> Vector:
+        return -state
