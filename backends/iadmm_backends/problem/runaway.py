@@ -14,6 +14,7 @@ from iadmm_backends.problem.rows import Rows
 from iadmm_backends.problem.yardstick import ROUNDING, Yardstick
 
 _REACHES = (1.0, 10.0, 1e3)  # times the size of the point
+_FADED, _BISECTIONS = 1e-150, 12  # only an exponential tail takes such values so soon
 _NUDGE = 1e-3  # of an argument: enough to double a function that is near its minimiser
 
 
@@ -27,6 +28,9 @@ def runaway(
     if problem.is_piecewise or yardstick.moduli.min() > 0:
         return None
     here = value_and_violation(problem, yardstick, x)
+    if here[0] == 0:
+        x = _before_underflow(problem, yardstick, x)
+        here = value_and_violation(problem, yardstick, x)
     for direction in (x, move):
         if direction is None or not 0 < largest(direction) < math.inf:
             continue
@@ -36,6 +40,18 @@ def runaway(
         if all(value < level and violation <= max(here[1], tol) for value, violation in beyond):
             return direction
     return None
+
+
+def _before_underflow(problem: Composite, yardstick: Yardstick, x: Vector) -> Vector:
+    """A point on the way to `x` where the objective is about to underflow; else `x` itself."""
+    near, far = 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        share = 0.5 * (near + far)
+        value = value_and_violation(problem, yardstick, share * x)[0]
+        if 0 < value < _FADED:
+            return share * x
+        near, far = (near, share) if value == 0 else (share, far)
+    return x
 
 
 def value_and_violation(problem: Composite, yardstick: Yardstick, x: Vector) -> tuple[float, float]:
