@@ -9,8 +9,8 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box, hinge, l1, squares
 from iadmm_backends.functions.rank_loss import RankLoss
 from iadmm_backends.functions.total_variation import TotalVariation
-from iadmm_backends.methods.split import Block
-from iadmm_backends.methods.standalone import solve_split
+from iadmm_backends.paper.split import Block
+from iadmm_backends.paper.standalone import solve_split
 
 __all__ = [
     "Block",

@@ -5,8 +5,8 @@ D. Kim, "Accelerated proximal point method for maximally monotone operators", 20
 
 import itertools
 
-from iadmm_backends.methods.residuals import kkt_residuals
-from iadmm_backends.methods.split import Iterate
+from iadmm_backends.paper.residuals import kkt_residuals
+from iadmm_backends.paper.split import Iterate
 
 
 def accelerated_admm(split, start):

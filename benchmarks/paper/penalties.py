@@ -11,11 +11,11 @@ from benchmarks import report
 from benchmarks.paper import splits
 from benchmarks.paper.kim import accelerated_admm
 from iadmm_backends import solve_split
-from iadmm_backends.methods import penalty
-from iadmm_backends.methods.iadmm import iadmm
-from iadmm_backends.methods.residuals import kkt_residuals
-from iadmm_backends.methods.split import Iterate
-from iadmm_backends.methods.standalone import make_split
+from iadmm_backends.paper import penalty
+from iadmm_backends.paper.iadmm import iadmm
+from iadmm_backends.paper.residuals import kkt_residuals
+from iadmm_backends.paper.split import Iterate
+from iadmm_backends.paper.standalone import make_split
 
 RULES = {"IADMM": "adaptive", "fixed ADMM": "fixed", "heuristic ADMM": "heuristic"}
 EXAMPLES = {

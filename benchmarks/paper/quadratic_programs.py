@@ -1,5 +1,6 @@
 """The paper's 15 Maros-Meszaros problems on its own split, stopped by its KKT residue."""
 
+import itertools
 import math
 import time
 from functools import partial
@@ -11,11 +12,13 @@ from benchmarks import datasets, programs, report
 from benchmarks.capped import capped, cpu_timed
 from iadmm_backends import Block, box
 from iadmm_backends.core.arrays import norm
-from iadmm_backends.methods.pppm import SIGMA_FLOOR, pppm
-from iadmm_backends.methods.restarts import Restarts
-from iadmm_backends.methods.split import Iterate, Split
-from iadmm_backends.methods.subproblems.projecting import BoxedQuadratic, Projection
+from iadmm_backends.core.step_log import StepLog
+from iadmm_backends.methods.iadmm.loop import Loop
+from iadmm_backends.methods.iadmm.steps import InterpretedStep
 from iadmm_backends.operators.convert import as_operator
+from iadmm_backends.paper.pppm import SIGMA_FLOOR
+from iadmm_backends.paper.split import Iterate
+from iadmm_backends.paper.subproblems.projecting import BoxedQuadratic, Projection
 
 TOLERANCE = 1e-5
 PAPER = {  # PPPM's seconds. A star marks a diagonal `P`, which gets a dense perturbation.
@@ -51,11 +54,19 @@ def _pppm(program, P, cap):
     n, m, started = q.size, lower.size - q.size, time.process_time()
     A, b, bounds = rows[:m], lower[:m], (lower[m:], upper[m:])
     g = Block(box(n, *bounds), as_operator(P), 0.0, q, modulus=0.0)
-    split = Split(Block(), g, Projection(as_operator(A), b), BoxedQuadratic(g.P), np.zeros(n))
+    bounded = BoxedQuadratic(g.P)
+    y_step, z_step = InterpretedStep(Projection(as_operator(A), b)), InterpretedStep(bounded)
+    y_step.bind(Block())
+    z_step.bind(g)
     start = Iterate(*np.zeros((3, n)), beta=float(P.diagonal().mean()))
-    for k, step in enumerate(pppm(split, start, sigma=SIGMA_FLOOR, inner=Restarts()), 1):
+    loop = Loop(y_step, z_step, np.zeros(n), start, "adaptive", 0.0, SIGMA_FLOOR)
+    loop.allow_restarts()
+    log = StepLog(TOLERANCE, 0, 0, 0)
+    for k in itertools.count(1):
+        loop.run(log)  # a log that names no later step pauses after each
+        step = loop.iterate
         # The multiplier for which the projection is exact lies in the span of the rows.
-        x, gradient = step.z, split.z_step.last[1] + q
+        x, gradient = step.z, bounded.last[1] + q
         moved = np.clip(x - gradient - step.y_multiplier, *bounds)
         residue = max(norm(A @ x - b) / (1 + norm(b)), norm(moved - x) / (1 + norm(gradient)))
         if residue <= TOLERANCE or time.process_time() - started > cap:
@@ -69,8 +80,6 @@ def table(quick, names=tuple(PAPER), peers=(programs.piqp, programs.clarabel)):
     for name in names[: 3 if quick else None]:
         program = datasets.program("qp", name.rstrip("*"))
         P = _perturbed(program.P) if name.endswith("*") else program.P
-        if not name.endswith("*"):
-            _pppm(program, P, 3600.0)  # loads the compiled kernels
         seconds, (iterations, residue, value) = cpu_timed(partial(_pppm, program, P, 3600.0))
         spent = report.duration(seconds) if residue <= TOLERANCE else "capped"
         cells, cap = [], max(11 * seconds, 1.0)

@@ -10,13 +10,13 @@ from benchmarks.paper import splits
 from iadmm_backends import Block, solve_split
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.bounds import gram_bound
-from iadmm_backends.linalg.lifted import WithCopies
-from iadmm_backends.methods import penalty
-from iadmm_backends.methods.iadmm import iadmm
-from iadmm_backends.methods.residuals import kkt_residuals
-from iadmm_backends.methods.split import Iterate, Split, Subproblem
-from iadmm_backends.methods.subproblems.proximal import ProxStep
 from iadmm_backends.operators.dense import Dense
+from iadmm_backends.operators.with_copies import WithCopies
+from iadmm_backends.paper import penalty
+from iadmm_backends.paper.iadmm import iadmm
+from iadmm_backends.paper.residuals import kkt_residuals
+from iadmm_backends.paper.split import Iterate, Split, Subproblem
+from iadmm_backends.paper.subproblems.proximal import ProxStep
 
 TOLERANCE = 1e-5
 # PPPM's iterations and seconds in the paper's three tables.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.methods import penalty
 from iadmm_backends.methods.fused.schedules import CLIMB, MOST_RESTARTS
-from iadmm_backends.methods.iadmm import GAMMA
-from iadmm_backends.methods.restarts import Restarts
+from iadmm_backends.methods.iadmm import loop
+from iadmm_backends.paper import penalty
+from iadmm_backends.paper.iadmm import GAMMA
 from iadmm_model.explanation.facts import Entry, Facts
 from iadmm_model.explanation.notation import Line, Math, Piece, Section, line, listed, of
 from iadmm_model.lowering.stand_in import StandIn
@@ -117,7 +117,9 @@ def steps_section(facts: Facts) -> Section:
 
 def _penalty(facts: Facts) -> list[Piece]:
     plan, rule = facts.plan, facts.options.penalty
-    restart: list[Piece] = [f"at most {Restarts.left} restarts, when the residuals stay far apart."]
+    restart: list[Piece] = [
+        f"at most {loop.MOST_RESTARTS} restarts, when the residuals stay far apart."
+    ]
     if plan.schedule == "averaging":
         back = "Step k of a run is reflected, and returns 1 / (k + 1) of the way to its start. "
         moves = f" changes only between runs, at most {MOST_RESTARTS} times."

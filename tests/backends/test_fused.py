@@ -9,14 +9,14 @@ from iadmm_backends.functions.huber import Huber
 from iadmm_backends.functions.norm2 import Norm2
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.methods import penalty
 from iadmm_backends.methods.fused import schedules
 from iadmm_backends.methods.fused.stepper import Stepper
-from iadmm_backends.methods.iadmm import iadmm
-from iadmm_backends.methods.routes import PrimalRoute, SplitChoice
-from iadmm_backends.methods.split import Iterate
-from iadmm_backends.methods.subproblems.proximal import LinearisedStep
+from iadmm_backends.methods.iadmm.routes import PrimalRoute, SplitChoice
 from iadmm_backends.operators.differences import Differences
+from iadmm_backends.paper import penalty
+from iadmm_backends.paper.iadmm import iadmm
+from iadmm_backends.paper.split import Iterate, Split
+from iadmm_backends.paper.subproblems.proximal import LinearisedStep, ProxStep
 from iadmm_backends.problem.composite import Composite
 
 rng = np.random.default_rng(0)
@@ -51,7 +51,8 @@ def test_the_iterates_are_the_papers(name, images):
     problem = problem_with(name, images)
     step, m, n = LinearisedStep(problem.A), problem.rows, problem.columns
     step.q_bound = 8.0
-    split = PrimalRoute(problem, SplitChoice("IADMM", "primal", 1.0, "")).split(step)
+    f, g, b = PrimalRoute(problem, SplitChoice("IADMM", "primal", 1.0, "")).blocks()
+    split = Split(f, g, ProxStep(m, negated=True), step, b)
     start = Iterate(np.zeros(m), np.zeros(n), np.zeros(m), 0.3)
     papers = list(islice(iadmm(split, start, penalty.accelerated, gamma=1.0), 12))
     stepper, state = Stepper(problem), (np.zeros(n), papers[0].y_multiplier.copy())

@@ -11,12 +11,11 @@ import iadmm_model as im
 from benchmarks import families, synthetic
 from iadmm_backends import Block, box, hinge, l1
 from iadmm_backends.linalg.bounds import gram_bound, relative_modulus
-from iadmm_backends.methods import penalty
-from iadmm_backends.methods.extrapolation import Extrapolated
-from iadmm_backends.methods.iadmm import iadmm
-from iadmm_backends.methods.split import Iterate
-from iadmm_backends.methods.standalone import make_split
 from iadmm_backends.operators.convert import as_operator
+from iadmm_backends.paper import penalty
+from iadmm_backends.paper.iadmm import iadmm
+from iadmm_backends.paper.split import Iterate
+from iadmm_backends.paper.standalone import make_split
 
 M, N, RIDGE = 12, 8, 0.5
 ALONE = {"finish": False, "working_set": False}
@@ -59,22 +58,6 @@ def test_the_penalty_keeps_its_interval_and_the_energy_never_rises(z_step, rule,
         energies.append((energy + after.beta**2 * error @ metric @ error) / 2)
     assert all(new <= old * (1 + 1e-9) + 1e-12 for old, new in pairwise(energies))
     assert energies[-1] < energies[0]
-
-
-@pytest.mark.parametrize(("z_step", "delay"), [("spectral", -1), ("newton", 10)])
-@pytest.mark.parametrize("most", [3, 100])
-def test_extrapolation_saves_steps_or_loses_one_a_miss(z_step, delay, most):
-    """The hinge makes IADMM drift at a steady pace, and there every jump is a miss."""
-    split, _, z_star, _ = example(z_step, seed=0)
-    start = Iterate(np.zeros(M), np.zeros(N), np.zeros(M), 3.0)
-
-    def first_near(run):
-        steps = list(islice(run(split, start, penalty.fixed), 1500))
-        assert sum(step.event == "extrapolation" for step in steps) <= most + 1
-        assert steps[-1].z == pytest.approx(z_star, abs=1e-6)
-        return next(k for k, step in enumerate(steps) if np.abs(step.z - z_star).max() < 1e-6)
-
-    assert first_near(Extrapolated(most)) <= first_near(iadmm) + delay
 
 
 MODELS = {

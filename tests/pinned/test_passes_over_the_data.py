@@ -9,7 +9,7 @@ from iadmm_backends.operators.dense import Dense
 
 # The shape of the data, the loss, the penalty, and the most passes over all of the data.
 CASES = {
-    "working set, squares": ((100, 3000), im.sum_squares, im.norm1, 10),
+    "working set, squares": ((110, 3000), im.sum_squares, im.norm1, 10),
     "working set, huber": ((100, 3000), lambda e: im.sum(im.huber(e)), im.norm1, 10),
     "compression, l1": ((20_000, 40), im.sum_squares, im.norm1, 7),
     "compression, max norm": ((20_000, 40), im.sum_squares, im.norm_inf, 7),

@@ -20,7 +20,7 @@ def lines(ax):
 def programme():
     p = im.Variable(2, name=r"$\oops$", nonneg=True)
     problem = im.Problem(im.Maximize(im.sum(p)), [p[0] + 2 * p[1] <= 4, 3 * p[0] + p[1] <= 6])
-    problem.solve()
+    problem.solve(finish="interior_point")
     return problem
 
 

@@ -77,6 +77,11 @@ def product(A: Map | None) -> float:
     return calls(2) + A.latency + A.cost * (_SPARSE_ENTRY if A.is_sparse else _DENSE_ENTRY)
 
 
+def compiled_product(A: Map) -> float:
+    """The same from a compiled loop."""
+    return product(A) - calls(1.9)
+
+
 def sweep(A: Map) -> float:
     """One Gauss-Seidel sweep, which reads each column twice, and its extrapolation."""
     return calls(30) + 2 * product(A) + passes(10, sum(A.shape))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.core.step_log import EVENTS, StepLog
-from iadmm_backends.methods.split import Iterate
+from iadmm_backends.paper.split import Iterate
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.yardstick import Yardstick

@@ -9,7 +9,7 @@ from iadmm_backends.linalg.choice import favours_iteration
 from iadmm_backends.linalg.dense import dense_seconds
 from iadmm_backends.linalg.sweeps import TYPICAL_SWEEPS
 from iadmm_backends.methods.newton.methods import ProjectedNewton
-from iadmm_backends.operators.operator import SPARSE_BELOW, Operator
+from iadmm_backends.operators.operator import SPARSE_BELOW
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.reductions.working_set import WorkingSet
 
@@ -164,6 +164,7 @@ def second_run_pays(problem: Composite) -> bool:
     return problem.A.cost + problem.rows + problem.columns <= _SECOND_RUN_UP_TO
 
 
-def opens_linearised(A: Operator) -> bool:
-    """Before a finish, many cheap steps go further than a few that each factor a matrix."""
-    return dense_seconds(None, A) > OPENING_STEPS * (costs.calls(50) + 2 * costs.product(A))
+def check_seconds(problem: Composite) -> float:
+    """The modelled time of one optimality check."""
+    products = 3 * costs.product(problem.A) + costs.product(problem.P)
+    return costs.calls(100) + costs.passes(30, problem.rows + problem.columns) + products

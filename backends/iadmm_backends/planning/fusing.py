@@ -6,7 +6,7 @@ import math
 
 from iadmm_backends.core import costs
 from iadmm_backends.methods.fused.method import Fused, step_seconds
-from iadmm_backends.methods.routes import SplitChoice
+from iadmm_backends.methods.iadmm.routes import SplitChoice
 from iadmm_backends.operators.in_place import stencils
 from iadmm_backends.operators.stencil import Stencil
 from iadmm_backends.planning.levels import middle_level

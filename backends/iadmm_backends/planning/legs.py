@@ -20,7 +20,6 @@ from iadmm_backends.planning.pacing import (
     NewtonPace,
     OpeningPace,
     Pace,
-    UnfactoredPace,
 )
 from iadmm_backends.planning.workspace import Workspace
 from iadmm_backends.problem.composite import Composite
@@ -34,6 +33,7 @@ CLOSE = 1e-2
 _NEAR = 1e-3  # IADMM's own error, from which its active set is nearly right
 _FIRST_STALL_TEST = 500  # steps of IADMM without a finish
 _STEPS_OF_A_RETRY, _GROWTH = 200, 4  # of IADMM, and the factor for each further attempt
+_SHARP_SPARE = 1e4  # the tight tolerance is a thousandth of `tol`, and IADMM's error flatters
 _PATIENCE = 40  # Newton steps without progress, in a first attempt
 _TYPICAL_STEPS, _TYPICAL_WARM_STEPS = 8, 4  # of semismooth Newton
 _SEMISMOOTH_STEPS = 150  # after which a barrier is the better bet, unless its factor is dear
@@ -161,24 +161,29 @@ def _splitting_pace(now: Situation) -> Pace:
         return FusedPace(
             now.tol, _FUSED_STEPS * _GROWTH**now.attempt, partial(_fused_finish, space)
         )
+    problem, step = space.problem, space.splitting.cost()
+    check = estimates.check_seconds(problem) / step
     if not space.options.finish:
-        return FirstOrderPace(now.tol, _FIRST_STALL_TEST * _GROWTH**now.attempt, None)
+        return FirstOrderPace(now.tol, _FIRST_STALL_TEST * _GROWTH**now.attempt, None, check, 3.0)
     if now.attempt:
         fewest = _STEPS_OF_A_RETRY * _GROWTH ** (now.attempt - 1)
     else:
-        fewest = WARM_OPENING_STEPS if warm or _has_curved_rows(space.problem) else OPENING_STEPS
-    if space.problem.decomposition_seconds:
-        finish = matrices.finish_steps(space)
-        fewest = max(fewest, int(matrices.PATIENCE * (finish - matrices.FEW_STEPS)))
-        return FirstOrderPace(now.tol, fewest, finish, is_sharp=finish < matrices.FEW_STEPS)
+        fewest = WARM_OPENING_STEPS if warm or _has_curved_rows(problem) else OPENING_STEPS
+    if problem.decomposition_seconds:
+        steps = matrices.finish_steps(space)
+        fewest = max(fewest, int(matrices.PATIENCE * (steps - matrices.FEW_STEPS)))
+        is_sharp = steps < matrices.FEW_STEPS
+        return FirstOrderPace(now.tol, fewest, lambda: steps, 1.0, is_sharp=is_sharp)
     if space.choice.projects and not space.is_analysed:
-        return UnfactoredPace(now.tol, _PROJECTING_STEPS, partial(_projecting_finish, space))
-    if now.projects:
-        finish = space.projected.cost()
-    else:
+        return FirstOrderPace(now.tol, _PROJECTING_STEPS, partial(_projecting_finish, space), 1.0)
+
+    def finish() -> float:
+        if now.projects:
+            return space.projected.cost() / step
         typical = _TYPICAL_WARM_STEPS if warm and not now.attempt else _TYPICAL_STEPS
-        finish = typical * space.semismooth.cost()
-    return FirstOrderPace(now.tol, fewest, finish / space.splitting.cost())
+        return typical * space.semismooth.cost() / step
+
+    return FirstOrderPace(now.tol, fewest, finish, check, _SHARP_SPARE if now.sharp else 1.0)
 
 
 def _has_curved_rows(problem: Composite) -> bool:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.methods.routes import make_route
-from iadmm_backends.methods.subproblems.proximal import LinearisedStep
+from iadmm_backends.methods.iadmm.routes import make_route
 from iadmm_backends.planning.legs import Leg
 from iadmm_backends.planning.plan import Plan, Stage
 from iadmm_backends.planning.split import SPLITS
@@ -71,7 +70,7 @@ def of_plan(problem: Composite, yardstick: Yardstick, plan: Plan, sigma_g: float
         plan = plan.below(problem)
     space, schedule = Workspace(problem, split, plan.options), ""
     if split.fused:
-        name, bound, held = LinearisedStep.name, float(space.fused.stepper.bounds.sum()), False
+        name, bound, held = "linearised", float(space.fused.stepper.bounds.sum()), False
         q_bound, schedule = bound, "climbing" if space.fused.climbs else "averaging"
     else:
         step = space.splitting.z_step

@@ -12,7 +12,8 @@ from iadmm_backends.core.step_log import FIGURES, StepLog
 
 _TEST_EVERY = 25  # steps of IADMM, at least, or a tenth of those taken
 _STALLED_BELOW = 0.1  # the fall of the error's logarithm, were the last rate kept for as long again
-_AT_ROUNDING = 1e-14
+_AT_ROUNDING, _NEAR_ROUNDING = 1e-14, 1e-12
+_STEPS_A_CHECK = 4  # in time, between two checks that the method's own error has not asked for
 _NEARLY = 10.0  # times the error that is wanted: about twice the steps will reach it
 _LOOKS = 8  # at IADMM's rate, while the count of its steps doubles
 _PATIENCE_WHEN_OPTIMAL = 6
@@ -58,45 +59,53 @@ class OpeningPace(Pace):
 
 
 class FirstOrderPace(Pace):
-    """Leaves when IADMM has stalled or, where `finish` of its steps buy a Newton finish, when its
-    rate says that it would take longer than that."""
+    """After the `fewest` steps, it leaves when IADMM has stalled or, where `finish()` of its steps
+    buy a Newton finish, when its rate says that it would take longer than that.
+
+    An optimality check costs as much as `check` steps. So where those are many, the first one waits
+    for `spare` times the accuracy, which it will then seldom refuse.
+    """
 
     def __init__(
-        self, tol: float, fewest: int, finish: float | None, is_sharp: bool = True
+        self,
+        tol: float,
+        fewest: int,
+        finish: Callable[[], float] | None,
+        check: float,
+        spare: float = 1.0,
+        is_sharp: bool = True,
     ) -> None:
-        self.fewest, self.finish, self.is_sharp = fewest, finish, is_sharp
-        self.test_below, self.test_at = tol, _TEST_EVERY
+        self.fewest, self.is_sharp, self._find_finish = fewest, is_sharp, finish
+        self.finish: float | None = None
+        """It may be dear to know, and is asked for only when due."""
+        self.between_tests = max(_TEST_EVERY, int(_STEPS_A_CHECK * check))
+        self.test_below = max(tol / min(max(check * check, 1.0), spare), min(tol, _NEAR_ROUNDING))
+        self.test_at = self.between_tests
 
     def _next_look(self, count: int) -> float:
-        return self.fewest if count < self.fewest else count + count // _LOOKS
+        if count < self.fewest:
+            return self.fewest
+        return count + max(count, self.between_tests) // _LOOKS
 
     def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
-        k, error, finish = log.count, log.error, self.finish
+        k, error = log.count, log.error
         if excess is not None:  # the judge's figure is taken to fall as the method's own does
             self.test_below = error / min(max(excess, 1.5), 1e3)
-            self.test_at = k + max(_TEST_EVERY, k // 10)
+            self.test_at = k + max(self.between_tests, k // 10)
+            if error < _AT_ROUNDING and self._find_finish:
+                return True
         if k < self.fewest:
             return False
-        rate = math.log((log.error_at(max(k // 2 - 1, 0)) + TINY) / (error + TINY)) / (k - k // 2)
-        if finish is None:
+        errors = log.figures[:, FIGURES.index("error")]  # a jump may raise them for a while
+        earlier, lowest = errors[k // 4 : k // 2 + 1].min(), errors[k // 2 :].min()
+        rate = math.log((earlier + TINY) / (lowest + TINY)) / (k - k // 2)
+        if not self._find_finish:
             return rate * k < _STALLED_BELOW or error < _AT_ROUNDING
+        self.finish = finish = self.finish or self._find_finish()
         remaining = math.inf
         if rate > 0 and self.test_below:
-            remaining = math.log(error / self.test_below + TINY) / rate
+            remaining = math.log(lowest / self.test_below + TINY) / rate
         return k > 3 * finish or (remaining > finish and k > 0.1 * finish)
-
-
-class UnfactoredPace(FirstOrderPace):
-    """The same where even the cost of a finish is dear to know, and is asked for only when due."""
-
-    def __init__(self, tol: float, fewest: int, finish: Callable[[], float]) -> None:
-        super().__init__(tol, fewest, None)
-        self._find_finish = finish
-
-    def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
-        if log.count == self.fewest:
-            self.finish = self._find_finish()
-        return super().leaves(log, excess, will_do)
 
 
 class FusedPace(Pace):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from iadmm_backends.methods.routes import SplitChoice
+from iadmm_backends.methods.iadmm.routes import SplitChoice
 from iadmm_backends.planning import estimates, fusing, projecting
 from iadmm_backends.planning.legs import Leg, legs
 from iadmm_backends.planning.split import choose_split

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from iadmm_backends.core import costs
 from iadmm_backends.linalg.kkt import SparseKKT
-from iadmm_backends.methods.routes import ProjectingRoute, SplitChoice
-from iadmm_backends.methods.subproblems.projecting import step_seconds
+from iadmm_backends.methods.iadmm.routes import ProjectingRoute, SplitChoice
+from iadmm_backends.paper.subproblems.projecting import step_seconds
 from iadmm_backends.planning.levels import middle_level
 from iadmm_backends.planning.split import PRIMAL, PROJECTING, PROXIMAL
 from iadmm_backends.problem.composite import Composite

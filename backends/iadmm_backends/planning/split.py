@@ -6,7 +6,7 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.linalg.bounds import relative_modulus
-from iadmm_backends.methods.routes import SlackRoute, SplitChoice
+from iadmm_backends.methods.iadmm.routes import SlackRoute, SplitChoice
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.moduli import quadratic_moduli
 from iadmm_backends.problem.options import Options

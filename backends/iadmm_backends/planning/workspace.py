@@ -6,39 +6,34 @@ from dataclasses import replace
 from functools import cached_property
 
 from iadmm_backends.linalg.bounded import BoundedSystem
-from iadmm_backends.linalg.choice import any_system, direct_system, favours_iteration
+from iadmm_backends.linalg.choice import any_system, direct_system
 from iadmm_backends.linalg.dense import Cholesky
-from iadmm_backends.linalg.flipped import Flipped
 from iadmm_backends.linalg.iterative import ConjugateGradients
 from iadmm_backends.linalg.kkt import SparseKKT
-from iadmm_backends.linalg.lifted import Lifted, WithCopies
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.barrier.method import Barrier
 from iadmm_backends.methods.fused.method import Fused
+from iadmm_backends.methods.iadmm.method import Splitting
+from iadmm_backends.methods.iadmm.routes import (
+    SplitChoice,
+    make_route,
+)
+from iadmm_backends.methods.iadmm.steps import Step
 from iadmm_backends.methods.newton.active_set import ActiveSet
 from iadmm_backends.methods.newton.methods import (
     DualProjectedNewton,
     ProjectedNewton,
     SemismoothNewton,
 )
-from iadmm_backends.methods.routes import DualRoute, PrimalRoute, Route, SplitChoice, make_route
-from iadmm_backends.methods.split import Subproblem
-from iadmm_backends.methods.splitting import Splitting
-from iadmm_backends.methods.subproblems.choice import spectral_step
-from iadmm_backends.methods.subproblems.linear import LinearStep
-from iadmm_backends.methods.subproblems.newton import NewtonStep
-from iadmm_backends.methods.subproblems.picking import PickingStep
-from iadmm_backends.methods.subproblems.projecting import BoxedQuadratic
-from iadmm_backends.methods.subproblems.proximal import LinearisedStep
 from iadmm_backends.operators.convert import compact, formed
 from iadmm_backends.planning import estimates
+from iadmm_backends.planning.z_steps import z_step
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.newton_system import has_implicit_jacobians, implicit_system
 from iadmm_backends.problem.options import Options
 
 _KEPT_APART_UP_TO = 500  # columns
 _AFFORDABLE_SECONDS = 1.0  # for IADMM's factor, when a barrier will need its analysis anyway
-_Z_DAMPING = 1e-2  # makes a Newton z-step strongly convex where its block is not
 
 
 class Workspace:
@@ -48,7 +43,7 @@ class Workspace:
         self.A = problem.A
         if not choice.fused:
             self.A = compact(formed(problem.A) if estimates.entries_pay(problem) else problem.A)
-        self._z_steps: dict[bool, Subproblem] = {}
+        self._z_steps: dict[object, Step] = {}
         self.update(problem, choice, options)
 
     def update(self, problem: Composite, choice: SplitChoice, options: Options) -> None:
@@ -58,11 +53,12 @@ class Workspace:
 
     @cached_property
     def splitting(self) -> Splitting:
-        route, alone = make_route(self.problem, self.choice), not self.options.finish
-        step = self._z_steps.get(alone) or self._z_step(route, alone)
+        route, options = make_route(self.problem, self.choice), self.options
+        key = not options.finish, options.restarts, options.penalty
+        step = self._z_steps.get(key) or z_step(route, options, lambda: self._own_system)
         if not self.choice.folds:
-            self._z_steps[alone] = step
-        return Splitting(route, step, self.options)
+            self._z_steps[key] = step
+        return Splitting(route, step, options)
 
     @cached_property
     def fused(self) -> Fused:
@@ -139,30 +135,3 @@ class Workspace:
         """IADMM's. A small one is not shared, so that both factors last to the next solve."""
         small = isinstance(self.system, Cholesky) and self.A.shape[1] <= _KEPT_APART_UP_TO
         return type(self.system)(self.problem.P, self.A) if small else self.system
-
-    def _z_step(self, route: Route, alone: bool) -> Subproblem:
-        """`alone` means that no Newton steps follow, and so none share a factor."""
-        if isinstance(route, DualRoute):
-            if favours_iteration(None, self.A) or not (route.quadratic or alone):
-                return LinearisedStep(self.A.T)
-            if not route.quadratic:
-                return NewtonStep(self.A.T, _Z_DAMPING)
-            return (alone and spectral_step(None, self.A.T)) or LinearStep(
-                Flipped(self._own_system)
-            )
-        if self.choice.projects and self.problem.P:
-            return BoxedQuadratic(self.problem.P)
-        assert isinstance(route, PrimalRoute)
-        P, A, copied = route.kept.P, route.kept.A, route.copied
-        if route.holds_r:
-            spectral = self.problem.r.decomposition_seconds
-            if spectral and (exact := PickingStep.of(A, route.kept.r)):
-                return exact
-            if spectral or not A.has_gram or (not alone and estimates.opens_linearised(A)):
-                return LinearisedStep(A)
-            has_ridge = self.choice.method == "PPPM" or route.kept.ridge.min() > 0
-            return NewtonStep(A, 0.0 if has_ridge else _Z_DAMPING)
-        if alone and (step := spectral_step(P, WithCopies(A, copied) if copied.size else A)):
-            return step
-        inner = any_system(P, A) if self.choice.folds else self._own_system
-        return LinearStep(Lifted(inner, copied) if copied.size else inner)

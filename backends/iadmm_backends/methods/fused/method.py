@@ -19,9 +19,9 @@ from iadmm_backends.methods.fused.balancing import candidate, standing
 from iadmm_backends.methods.fused.rows import NormRows
 from iadmm_backends.methods.fused.stepper import State, Stepper
 from iadmm_backends.methods.method import Progress, Start, Stepwise
-from iadmm_backends.methods.split import Iterate
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.sparse import Sparse
+from iadmm_backends.paper.split import Iterate
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 

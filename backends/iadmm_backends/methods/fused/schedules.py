@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector, norm
-from iadmm_backends.methods import penalty
 from iadmm_backends.methods.fused.stepper import State, Stepper
+from iadmm_backends.paper import penalty
 
 CLIMB = 0.4  # of the room above the penalty: at the very top, flat parts of an image ring
 _LOOK_EVERY = 20  # steps

@@ -23,9 +23,9 @@ from iadmm_backends.linalg.bounds import gram_bound
 from iadmm_backends.methods.fused import passes
 from iadmm_backends.methods.fused.passes import PLAIN, Mix, lane, tiles
 from iadmm_backends.methods.fused.rows import runs_of
-from iadmm_backends.methods.split import Block
 from iadmm_backends.operators.in_place import InPlace, leaves
 from iadmm_backends.operators.stencil import Stencil
+from iadmm_backends.paper.split import Block
 from iadmm_backends.problem.composite import Composite
 
 State = tuple[Vector, Vector]

@@ -11,7 +11,7 @@ import numpy as np
 from iadmm_backends.functions.legendre import SmoothConjugate, tabled_conjugate
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.methods.split import Block
+from iadmm_backends.paper.split import Block
 from iadmm_backends.problem.composite import Composite
 
 

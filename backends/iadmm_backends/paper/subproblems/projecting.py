@@ -13,10 +13,10 @@ from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.linalg.iterative import ConjugateGradients, iteration_seconds
 from iadmm_backends.linalg.kkt import SparseKKT
-from iadmm_backends.methods.split import Block, Subproblem
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.identity import Identity
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.paper.split import Block, Subproblem
 
 _STIFF = 1e9  # the weight of a row of unit length; a finite one lets rows depend on each other
 _HELD = 1e30  # the curvature that keeps a variable on its bound

@@ -9,19 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Vector
+from iadmm_backends.core import costs
+from iadmm_backends.core.arrays import Index, Vector
 from iadmm_backends.functions.conjugate import BareConjugate
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.methods.split import Block, Iterate, Split, Subproblem
-from iadmm_backends.methods.subproblems.projecting import Projection
-from iadmm_backends.methods.subproblems.proximal import ProxStep
+from iadmm_backends.methods.iadmm.steps import InterpretedStep, ProxStep, Step
 from iadmm_backends.operators.convert import compact
+from iadmm_backends.paper.split import Block, Iterate
+from iadmm_backends.paper.subproblems.projecting import Projection
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point, exact_pair
 from iadmm_backends.problem.yardstick import Yardstick
 
 _SHORT_STEP = 0.01  # over the penalty: a prox that finds a subgradient and barely moves the point
+_PROX_PASSES = 30  # for an entry that is not piecewise: between a norm and a root search
+_PROX_CALLS = 100  # of one that is written in Python
 
 
 @dataclass(frozen=True)
@@ -56,12 +59,36 @@ class Units(NamedTuple):
 
 
 class Route(ABC):
+    has_constraints = False
+    """Whether `f` has kinks or bounds, on which a row may be active or idle."""
+
     def __init__(self, problem: Composite, choice: SplitChoice) -> None:
         self.problem, self.choice = problem, choice
 
     @abstractmethod
-    def split(self, z_step: Subproblem) -> Split:
-        """The step may come from an earlier problem with the same matrices."""
+    def blocks(self) -> tuple[Block, Block, Vector]:
+        """`f`, `g` and `b`."""
+
+    @abstractmethod
+    def y_step(self) -> Step: ...
+
+    @cached_property
+    def prox_seconds(self) -> float:
+        """The modelled time of a step's proxes, beyond a pass."""
+        problem = self.problem
+        seconds = problem.decomposition_seconds
+        for _, f in problem.r.others + problem.h.others:
+            is_python = not (f.decomposition_seconds or f.compile().by_group)
+            seconds += costs.passes(_PROX_PASSES, f.size) + costs.calls(_PROX_CALLS * is_python)
+        return seconds
+
+    def groups(self) -> Index:
+        """For each row, the first of those that `f` ties it to."""
+        raise NotImplementedError
+
+    def recorded(self, m: int, n: int) -> tuple[int, int]:
+        """The start and the length of what `x` reads, in the multiplier, `z` and `y`."""
+        return m, n
 
     @abstractmethod
     def iterate(self, point: Point, beta: float) -> Iterate:
@@ -107,14 +134,25 @@ class PrimalRoute(Route):
             self.kept, self.rows = problem.folded(), np.flatnonzero(~problem.square_rows)
         self.copied = np.flatnonzero(~problem.r.free if choice.lifted else ())
         self.holds_r = not choice.lifted and not problem.r.free.all()
+        self.has_constraints = bool(self.copied.size or self.kept.h.smoothness == np.inf)
 
-    def split(self, z_step: Subproblem) -> Split:
-        f, b = self.kept.h, self.kept.b
-        if self.copied.size:
-            f = f.stacked(self.problem.r.take(self.copied))
-            b = np.concatenate((b, np.zeros(self.copied.size)))
-        g = _terms_on_x(self.kept, self.holds_r, self.choice.sigma_g)
-        return Split(Block(f), g, ProxStep(b.size, negated=True), z_step, -b)
+    @cached_property
+    def f(self) -> Separable:
+        h, r, copied = self.kept.h, self.problem.r, self.copied
+        return h.stacked(r if copied.size == r.size else r.take(copied)) if copied.size else h
+
+    def blocks(self) -> tuple[Block, Block, Vector]:
+        b = np.concatenate((-self.kept.b, np.zeros(self.copied.size)))
+        return Block(self.f), _terms_on_x(self.kept, self.holds_r, self.choice.sigma_g), b
+
+    def y_step(self) -> Step:
+        return ProxStep(self.f.size, negated=True)
+
+    def groups(self) -> Index:
+        first = np.arange(self.f.size)
+        for index, oracle in self.f.others:
+            first[index] = oracle.rows(index).min(axis=1).repeat(oracle.width)
+        return first
 
     def iterate(self, point: Point, beta: float) -> Iterate:
         y = np.concatenate((point.u[self.rows], point.x[self.copied]))
@@ -194,6 +232,9 @@ class SlackRoute(PrimalRoute):
         y = -self.slopes * point.x[self.slacks]
         return Iterate(y, point.x[self.others], point.y * self.lengths, beta)
 
+    def recorded(self, m: int, n: int) -> tuple[int, int]:
+        return 0, 2 * m + n
+
     def x(self, iterate: Iterate) -> Vector:
         return self._spread(iterate.z, 0.0 - iterate.y / self.slopes)
 
@@ -223,11 +264,15 @@ class ProjectingRoute(Route):
             return False
         return problem.r.is_indicator and h.is_indicator and (h.base.lower == h.base.upper).all()
 
-    def split(self, z_step: Subproblem) -> Split:
+    def y_step(self) -> Step:
         problem = self.problem
-        self.y_step = Projection(problem.A, problem.h.base.lower - problem.b)
+        self.projection = Projection(problem.A, problem.h.base.lower - problem.b)
+        return InterpretedStep(self.projection)
+
+    def blocks(self) -> tuple[Block, Block, Vector]:
+        problem = self.problem
         g = replace(_terms_on_x(problem, False, self.choice.sigma_g), oracle=problem.r.base)
-        return Split(Block(), g, self.y_step, z_step, np.zeros(problem.columns))
+        return Block(), g, np.zeros(problem.columns)
 
     def iterate(self, point: Point, beta: float) -> Iterate:
         return Iterate(point.x, point.x, self.problem.A.rmatvec(point.y), beta)
@@ -241,7 +286,7 @@ class ProjectingRoute(Route):
 
     def point(self, iterate: Iterate) -> Point:
         """Of the last iterate."""
-        problem, x, y = self.problem, iterate.z, self.y_step.multiplier
+        problem, x, y = self.problem, iterate.z, self.projection.multiplier
         pull = -problem.quadratic(x)[1] - problem.A.rmatvec(y)
         return Point(x, problem.r.base.nearest_subgradient(x, pull), problem.h.base.lower, y)
 
@@ -260,16 +305,22 @@ class DualRoute(Route):
     def F(self) -> Oracle:
         return _terms_on_x(self.problem, with_r=True).as_oracle(self.problem.columns)
 
-    def split(self, z_step: Subproblem) -> Split:
+    def y_step(self) -> Step:
+        return ProxStep(self.problem.columns)
+
+    def blocks(self) -> tuple[Block, Block, Vector]:
         problem, h, n = self.problem, self.problem.h.base, self.problem.columns
         if self.quadratic:
             g = Block(None, None, 1.0 / h.ridge, h.kink - h.left / h.ridge - problem.b)
         else:
             g = Block(BareConjugate(problem.h), None, 0.0, -problem.b, self.choice.sigma_g)
-        return Split(Block(BareConjugate(self.F)), g, ProxStep(n), z_step, np.zeros(n))
+        return Block(BareConjugate(self.F)), g, np.zeros(n)
 
     def iterate(self, point: Point, beta: float) -> Iterate:
         return Iterate(point.w, point.y, -point.x, beta)
+
+    def recorded(self, m: int, n: int) -> tuple[int, int]:
+        return 0, m
 
     def x(self, iterate: Iterate) -> Vector:
         return -iterate.multiplier

@@ -11,10 +11,8 @@ from iadmm_backends.core.arrays import Vector, spread
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.linalg.bounds import frobenius_bound, gram_bound
 from iadmm_backends.linalg.dense import Spectral
-from iadmm_backends.linalg.flipped import Flipped
-from iadmm_backends.linalg.lifted import Lifted
 from iadmm_backends.linalg.system import System
-from iadmm_backends.methods.split import Block, Subproblem
+from iadmm_backends.paper.split import Block, Subproblem
 
 
 class LinearStep(Subproblem):
@@ -26,11 +24,6 @@ class LinearStep(Subproblem):
         self.holds_penalty = not (system.iterative or isinstance(system, Spectral))
         self._block: Block | None = None
         self._beta = 0.0
-
-    def reset(self) -> None:
-        self._block = None
-        if isinstance(self.system, Lifted | Flipped):  # the system inside knows if it is current
-            self.system.forget()
 
     @cached_property
     def bound(self) -> float:  # type: ignore[override]

@@ -16,11 +16,11 @@ from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.linalg.bounds import gram_bound
 from iadmm_backends.linalg.choice import any_system
 from iadmm_backends.linalg.dense import Cholesky
-from iadmm_backends.methods.split import Block, Subproblem
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.paper.split import Block, Subproblem
 
 _TYPICAL_STEPS, _MOST_STEPS = 3, 50
 _GATHER_FROM, _GATHER_SLOWDOWN = 1e5, 8  # entries; and a copied one beside a streamed one

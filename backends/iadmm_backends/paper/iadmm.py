@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from iadmm_backends.methods import penalty
-from iadmm_backends.methods.residuals import Residuals, step_residuals
-from iadmm_backends.methods.split import Iterate, Split
+from iadmm_backends.paper import penalty
+from iadmm_backends.paper.residuals import Residuals, step_residuals
+from iadmm_backends.paper.split import Iterate, Split
 
 GAMMA = 1.618
 

@@ -13,15 +13,15 @@ import numpy as np
 from iadmm_backends.core.arrays import Vector, spread
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.linalg.bounds import relative_modulus
-from iadmm_backends.methods.haste import hasty_pppm
-from iadmm_backends.methods.iadmm import GAMMA, iadmm
-from iadmm_backends.methods.penalty import RULES
-from iadmm_backends.methods.pppm import FIRST_SIGMA, pppm
-from iadmm_backends.methods.residuals import kkt_dual_residual, kkt_residuals
-from iadmm_backends.methods.split import Block, Iterate, Split
-from iadmm_backends.methods.subproblems.choice import make_step
 from iadmm_backends.operators.convert import as_operator
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.paper.haste import hasty_pppm
+from iadmm_backends.paper.iadmm import GAMMA, iadmm
+from iadmm_backends.paper.penalty import RULES
+from iadmm_backends.paper.pppm import FIRST_SIGMA, pppm
+from iadmm_backends.paper.residuals import kkt_dual_residual, kkt_residuals
+from iadmm_backends.paper.split import Block, Iterate, Split
+from iadmm_backends.paper.subproblems.choice import make_step
 from iadmm_backends.problem.options import Options
 
 

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.methods import penalty
-from iadmm_backends.methods.iadmm import iadmm
-from iadmm_backends.methods.residuals import with_proximal_pull
-from iadmm_backends.methods.split import Iterate, Split
+from iadmm_backends.paper import penalty
+from iadmm_backends.paper.iadmm import iadmm
+from iadmm_backends.paper.residuals import with_proximal_pull
+from iadmm_backends.paper.split import Iterate, Split
 
 FIRST_SIGMA, SIGMA_FLOOR = 0.5, 1e-6
 ETA = 4.0  # the paper leaves it open; with 2, a small first penalty doubles the count of steps
-_AHEAD = 3.0  # the paper has 10, and then polishes subproblems that are about to be replaced
+AHEAD = 3.0  # the paper has 10, and then polishes subproblems that are about to be replaced
 
 Inner = Callable[[Split, Iterate, penalty.Rule], Iterator[Iterate]]
 DualResidual = Callable[[Split, Iterate, Vector], float]
@@ -44,7 +44,7 @@ def pppm(
             dual = original_residual(split, iterate, sigma * (iterate.z - center))
             yield replace(iterate, dual_residual=dual, sigma=sigma)
 
-            if primal < dual / _AHEAD and max(primal, inner_dual) < 1 / (10 * k**3):
+            if primal < dual / AHEAD and max(primal, inner_dual) < 1 / (10 * k**3):
                 break
 
         # A penalty that was still rising is too small, and between outer steps it may jump.

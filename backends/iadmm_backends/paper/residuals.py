@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from iadmm_backends.core.arrays import TINY, Vector, norm
-from iadmm_backends.methods.split import Block, Iterate, Split
+from iadmm_backends.paper.split import Block, Iterate, Split
 
 Residuals = Callable[[Split, Iterate, Iterate, Vector, Vector, Vector], tuple[float, float]]
 """From the split, the new iterate, the one before, `By`, `Cz` and `By + Cz - b`."""

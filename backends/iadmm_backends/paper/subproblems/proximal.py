@@ -8,9 +8,9 @@ from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.linalg.bounds import gram_bound
-from iadmm_backends.methods.split import Block, Subproblem
 from iadmm_backends.operators.identity import Identity
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.paper.split import Block, Subproblem
 
 
 class _OnOracle(Subproblem):

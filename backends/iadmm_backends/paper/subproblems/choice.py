@@ -9,24 +9,24 @@ from iadmm_backends.linalg.choice import any_system
 from iadmm_backends.linalg.dense import Spectral, dense_seconds
 from iadmm_backends.linalg.iterative import ConjugateGradients
 from iadmm_backends.linalg.kkt import SparseKKT
-from iadmm_backends.methods.split import Block, Subproblem
-from iadmm_backends.methods.subproblems.linear import LinearStep
-from iadmm_backends.methods.subproblems.newton import NewtonStep
-from iadmm_backends.methods.subproblems.proximal import LinearisedStep, ProxStep
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.paper.split import Block, Subproblem
+from iadmm_backends.paper.subproblems.linear import LinearStep
+from iadmm_backends.paper.subproblems.newton import NewtonStep
+from iadmm_backends.paper.subproblems.proximal import LinearisedStep, ProxStep
 
 KINDS = ("auto", "spectral", "ldl", "cg", "newton", "linearised")
 _SPECTRAL_UP_TO = 2500  # the order of the Gram matrix
 _SPARSE_FROM = 300
 
 
-def spectral_step(P: Operator | None, M: Operator) -> Subproblem | None:
-    """The step that is valid for every penalty, where its eigendecomposition is affordable."""
+def spectral_system(P: Operator | None, M: Operator) -> Spectral | None:
+    """The system that is valid for every penalty, where its eigendecomposition is affordable."""
     order = min(M.shape) if P is None and M.explicit else M.shape[1]
     sparse = 20 * (M.cost + (P.cost if P else 0)) < M.shape[0] * M.shape[1]
     if order > (_SPARSE_FROM if sparse else _SPECTRAL_UP_TO) or dense_seconds(P, M) > 10:
         return None
-    return LinearStep(Spectral(P, M))
+    return Spectral(P, M)
 
 
 def make_step(kind: str, F: Block, M: Operator, is_y_step: bool = False) -> Subproblem:
@@ -45,7 +45,7 @@ def make_step(kind: str, F: Block, M: Operator, is_y_step: bool = False) -> Subp
         if F.P is None and (sign := _sign_of_identity(M)):
             return ProxStep(M.shape[0], negated=sign < 0)
         if F.oracle is None:
-            return spectral_step(F.P, M) or LinearStep(any_system(F.P, M))
+            return LinearStep(spectral_system(F.P, M) or any_system(F.P, M))
     if kind == "linearised" or (kind == "auto" and not (M.explicit or is_y_step or F.P)):
         return LinearisedStep(M)
     damping = 0.0 if np.min(F.ridge) > 0 else 1e-4 * (gram_bound(M) or 1.0)
