@@ -26,7 +26,7 @@ compiled = [
   'backends/iadmm_backends/linalg/sandwich_products.py',
   'backends/iadmm_backends/linalg/sparse_solver.pyx',
   'backends/iadmm_backends/linalg/supernodal.pyx',
-  'backends/iadmm_backends/methods/fused/passes.py',
+  'backends/iadmm_backends/methods/iadmm/linearised/passes.py',
   'backends/iadmm_backends/methods/iadmm/loop.pyx',
   'backends/iadmm_backends/methods/iadmm/steps.pyx',
   'backends/iadmm_backends/methods/newton/basis.py',

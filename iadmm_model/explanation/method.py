@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.methods.fused.schedules import CLIMB, MOST_RESTARTS
 from iadmm_backends.methods.iadmm import loop
+from iadmm_backends.methods.iadmm.linearised.schedules import CLIMB, MOST_RESTARTS
 from iadmm_backends.paper import penalty
 from iadmm_backends.paper.iadmm import GAMMA
 from iadmm_model.explanation.facts import Entry, Facts

@@ -9,8 +9,8 @@ from iadmm_backends.functions.huber import Huber
 from iadmm_backends.functions.norm2 import Norm2
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.methods.fused import schedules
-from iadmm_backends.methods.fused.stepper import Stepper
+from iadmm_backends.methods.iadmm.linearised import schedules
+from iadmm_backends.methods.iadmm.linearised.stepper import Stepper
 from iadmm_backends.methods.iadmm.routes import PrimalRoute, SplitChoice
 from iadmm_backends.operators.differences import Differences
 from iadmm_backends.paper import penalty

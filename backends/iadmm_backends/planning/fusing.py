@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from iadmm_backends.core import costs
-from iadmm_backends.methods.fused.method import Fused, step_seconds
+from iadmm_backends.methods.iadmm.linearised.method import LinearisedIADMM, step_seconds
 from iadmm_backends.methods.iadmm.routes import SplitChoice
 from iadmm_backends.operators.in_place import stencils
 from iadmm_backends.operators.stencil import Stencil
@@ -32,7 +32,7 @@ def pays(problem: Composite, options: Options, is_staged: bool = False) -> bool:
         or options.route == "dual"
         or not options.restarts
         or problem.columns < _FEWEST_COLUMNS
-        or not Fused.applies(problem)
+        or not LinearisedIADMM.applies(problem)
     ):
         return False
     if h.smoothness < math.inf or not h.sloped.any() or problem.decomposition_seconds:

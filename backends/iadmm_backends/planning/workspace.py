@@ -12,7 +12,7 @@ from iadmm_backends.linalg.iterative import ConjugateGradients
 from iadmm_backends.linalg.kkt import SparseKKT
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.barrier.method import Barrier
-from iadmm_backends.methods.fused.method import Fused
+from iadmm_backends.methods.iadmm.linearised.method import LinearisedIADMM
 from iadmm_backends.methods.iadmm.method import Splitting
 from iadmm_backends.methods.iadmm.routes import (
     SplitChoice,
@@ -61,8 +61,8 @@ class Workspace:
         return Splitting(route, step, options)
 
     @cached_property
-    def fused(self) -> Fused:
-        return Fused(self.problem, self.options.restarts)
+    def fused(self) -> LinearisedIADMM:
+        return LinearisedIADMM(self.problem, self.options.restarts)
 
     @property
     def projected(self) -> ProjectedNewton:

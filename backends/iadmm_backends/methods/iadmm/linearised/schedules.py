@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector, norm
-from iadmm_backends.methods.fused.stepper import State, Stepper
+from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
 from iadmm_backends.paper import penalty
 
 CLIMB = 0.4  # of the room above the penalty: at the very top, flat parts of an image ring
@@ -44,10 +44,12 @@ def climbing(stepper: Stepper, state: State, sigma: float) -> Iterator[Report]:
         yield Report(beta, interval=allowed)
 
 
-def averaging(stepper: Stepper, state: State, lean: float, jumps: bool) -> Iterator[Report]:
+def averaging(
+    stepper: Stepper, state: State, primal_weight: float, jumps: bool
+) -> Iterator[Report]:
     """Halpern's iteration on the reflected step `2T - I`: step `k` of a run returns `1 / (k + 1)`
-    of the way to the run's start. With `jumps`, a restart moves each penalty towards `lean` times
-    the ratio of the distances that its multipliers and `z` have travelled."""
+    of the way to the run's start. With `jumps`, a restart moves each penalty towards the
+    `primal_weight` times the ratio of the distances travelled by its multipliers and by `z`."""
     bounds, (z, y) = stepper.bounds, state
     betas = 1.0 / np.sqrt(bounds * bounds.sum())
     anchor, before = (z.copy(), y.copy()), (z.copy(), y.copy())
@@ -70,7 +72,7 @@ def averaging(stepper: Stepper, state: State, lean: float, jumps: bool) -> Itera
         if left and k > 1 and (decayed or k >= _LONGEST_RUN * total):
             moved, turned = _distances(stepper, state, anchor)
             if jumps and moved > 0:
-                ratio = np.sqrt(lean * turned / (moved * np.sqrt(bounds) * betas))
+                ratio = np.sqrt(primal_weight * turned / (moved * np.sqrt(bounds) * betas))
                 betas = betas * np.where(ratio > 0, ratio.clip(1 / _LARGEST_JUMP, _LARGEST_JUMP), 1)
             anchor[0][:], anchor[1][:] = z, y
             k, left, event = 0, left - 1, "restart"

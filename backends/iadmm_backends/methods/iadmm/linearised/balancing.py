@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Vector, largest, norm, worst
-from iadmm_backends.methods.fused.stepper import Stepper
+from iadmm_backends.methods.iadmm.linearised.stepper import Stepper
 from iadmm_backends.problem.point import Point
 
 _BALANCED = 6 * EPSILON  # of the largest multiplier: what the judge takes for rounding

@@ -20,9 +20,9 @@ from iadmm_backends.core.arrays import Index, Matrix, Vector, norm
 from iadmm_backends.core.threads import Team
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.linalg.bounds import gram_bound
-from iadmm_backends.methods.fused import passes
-from iadmm_backends.methods.fused.passes import PLAIN, Mix, lane, tiles
-from iadmm_backends.methods.fused.rows import runs_of
+from iadmm_backends.methods.iadmm.linearised import passes
+from iadmm_backends.methods.iadmm.linearised.passes import PLAIN, Mix, lane, tiles
+from iadmm_backends.methods.iadmm.linearised.rows import runs_of
 from iadmm_backends.operators.in_place import InPlace, leaves
 from iadmm_backends.operators.stencil import Stencil
 from iadmm_backends.paper.split import Block

@@ -15,8 +15,8 @@ from iadmm_backends.functions.norm2 import Norm2, lengths
 from iadmm_backends.functions.oracle import Oracle, Transformed
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.methods.fused import passes
-from iadmm_backends.methods.fused.passes import PLAIN, Mix, lane, tiles
+from iadmm_backends.methods.iadmm.linearised import passes
+from iadmm_backends.methods.iadmm.linearised.passes import PLAIN, Mix, lane, tiles
 
 _MOST_RUNS = 8  # each costs a bound on its matrix, and a call in each step
 _ZERO = lane(0.0)
