@@ -13,8 +13,15 @@ import numpy as np
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import OPTIMAL, USER_LIMIT
 from iadmm_model import compatibility
+from iadmm_model.derivatives.covariance import covariance
 from iadmm_model.derivatives.solution import Derivative, checked
-from iadmm_model.errors import DerivativeWarning, LimitWarning, SolverError, StatusWarning
+from iadmm_model.errors import (
+    DerivativeWarning,
+    LimitWarning,
+    SolverError,
+    StatusWarning,
+    UnsupportedError,
+)
 from iadmm_model.explanation import Explanation, explain
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.constraints import Constraint
@@ -268,6 +275,52 @@ class Problem:
         if message:
             warn(message, DerivativeWarning)
 
+    def covariance(self, expression: Expression) -> Any:
+        """`J Z (Z'HZ)^-1 Z' J'`: for a log-likelihood, the covariance of the estimate.
+
+        `H` is the Hessian of the Lagrangian at the solution, the columns of `Z` span the directions
+        that active constraints and kinks leave free, and `J` is the Jacobian of `expression`. The
+        objective must be the whole log-likelihood, or minus it, and not its mean. A penalty adds
+        its curvature to `H`, and the result is no inference after selection.
+
+        Args:
+            expression: a variable, or any real expression of the problem's variables.
+
+        Returns:
+            A matrix with a row and a column for each entry, counted row by row. It is a DataFrame
+            if the expression has labels, and a number for a scalar.
+
+        Raises:
+            SolverError: the status is not "optimal".
+            UnsupportedError: there is no curvature, or the solution is not unique or not attained.
+
+        Example:
+            >>> mean, y = im.Variable(), np.array([1.0, 2.0, 4.0, 5.0])
+            >>> problem = im.Problem(im.Minimize(0.5 * im.sum_squares(y - mean)))
+            >>> _ = problem.solve()
+            >>> print(round(problem.covariance(mean), 6))
+            0.25
+        """
+        if not isinstance(expression, Expression):
+            raise TypeError(f"covariance needs a variable or an expression, not {expression!r}")
+        if self.status is None or self.solver_stats is None:
+            raise ValueError("covariance() needs a solution, and this model has not been solved")
+        if self.status != OPTIMAL:
+            raise SolverError(
+                f"covariance() needs an optimal solution, and the status is {self.status}"
+            )
+        if self.is_mixed_integer():
+            raise UnsupportedError("a model with integers has no covariance; make them constants")
+        if self.solver_stats.runaways:
+            raise UnsupportedError(f"there is no covariance. {self.solver_stats.message}")
+        model, solved = self._model, [id(side.problem) for side in self._sides]
+        if not model or solved != [id(component.composite) for component in model.components]:
+            raise ValueError("this model is a copy or has changed; solve it again for a covariance")
+        found, message = covariance(model, self._sides, expression)
+        if message:
+            warn(message, DerivativeWarning)
+        return found
+
     def _solved_derivative(self, name: str) -> Derivative:
         if self.status not in (None, OPTIMAL):
             raise SolverError(
@@ -311,7 +364,8 @@ class Problem:
 
     def support(self, term: Expression) -> Any:
         """For a norm in the solved model, a boolean mask of the entries or groups of its argument
-        that are not zero. For a sum of norms, their masks in a row."""
+        that are not zero. For a sum of norms, their masks in a row. A term with `coords` in it gets
+        its mask as a Series or a DataFrame."""
         if self.status not in (OPTIMAL, USER_LIMIT):
             outcome = "has not been solved" if self.status is None else f"is {self.status}"
             raise ValueError(f"support needs a solution, and this model {outcome}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,9 +16,13 @@ from iadmm_model.atoms.norm2 import Norm2
 from iadmm_model.atoms.norm_inf import NormInf
 from iadmm_model.atoms.sorted_l1 import SortedL1
 from iadmm_model.atoms.tv import TV
+from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.traversal import same
+from iadmm_model.expressions.labels import Axes, Labels
+from iadmm_model.expressions.selection import Meeting
+from iadmm_model.expressions.tables import as_pandas, flat_index
+from iadmm_model.expressions.traversal import postorder, same
 from iadmm_model.lowering.prox_side import ProxSide
 from iadmm_model.lowering.terms import EPIGRAPH
 
@@ -46,7 +51,23 @@ class Supports:
         if not parts or not all(isinstance(part, (*_NORMS, GroupNorm)) for part in parts):
             raise ValueError(f"support needs a norm or a sum of norms, and {term} is neither")
         masks = [self._mask(part) for part in parts]
-        return masks[0] if len(masks) == 1 else np.concatenate([mask.ravel() for mask in masks])
+        whole = masks[0] if len(masks) == 1 else np.concatenate([mask.ravel() for mask in masks])
+        if not any(
+            x.labels and not x.args and not isinstance(x, Constant) for x in postorder([term])
+        ):
+            return whole
+        axes = list(map(_labels, parts))
+        if not any(axes):
+            return whole
+        if len(masks) == 1:
+            return as_pandas(whole, axes[0])
+        keys = [
+            (k, label)
+            for k, (mask, own) in enumerate(zip(masks, axes, strict=True))
+            for label in (flat_index(mask.shape, own) if mask.shape else [0])
+        ]
+        index = sys.modules["pandas"].MultiIndex.from_tuples(keys, names=["term", None])
+        return as_pandas(whole, (Labels(index),))
 
     def _mask(self, norm: Expression) -> Any:
         if isinstance(norm, GroupNorm):
@@ -79,6 +100,21 @@ class Supports:
                     found = found.reshape(term.atom.size, -1)[:, :-1]
                 return found.reshape(atom.size, -1), 0.0 if side.is_exact(term) else _NOISE
         return dense(atom.operand.value).reshape(atom.size, -1), _UNSURE
+
+
+def _labels(norm: Expression) -> Axes | None:
+    """Those of its mask. A difference has the label of its later entry, as in pandas."""
+    if isinstance(norm, GroupNorm):
+        named = norm.parts[0][1].args[0].args[0] if norm.parts else None
+        if not isinstance(named, Meeting):
+            return None
+        return (Labels(sys.modules["pandas"].Index(np.unique(named.entries))),)
+    if isinstance(norm, Norm2 | NormInf):
+        return norm.labels
+    axes = norm.args[0].labels
+    if isinstance(norm, TV) and axes and axes[0]:
+        return (axes[0].take(np.arange(1, norm.width)),)
+    return axes
 
 
 def _inner(atom: Atom) -> Atom:

@@ -22,8 +22,7 @@ from iadmm_model.derivatives.part import Part, require_finite
 from iadmm_model.derivatives.tape import Arrays, Side, Tape
 from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions import data
-from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.leaves import CallbackParam, Parameter, Variable
+from iadmm_model.expressions.leaves import CallbackParam, Leaf, Parameter, Variable
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.multipliers import Shares
 
@@ -189,9 +188,9 @@ def _admissible(p: Parameter, g: Any) -> Any:
     return 0.5 * (g + np.conj(g).swapaxes(-1, -2)) if is_mirrored and p.ndim > 1 else g
 
 
-def checked(leaf: Expression, value: Any, what: str) -> Any:
+def checked(leaf: Leaf, value: Any, what: str) -> Any:
     """A `.gradient` or a `.delta` that the user has set, in the leaf's shape."""
-    array = data.dense(data.as_data(value))
+    array = data.dense(data.as_data(leaf.in_order(value, what)))
     if array.shape not in (leaf.shape, ()) and not array.size == leaf.size == 1:
         raise ValueError(f"{leaf} has shape {leaf.shape}, and its {what} {array.shape}")
     if np.iscomplexobj(array) and not leaf.is_complex():

@@ -133,8 +133,7 @@ def _node(x: Expression, depth: int) -> str:
     if isinstance(x, Transpose):
         return rf"{{{_expression(first, depth, TIGHT)}}}^\top "
     if isinstance(x, Select):
-        key = x.format(-1).rpartition("[")[2][:-1]
-        return f"{{{_expression(first, depth + 1, TIGHT)}}}_{{{_literal(key)}}}"
+        return f"{{{_expression(first, depth + 1, TIGHT)}}}_{{{_literal(x.subscript)}}}"
     if isinstance(x, Total):
         return _call("sum", with_axis(x.args, x.axis), depth)
     if isinstance(x, Reshape):

@@ -41,7 +41,22 @@ def model_section(goal: Objective, constraints: list[Constraint]) -> Section:
     nodes = postorder([goal.expr, *(arg for c in constraints for arg in c.args)])
     if variables := [node for node in nodes if isinstance(node, Variable)]:
         lines.append(line("over", *listed([_sized(x, x.shape) for x in variables], 6)))
+        lines += _label_lines(variables)
     return Section("Model", lines)
+
+
+def _label_lines(variables: list[Variable]) -> list[Line]:
+    """One for each index in the variables' `coords`, with the variables that share it."""
+    users: dict[tuple[str, str], dict[Variable, None]] = {}
+    for x in variables:
+        for own in x.labels or ():
+            if own and own.index is not None:
+                name = "" if own.name is None else f"{own.name} "
+                users.setdefault((name, str(own)), {})[x] = None
+    return [
+        line("" if k else "labels", of(name + labels), " for ", *listed(list(own)))
+        for k, ((name, labels), own) in enumerate(list(users.items())[: 2 * _MOST_LINES])
+    ]
 
 
 def split_section(facts: Facts, taken: set[str]) -> Section:

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from iadmm_model.expressions.labels import Axes
+from iadmm_model.expressions.tables import as_pandas, as_xarray
+
 DualSource = tuple[Callable[[Any], Any], Any]
 """A constraint's reader, and the multipliers for it to read."""
 
@@ -42,6 +45,42 @@ class Constraint:
         """The multiplier from the last solve; None before it."""
         self.settle()
         return self._dual
+
+    def to_pandas(self) -> Any:
+        """The dual value, with the labels of the constraint's entries.
+
+        Returns:
+            What `Expression.to_pandas` does. For a cone, a list with one for each argument.
+
+        Example:
+            >>> x = im.Variable(coords=[["oil", "gas"]])
+            >>> need = x >= pd.Series({"gas": 2.0, "oil": 1.0})
+            >>> _ = im.Problem(im.Minimize(im.sum_squares(x)), [need]).solve()
+            >>> need.to_pandas().round(3).to_dict()
+            {'oil': 2.0, 'gas': 4.0}
+        """
+        return self.tabled(as_pandas, self._known_dual())
+
+    def to_xarray(self) -> Any:
+        """The dual value as a DataArray, as `to_pandas` gives it for pandas."""
+        return self.tabled(as_xarray, self._known_dual())
+
+    def _known_dual(self) -> Any:
+        if (dual := self.dual_value) is None:
+            raise ValueError(f"{self} has no dual value; solve the problem, and check its status")
+        return dual
+
+    def tabled(self, convert: Callable[..., Any], dual: Any, leading: Axes = ()) -> Any:
+        """`convert` of a dual value, which may be stacked along some `leading` axes."""
+
+        def table(part: Any, owner: Any) -> Any:
+            shape = np.shape(part)[len(leading) :]
+            axes = owner.labels if owner.shape == shape else None
+            return convert(part, (*leading, *(axes or (None,) * len(shape))), self.label)
+
+        if isinstance(dual, list):
+            return list(map(table, dual, self.args))
+        return table(dual, getattr(self, "expr", self))
 
     def settle(self) -> None:
         """Work out the dual value now."""

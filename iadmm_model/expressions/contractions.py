@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from iadmm_model.expressions.alignment import aligned
 from iadmm_model.expressions.axes import deep_flatten
 from iadmm_model.expressions.complex import conj
 from iadmm_model.expressions.constants import as_expression
@@ -75,6 +76,7 @@ def einsum(subscripts: str, *exprs: Any, optimize: Any = "greedy") -> Expression
                 sizes[letter] = size
             elif size not in (1, sizes[letter]):
                 raise ValueError(f"einsum has the sizes {sizes[letter]} and {size} for one axis")
+    args = _aligned(args, terms)
     tensors = [
         _Tensor(broadcast_to(x, tuple(sizes[c] for c in term)), term)
         for x, term in zip(args, terms, strict=True)
@@ -86,6 +88,19 @@ def einsum(subscripts: str, *exprs: Any, optimize: Any = "greedy") -> Expression
         other = waiting.pop(shared.index(max(shared)))
         whole = _contracted(other, whole, result + "".join(t.letters for t in waiting), sizes)
     return Einsum((repr(subscripts), *args), whole.arranged(result), terms, result)
+
+
+def _aligned(args: tuple[Expression, ...], terms: list[str]) -> tuple[Expression, ...]:
+    """The data in the order of the operand with variables, along each letter that it labels."""
+    moved = list(args)
+    for lead, letters in zip(args, terms, strict=True):
+        if lead.labels and not lead.is_constant():
+            for k, term in enumerate(terms):
+                for axis, letter in enumerate(term):
+                    at = letters.find(letter)
+                    if at >= 0 and args[k] is not lead and args[k].shape[axis] == lead.shape[at]:
+                        moved[k] = aligned(moved[k], axis, lead.labels[at], "einsum")
+    return tuple(moved)
 
 
 def _contracted(a: _Tensor, b: _Tensor, needed: str, sizes: dict[str, int]) -> _Tensor:

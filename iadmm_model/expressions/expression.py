@@ -15,6 +15,7 @@ from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.copying import prelude
 from iadmm_model.expressions.data import Shape
 from iadmm_model.expressions.labels import Axes
+from iadmm_model.expressions.tables import as_pandas, as_xarray
 from iadmm_model.expressions.traits import (
     AFFINE,
     CONCAVE,
@@ -213,6 +214,37 @@ class Expression:
             return value
         return value.copy() if value.ndim else value[()]
 
+    def to_pandas(self) -> Any:
+        """The value, with its labels. An axis without labels is numbered from 0.
+
+        Returns:
+            A number, a Series or a DataFrame. For more axes, a Series with a level for each.
+
+        Example:
+            >>> x = im.Variable(coords=[["oil", "gas"]], value=[1.0, 2.0])
+            >>> (2 * x).to_pandas().to_dict()
+            {'oil': 2.0, 'gas': 4.0}
+        """
+        return as_pandas(self._known_value(), self.labels, self.name())
+
+    def to_xarray(self) -> Any:
+        """The value, with its labels and the names of its axes.
+
+        Returns:
+            A DataArray. An axis without a name is called `dim_0`, `dim_1` and so on.
+
+        Example:
+            >>> x = im.Variable(coords={"fuel": ["oil", "gas"]}, value=[1.0, 2.0])
+            >>> x.to_xarray().sel(fuel="gas").item()
+            2.0
+        """
+        return as_xarray(self._known_value(), self.labels, self.name())
+
+    def _known_value(self) -> Any:
+        if (value := self.value) is None:
+            raise ValueError(f"{self} has no value; solve the problem first, and check its status")
+        return value
+
     @property
     def grad(self) -> dict[Any, Any]:
         """For each variable, a subgradient: a row for each of its entries and a column for each
@@ -307,6 +339,21 @@ class Expression:
 
     def __getitem__(self, key: Any) -> Expression:
         return operations.index(self, key)
+
+    @property
+    def loc(self) -> Any:
+        """Selects by label, as `loc` does in pandas: `x.loc[rows, columns]`.
+
+        The key of an axis is a label, a list of labels, a slice that includes both its ends, part
+        of a date or of a MultiIndex, or a mask. A dict gives keys by the names of the axes. A
+        label that is not there is a `KeyError`.
+
+        Example:
+            >>> x = im.Variable(coords={"year": [2030, 2040, 2050], "fuel": ["oil", "gas"]})
+            >>> x.loc[2040:, "oil"].shape, x.loc[{"fuel": "gas"}].shape
+            ((2,), (3,))
+        """
+        return operations.locator(self)
 
     def __iter__(self) -> Iterator[Expression]:
         if not self.shape:
@@ -403,6 +450,7 @@ class _Operations:
     real: _Builder
     at_most: Callable[[Any, Any], Constraint]
     equal: Callable[[Any, Any], Constraint]
+    locator: Callable[[Expression], Any]
     pass_labels: Callable[[Expression], None]
     # Introspection.
     is_pwl: Callable[[Expression], bool]

@@ -31,10 +31,20 @@ class Labels:
     dims: tuple[Hashable, ...] = ()
     """The names of all the axes of its array."""
     is_of_square: bool = False
+    is_declared: bool = False
+    """Whether they come from `coords`."""
     views: dict[Hashable, int] = field(default_factory=dict)
     """For each array that the data or the index is a slice of, where the slice starts."""
     source: Labels | None = None
     """The labels that these were picked from, by indexing an expression."""
+
+    @property
+    def name(self) -> Hashable | None:
+        return self.index.name if self.dim is None and self.index is not None else self.dim
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Labels:
+        """They never change, and the copy of a model must know them as the same."""
+        return self
 
     def take(self, places: Index) -> Labels:
         index = None if self.index is None else self.index.take(places)
@@ -48,7 +58,7 @@ class Labels:
         return self.index.equals(_with_levels_of(self.index, other.index))
 
     def __str__(self) -> str:
-        return repr(self.dim) if self.index is None else _listed(self.index)
+        return repr(self.dim) if self.index is None else listed(self.index)
 
 
 Axes = tuple[Labels | None, ...]
@@ -142,25 +152,42 @@ def alignment(a: Labels, b: Labels, where: object, is_linked: bool = False) -> I
     first, second = a.index, _with_levels_of(a.index, b.index)
     if first.equals(second):
         return None
-    if (places := permutation(a, b)) is not None:
-        return places
-    if a.is_position or b.is_position or _are_slices(a, b) or (is_linked and _are_lags(a, b)):
+    if len(first) == len(second):
+        if (places := _matched(first, second)) is not None:
+            return places if (np.diff(places) < 0).any() else None
+        if _are_slices(a, b) or (is_linked and _are_lags(a, b)):
+            return None
+    if a.is_position or b.is_position:
         return None
+    raise ValueError(f"{difference(a, b, where)}. {_WAY_OUT}")
+
+
+def difference(a: Labels, b: Labels, where: object) -> str:
+    """Why two indexes cannot be aligned."""
+    first, second = a.index, _with_levels_of(a.index, b.index)
     left, right = set(first), set(second)
+    repeated = dict.fromkeys([*first[first.duplicated()], *second[second.duplicated()]])
+    twice = f"{listed(list(repeated))} occur more than once"
     if left == right:
-        repeated = first[first.duplicated()].unique()
-        raise ValueError(
-            f"The labels {a} and {b} meet in {where}, and cannot be aligned, since "
-            f"{_listed(repeated)} occur more than once. {_WAY_OUT}"
-        )
+        return f"The labels {a} and {b} meet in {where}, and cannot be aligned, since {twice}"
     only = [
-        _listed([k for k in own if k not in other])
-        for own, other in ((first, right), (second, left))
+        listed(own)
+        for own in ([k for k in first if k not in right], [k for k in second if k not in left])
+        if own
     ]
-    raise ValueError(
-        f"Different labels meet in {where}: only one side has {only[0]}, and only the other "
-        f"has {only[1]}. {_WAY_OUT}"
+    text = f"Different labels meet in {where}: only one side has {only[0]}"
+    return (
+        text
+        + f", and only the other has {only[-1]}" * (len(only) > 1)
+        + f"; {twice}" * bool(repeated)
     )
+
+
+def misfit(a: Labels | None, b: Labels | None) -> str:
+    """A sentence to add to an error, where two axes differ in length."""
+    if not (a and b) or any(own.index is None or own.is_position for own in (a, b)):
+        return ""
+    return "" if len(a.index) == len(b.index) else f". {difference(a, b, 'them')}"
 
 
 def require_one_order(a: Labels, b: Labels, where: object) -> None:
@@ -172,7 +199,8 @@ def require_one_order(a: Labels, b: Labels, where: object) -> None:
 def two_orders(a: Labels, b: Labels, where: object) -> ValueError:
     return ValueError(
         f"The same labels come in two orders, {a} and {b}, in {where}, so the order of its entries "
-        f"would be a guess. Put the data in one order, as with .reindex(). {_WAY_OUT}"
+        f"would be a guess. Give each Variable and Parameter coords=, or put the data in one "
+        f"order, as with .reindex(). {_WAY_OUT}"
     )
 
 
@@ -180,9 +208,14 @@ def permutation(a: Labels, b: Labels) -> Index | None:
     """The places in `b` of the labels of `a`, if they are the same ones in another order."""
     if a.index is None or b.index is None:
         return None
-    places = _places(a.index, _with_levels_of(a.index, b.index))
-    is_whole = places is not None and (places >= 0).all() and a.index.is_unique
-    return places if places is not None and is_whole and (np.diff(places) < 0).any() else None
+    places = _matched(a.index, _with_levels_of(a.index, b.index))
+    return places if places is not None and (np.diff(places) < 0).any() else None
+
+
+def _matched(labels: Any, among: Any) -> Index | None:
+    """Their places, if each is there just once."""
+    places = _places(labels, among)
+    return places if places is not None and (places >= 0).all() and labels.is_unique else None
 
 
 def _places(labels: Any, among: Any) -> Index | None:
@@ -206,6 +239,8 @@ def _names_agree(a: Labels, b: Labels, is_linked: bool) -> bool:
     if a.dim is None or b.dim is None or a.dim == b.dim:
         return True
     if a.dim not in b.dims and b.dim not in a.dims:
+        return a.index is not None and b.index is not None
+    if a.dims == b.dims and a.is_declared and b.is_declared:  # as what flows in and out of nodes
         return a.index is not None and b.index is not None
     # A covariance needs two names for one set of labels.
     is_transposed = a.dims != b.dims and set(a.dims) == set(b.dims)
@@ -251,6 +286,24 @@ def _are_shifted(first: Any, second: Any) -> bool:
     return False
 
 
-def _listed(labels: Any) -> str:
-    shown = [repr(k) if isinstance(k, str) else str(k) for k in labels[:_SHOWN]]
+# Showing.
+
+
+def label_text(label: Any) -> str:
+    """On one line, with no character that a terminal would obey."""
+    if isinstance(label, tuple):
+        return f"({', '.join(map(label_text, label))})"
+    text = str(label)
+    return repr(text) if isinstance(label, str) or not text.isprintable() else text
+
+
+def listed(labels: Any) -> str:
+    shown = list(map(label_text, labels[:_SHOWN]))
     return f"[{', '.join(shown + ['...'] * (len(labels) > _SHOWN))}]"
+
+
+def entry_text(shape: tuple[int, ...], axes: Axes | None, number: int) -> str:
+    """The subscript of an entry, by label or by position. Entries are counted row by row."""
+    pairs = zip(np.unravel_index(number, shape), axes or (None,) * len(shape), strict=True)
+    parts = [k if own is None or own.index is None else own.index[k] for k, own in pairs]
+    return f"[{', '.join(map(label_text, parts))}]"

@@ -16,11 +16,14 @@ from iadmm_backends.core.arrays import EPSILON
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions import data
+from iadmm_model.expressions.alignment import aligned
 from iadmm_model.expressions.constants import Constant, as_expression
+from iadmm_model.expressions.coords import by_dims, declared, in_order, undeclared
 from iadmm_model.expressions.definiteness import definiteness, is_diagonal, symmetric
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.labels import Axes, labels_of, require_one_order
 from iadmm_model.expressions.layouts import KINDS, Layout
+from iadmm_model.expressions.sums import broadcast_shape
 from iadmm_model.expressions.traits import (
     AFFINE,
     CONSTANT,
@@ -67,13 +70,20 @@ class Leaf(Expression):
         if name is not None and not isinstance(name, str):
             raise TypeError(f"a name must be a string, not {name!r}")
         self.shape = data.as_shape(shape)
-        self.size = math.prod(self.shape)
         self.id = next(_serial)
         self._name = f"{self.prefix}{self.id}" if name is None else name
+        if (coords := attributes.pop("coords", None)) is not None:
+            self.shape, self.labels = declared(coords, self.shape, self._name)
+            self.traits &= ~UNLABELLED
+        self.size = math.prod(self.shape)
         self._value: Any = None
         self.symmetric = bool(attributes.pop("symmetric", False))
         if self.symmetric and (self.ndim < 2 or self.shape[-1] != self.shape[-2]):
             raise ValueError(f"{self} must be a square matrix, and has shape {self.shape}")
+        if self.labels and self.ndim > 1 and (self.symmetric or attributes.get("hermitian")):
+            rows, columns = self.labels[-2:]
+            if rows and columns:
+                require_one_order(rows, columns, f"the rows and columns of {self}")
         bounds = attributes.pop("bounds", None)
         self.bounds = (None, None) if bounds is None else self._checked_bounds(bounds)
         self._sign = UNKNOWN
@@ -104,7 +114,7 @@ class Leaf(Expression):
     def _checked_bounds(self, bounds: Any) -> tuple[Expression | None, Expression | None]:
         if not hasattr(bounds, "__len__") or len(bounds) != 2:
             raise ValueError(f"the bounds of {self} must be a pair (lower, upper)")
-        lower, upper = (None if bound is None else as_expression(bound) for bound in bounds)
+        lower, upper = (None if bound is None else self._bound(bound) for bound in bounds)
         for bound in (lower, upper):
             if bound is not None:
                 if not bound.is_constant() or bound.is_complex():
@@ -121,6 +131,25 @@ class Leaf(Expression):
         if fixed and np.any(data.dense(lower.value) > data.dense(upper.value)):  # type: ignore[union-attr]
             raise ValueError(f"a lower bound of {self} is above its upper bound")
         return lower, upper
+
+    def _bound(self, given: Any) -> Expression:
+        if not self.labels:
+            return as_expression(given)
+        where = f"the bounds of {self}"
+        given = by_dims(data.computed(given), self.labels, fills=True)
+        bound = as_expression(given)
+        for k, own in zip(reversed(range(bound.ndim)), self.labels[::-1], strict=False):
+            if bound.labels and bound.shape[k] != 1:
+                bound = aligned(bound, k, own, where)
+        if bound.ndim <= self.ndim and bound.labels and 1 in bound.shape:
+            broadcast_shape(self, bound)
+        return bound
+
+    def in_order(self, value: Any, what: str = "value") -> Any:
+        """The user's data for this leaf, aligned to its `coords`."""
+        if not self.labels:
+            return value
+        return in_order(data.computed(value), self.labels, f"{self} and its {what}")
 
     def compute(self) -> Any:  # type: ignore[override]
         return self._value
@@ -182,6 +211,7 @@ class Parameter(Leaf):
 
     It takes `nonneg`, `nonpos`, `bounds`, `integer`, `boolean`, `symmetric`, `diag`, `sparsity`,
     `PSD`, `NSD`, `complex`, `imag` and `hermitian`, and checks each value against them.
+    With `coords`, as for a Variable, each labelled value is aligned to those labels.
     """
 
     traits = AFFINE | CONSTANT | PLAIN
@@ -190,8 +220,15 @@ class Parameter(Leaf):
     """Those of the present value. They meet the others when a problem is solved."""
 
     def __init__(
-        self, shape: Any = (), name: str | None = None, value: Any = None, **attributes: Any
+        self,
+        shape: Any = (),
+        name: str | None = None,
+        value: Any = None,
+        *,
+        coords: Any = None,
+        **attributes: Any,
     ) -> None:
+        attributes["coords"] = coords
         self._kinds = [kind for kind in _PARAMETER_TESTS if attributes.pop(kind, False)]
         self.definite = NONNEG * ("PSD" in self._kinds) | NONPOS * ("NSD" in self._kinds)
         if {"symmetric", "diag", "PSD", "NSD"}.intersection(self._kinds):
@@ -218,9 +255,9 @@ class Parameter(Leaf):
 
     def read(self, value: Any) -> tuple[Any, Axes | None]:
         """The user's data as a checked value of this Parameter, and its labels."""
-        value = data.computed(value)
+        value = self.in_order(data.computed(value))
         entries = _own(data.as_data(value))
-        labels = labels_of(value) if entries.shape == self.shape else None
+        labels = undeclared(labels_of(value), self.labels) if entries.shape == self.shape else None
         is_coarse = self.symmetric and (precision := data.precision_of(value)) > EPSILON
         if is_coarse and entries.shape == self.shape and not isinstance(entries, Operator):
             name = f"the value of {self}"
@@ -306,6 +343,14 @@ class Variable(Leaf):
 
     It takes `nonneg`, `nonpos`, `symmetric`, `PSD`, `NSD`, and `bounds=(lower, upper)`, where each
     bound is None, a number, an array or a Parameter.
+
+    `coords` holds a pandas index or a list of labels for each axis, and gives the shape. A dict
+    also names the axes. Labelled data that meets the variable is aligned to those labels.
+
+    Example:
+        >>> x = im.Variable(coords={"year": [2030, 2040, 2050], "fuel": ["oil", "gas"]})
+        >>> x.shape
+        (3, 2)
     """
 
     traits = AFFINE | FIXED | PLAIN
@@ -314,8 +359,15 @@ class Variable(Leaf):
     """Whether the value came from the user, and not from a solve."""
 
     def __init__(
-        self, shape: Any = (), name: str | None = None, *, value: Any = None, **attributes: Any
+        self,
+        shape: Any = (),
+        name: str | None = None,
+        *,
+        value: Any = None,
+        coords: Any = None,
+        **attributes: Any,
     ) -> None:
+        attributes["coords"] = coords
         self.definite = NONNEG * bool(attributes.pop("PSD", False))
         self.definite |= NONPOS * bool(attributes.pop("NSD", False))
         if self.definite:
@@ -338,7 +390,9 @@ class Variable(Leaf):
 
     @value.setter
     def value(self, value: Any) -> None:
-        self._value = None if value is None else self.checked(_own(data.as_data(value)))
+        if value is not None:
+            value = self.checked(_own(data.as_data(self.in_order(value))))
+        self._value = value
 
     def checked(self, value: Any) -> Any:
         value = data.dense(value) if sp.issparse(value) else value

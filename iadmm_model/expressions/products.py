@@ -16,6 +16,7 @@ from iadmm_model.expressions.complex import conj
 from iadmm_model.expressions.constants import Constant, as_expression, as_matrix
 from iadmm_model.expressions.data import Shape, dense, is_complex, require_room
 from iadmm_model.expressions.expression import PRODUCT, TIGHT, Expression, operation, operations
+from iadmm_model.expressions.labels import misfit
 from iadmm_model.expressions.reductions import Total
 from iadmm_model.expressions.selection import reshaped
 from iadmm_model.expressions.sums import Alias, broadcast_shape, scale, times, unwrapped
@@ -142,6 +143,8 @@ def matmul(left: Any, right: Any) -> Expression:
     a, b = as_matrix(left), as_matrix(right)
     if not (a.shape and b.shape) or a.shape[-1] != b.shape[-2:][0]:
         hint = "" if a.shape and b.shape else "; use `*` with a scalar"
+        if a.labels and b.labels:
+            hint = misfit(a.labels[-1], b.labels[-2:][0])
         raise ValueError(
             f"cannot form the matrix product of {a}, of shape {a.shape}, "
             f"and {b}, of shape {b.shape}{hint}"

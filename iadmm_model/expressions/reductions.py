@@ -11,7 +11,7 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 from iadmm_model.expressions.constants import as_expression
 from iadmm_model.expressions.data import Shape, dense
 from iadmm_model.expressions.expression import Expression, operation, operations
-from iadmm_model.expressions.selection import Select
+from iadmm_model.expressions.selection import main_diagonal
 from iadmm_model.expressions.sums import Alias, call_text, scale
 
 
@@ -85,7 +85,7 @@ def trace(x: Any) -> Expression:
     x = as_expression(x)
     if x.ndim < 2 or x.shape[-2] != x.shape[-1]:
         raise ValueError(f"trace needs a square matrix, and {x} has shape {x.shape}")
-    total = sum(Select(x, x.positions.diagonal(0, -2, -1)), -1 if x.ndim > 2 else None)
+    total = sum(main_diagonal(x), -1 if x.ndim > 2 else None)
     is_real = x.is_complex() and x.is_hermitian()
     return Alias("trace", (x,), operations.real(total) if is_real else total)
 

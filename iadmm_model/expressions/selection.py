@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,25 @@ import scipy.sparse as sp
 from iadmm_backends.core.arrays import Index
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions.constants import Constant, as_expression, as_matrix
+from iadmm_model.expressions.coords import in_order
 from iadmm_model.expressions.data import Shape, dense, require_room
 from iadmm_model.expressions.expression import TIGHT, Expression, operation
-from iadmm_model.expressions.labels import labels_of
+from iadmm_model.expressions.labels import Labels, alignment, labels_of
 from iadmm_model.expressions.layouts import Placing
 from iadmm_model.expressions.sums import Alias, call_text
 from iadmm_model.expressions.traits import INCREASING, NONNEG, ZERO
 from iadmm_model.expressions.traversal import postorder
+
+_BASIC = frozenset((int, slice))
+
+
+@dataclass(frozen=True)
+class ByLabel:
+    """The key of a selection by `loc`."""
+
+    text: str
+    kept: tuple[int | None, ...]
+    """For each axis of the result, the operand's axis, if that was taken whole."""
 
 
 class Select(Expression):
@@ -39,9 +52,32 @@ class Select(Expression):
     def matches(self, other: Select) -> bool:
         return np.array_equal(self.picked, other.picked)
 
+    @property
+    def subscript(self) -> str:
+        if isinstance(self.key, ByLabel):
+            return self.key.text
+        return ", ".join(map(_key_text, self.key if isinstance(self.key, tuple) else (self.key,)))
+
     def format(self, depth: int) -> str:
-        keys = self.key if isinstance(self.key, tuple) else (self.key,)
-        return f"{self.args[0].text(depth + 1, TIGHT)}[{', '.join(map(_key_text, keys))}]"
+        how = ".loc" * isinstance(self.key, ByLabel)
+        return f"{self.args[0].text(depth + 1, TIGHT)}{how}[{self.subscript}]"
+
+
+def permuted(x: Expression, axis: int, places: Index, labels: Labels) -> Expression:
+    """`x` with the entries at `places` along this axis, which then has these `labels`."""
+    assert x.labels
+    moved = Select(x, x.positions.take(places, axis))
+    moved.labels = (*x.labels[:axis], labels, *x.labels[axis + 1 :])
+    return moved
+
+
+def main_diagonal(x: Expression) -> Expression:
+    """Of each square matrix in `x`: the entries whose row and column have the same label."""
+    rows, columns = (x.labels or (None, None))[-2:]
+    where = f"the rows and columns of {x}" if x.labels else ""
+    if rows and columns and (places := alignment(rows, columns, where, True)) is not None:
+        x = permuted(x, x.ndim - 1, places, rows)
+    return Select(x, x.positions.diagonal(0, -2, -1))
 
 
 def _key_text(key: Any) -> str:
@@ -123,8 +159,8 @@ class Concatenate(Expression):
 class Meeting(Alias):
     """`x`, whose entries from this axis on are paired with those of some labelled data."""
 
-    def __init__(self, x: Expression, data: Constant, axis: int) -> None:
-        self.axis = axis
+    def __init__(self, x: Expression, data: Constant, axis: int, entries: np.ndarray) -> None:
+        self.axis, self.entries = axis, entries
         super().__init__("", (x, data), x)
 
     def format(self, depth: int) -> str:
@@ -132,35 +168,45 @@ class Meeting(Alias):
 
 
 def meeting(x: Expression, value: Any, axis: int = 0) -> Expression:
-    """`x`, tied to the labels of data that stays out of the model, such as a mask."""
-    if not (labels := labels_of(value)):
+    """`x`, tied to the labels of data that stays out of the model, such as a mask, and in its
+    order."""
+    if not ((labels := labels_of(value)) or x.labels):
         return x
+    for k, (given, own) in enumerate(zip(labels or (), (x.labels or ())[axis:], strict=False)):
+        if given and own and (places := alignment(given, own, x)) is not None:
+            x = permuted(x, axis + k, places, given)
     marker = Constant(np.zeros(np.shape(value)))
-    return Meeting(x, marker.labelled(labels), axis)
+    return Meeting(x, marker.labelled(labels), axis, np.array(value))
 
 
-def _meeting_masks(x: Expression, key: Any) -> Expression:
-    keys = [part for part in (key if isinstance(key, tuple) else (key,)) if part is not None]
-    if not any(hasattr(part, "to_numpy") for part in keys):
-        return x
+def _meeting_masks(x: Expression, key: Any) -> tuple[Expression, Any]:
+    """The key has its masks in the order of `x`."""
+    keys = list(key) if isinstance(key, tuple) else [key]
+    if _BASIC.issuperset(map(type, keys)) or not any(hasattr(part, "to_numpy") for part in keys):
+        return x, key
     masks = [np.asarray(part).dtype == bool for part in keys]
-    widths = [np.ndim(part) if is_mask else 1 for part, is_mask in zip(keys, masks, strict=True)]
+    widths = [
+        np.ndim(part) if is_mask else int(part is not None)
+        for part, is_mask in zip(keys, masks, strict=True)
+    ]
     axis = 0
-    for part, is_mask, width in zip(keys, masks, widths, strict=True):
-        if is_mask:
-            x = meeting(x, part, axis)
+    for k, (part, is_mask, width) in enumerate(zip(keys, masks, widths, strict=True)):
+        if is_mask and hasattr(part, "to_numpy"):
+            keys[k] = in_order(part, (x.labels or ())[axis : axis + width], f"the mask of {x}")
+            if np.shape(part) == x.shape[axis : axis + width]:  # numpy reports any other
+                x = meeting(x, keys[k], axis)
         axis += x.ndim - sum(widths) + 1 if part is ... else width
-    return x
+    return x, tuple(keys)
 
 
 @operation
 def index(x: Expression, key: Any) -> Expression:
+    if type(key) not in (int, slice):
+        x, key = _meeting_masks(x, key)
     try:
         picked = x.positions[key]
     except IndexError as error:
         raise IndexError(f"cannot index {x}, of shape {x.shape}: {error}") from None
-    if picked.shape and type(key) not in (int, slice):
-        x = _meeting_masks(x, key)
     if picked.size or _may_have_domain(x):
         return Select(x, picked, key)
     return Constant(np.zeros(picked.shape))
@@ -282,4 +328,5 @@ def diag(x: Any, k: int = 0) -> Expression:
         return Diagonal(x, k)
     if x.ndim != 2 or x.shape[0] != x.shape[1] or isinstance(getattr(x, "data", None), Operator):
         raise ValueError(f"diag needs a vector or a square matrix, and {x} has shape {x.shape}")
-    return Alias("diag", (x, k) if k else (x,), Select(x, x.positions.diagonal(k)))
+    entries = Select(x, x.positions.diagonal(k)) if k else main_diagonal(x)
+    return Alias("diag", (x, k) if k else (x,), entries)

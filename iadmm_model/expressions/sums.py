@@ -19,6 +19,7 @@ from iadmm_model.expressions.expression import (
     operation,
     operations,
 )
+from iadmm_model.expressions.labels import misfit
 from iadmm_model.expressions.traits import UNLABELLED, ZERO, sign_of_number, sign_of_product
 from iadmm_model.notices import warn
 
@@ -137,6 +138,15 @@ def add(left: Any, right: Any, sign: float) -> Expression:
     return Sum(broadcast_shape(a, b), (a, b), (1.0, sign))
 
 
+def _require_whole(x: Expression, data: Expression) -> None:
+    """Data for just one of the labels in `coords` lacks the others, and is not to be repeated."""
+    for own, given in zip((x.labels or ())[::-1], (data.labels or ())[::-1], strict=False):
+        if own and given and own.is_declared and not data.args and given.index is not None:
+            is_one = len(given.index) == 1 and own.index is not None and given.index[0] in own.index
+            if is_one and (why := misfit(own, given)):
+                raise ValueError(f"cannot pair {x} with {data}{why}")
+
+
 def broadcast_shape(a: Expression, b: Expression) -> Shape:
     """The shape of an elementwise operation, by numpy's rules."""
     if a.shape == b.shape or not b.shape:
@@ -146,9 +156,14 @@ def broadcast_shape(a: Expression, b: Expression) -> Shape:
     try:
         shape = np.broadcast_shapes(a.shape, b.shape)
     except ValueError:
+        pairs = zip((a.labels or ())[::-1], (b.labels or ())[::-1], strict=False)
+        why = next(filter(None, (misfit(*pair) for pair in pairs)), "")
         raise ValueError(
-            f"cannot broadcast {a}, of shape {a.shape}, with {b}, of shape {b.shape}"
+            f"cannot broadcast {a}, of shape {a.shape}, with {b}, of shape {b.shape}{why}"
         ) from None
+    if a.labels and b.labels:
+        _require_whole(a, b)
+        _require_whole(b, a)
     if shape not in (a.shape, b.shape):
         require_room(shape, f"Broadcasting {a.shape} with {b.shape}")
         if a.size == b.size and {a.shape, b.shape} == {(a.size,), (a.size, 1)}:

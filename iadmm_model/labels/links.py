@@ -106,6 +106,8 @@ class Links:
                 self._parts.append((axis, whole, source.positions))
             elif node.labels and node.labels[k]:
                 self._labels.append((axis, node.labels[k]))
+        elif source is None and node.labels and node.labels[k]:
+            self._labels.append((axis, node.labels[k]))
         elif isinstance(source, Joined):
             start = 0
             for place in source.places:

@@ -36,6 +36,7 @@ from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.products import MatMul, Multiply, Reciprocal
 from iadmm_model.expressions.reductions import Total
 from iadmm_model.expressions.selection import (
+    ByLabel,
     Concatenate,
     Diagonal,
     Meeting,
@@ -155,8 +156,13 @@ def _reshaped(node: Reshape) -> Wiring:
 def _selected(node: Select) -> Wiring:
     """An axis of the result has labels if it runs along one axis of the operand alone."""
     picked, shape = node.picked, node.args[0].shape
+    if isinstance(node.key, ByLabel):  # it works out the labels of the other axes itself
+        return Wiring(node.args, [None if k is None else [(0, k)] for k in node.key.kept])
     if node.size < 2 or not shape:
         return Wiring(node.args)
+    keys = node.key if isinstance(node.key, tuple) else (node.key,)
+    if all(type(key) in (int, slice) for key in keys):
+        return Wiring(node.args, _sliced(shape, keys))
     lines = [
         picked[(0,) * k + (slice(None),) + (0,) * (node.ndim - k - 1)] for k in range(node.ndim)
     ]
@@ -179,6 +185,19 @@ def _selected(node: Select) -> Wiring:
             is_plain = len(move) == 1 and np.diff(np.sort(at)).all()
             axes.append(Picked((0, k), at) if is_plain else None)
     return Wiring(node.args, axes, aligns=False, is_square=True)
+
+
+def _sliced(shape: tuple[int, ...], keys: tuple[Any, ...]) -> list[Group | Picked | None]:
+    """The same for plain slices, without a pass over the entries."""
+    axes: list[Group | Picked | None] = []
+    for k, size in enumerate(shape):
+        if type(key := keys[k] if k < len(keys) else slice(None)) is slice:
+            run = range(size)[key]
+            if len(run) < 2 or run == range(size):
+                axes.append([(0, k)] if len(run) > 1 else None)
+            else:
+                axes.append(Picked((0, k), np.arange(run.start, run.stop, run.step)))
+    return axes
 
 
 @_rule(Concatenate)

@@ -51,6 +51,7 @@ def solve_many(
     problem._check_labels(members.labels)
     problem._keep_matrices()  # before there are threads, which share the constants
     whole, job = Records(members.index), Job(options, warm_start, differentiated)
+    names = members.names
     members = members.in_order() if warm_start else members
     with _progress(len(members), verbose) as advance:
         if not members:
@@ -62,7 +63,7 @@ def solve_many(
     for part in parts:
         whole.absorb(part)
     origin = differentiated and (members, job)
-    return Solutions([*problem.variables(), *problem.constraints], whole, origin)
+    return Solutions([*problem.variables(), *problem.constraints], whole, origin, names)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from iadmm_backends.core.arrays import Index
 from iadmm_model.errors import ParameterError
 from iadmm_model.expressions import data
+from iadmm_model.expressions.coords import in_order, undeclared
 from iadmm_model.expressions.labels import Axes, Labels, alignment, labels_of
 from iadmm_model.expressions.leaves import CallbackParam, Parameter, supposing
 
@@ -21,6 +22,8 @@ class Members:
 
     labels: Sequence[dict[Parameter, Axes]] = ()
     """Of the values of each member in the user's order; just one if all have the same."""
+    names: Labels | None = None
+    """The labels of the members themselves."""
 
     def __init__(self, varying: dict[int, Any], fixed: dict[int, Any], index: Index) -> None:
         self.varying, self.fixed = varying, fixed
@@ -39,14 +42,15 @@ class Members:
         for p in values:
             if not isinstance(p, Parameter) or p not in places:
                 raise ValueError(f"{p!r} is not a Parameter of this problem")
-        values = {p: data.computed(given) for p, given in values.items()}
+        values = {p: _in_order(p, data.computed(given)) for p, given in values.items()}
         varying = {places[p]: _checked(p, given) for p, given in values.items()}
         if len(lengths := {len(given) for given in varying.values()}) > 1:
             counts = ", ".join(f"{len(given)} for {parameters[k]}" for k, given in varying.items())
             raise ValueError(f"the Parameters need equally many values, and there are {counts}")
         count = lengths.pop()
         labels: dict[Parameter, list[Axes | None]] = {}
-        for p, order in _orders(values).items():
+        names, orders = _orders(values)
+        for p, order in orders.items():
             varying[places[p]] = _taken(varying[places[p]], order)
         fixed = {places[p]: p.checked(data.as_data(value)) for p, value in shared.items()}
         others = [p for p in parameters if p not in values and p not in shared]
@@ -66,6 +70,7 @@ class Members:
                 labels[p] = [p.value_labels]
         labels |= {p: own for p in values if any(own := _labels(p, values[p]))}
         members = Members(varying, fixed, np.arange(count))
+        members.names = names
         members.labels = [
             {p: axes for p, own in labels.items() if (axes := own[k % len(own)])}
             for k in range(max(map(len, labels.values()), default=1))
@@ -110,7 +115,7 @@ def _called(
     return found
 
 
-def _orders(values: Mapping[Parameter, Any]) -> dict[Parameter, Index]:
+def _orders(values: Mapping[Parameter, Any]) -> tuple[Labels | None, dict[Parameter, Index]]:
     """Where the members have labels, they are paired by those, in the order of the first."""
     first: Labels | None = None
     orders = {}
@@ -122,7 +127,16 @@ def _orders(values: Mapping[Parameter, Any]) -> dict[Parameter, Index]:
                 orders[p] = order
             elif first.is_position and own.index is not None:
                 first = own
-    return orders
+    return first, orders
+
+
+def _in_order(parameter: Parameter, values: Any) -> Any:
+    is_vector = (
+        parameter.size == 1 and not isinstance(values, list | tuple) and np.ndim(values) == 1
+    )
+    if not parameter.labels or is_vector:
+        return values
+    return in_order(values, (None, *parameter.labels), f"{parameter} and its values")
 
 
 def _labels(parameter: Parameter, values: Any) -> list[Axes | None]:
@@ -130,8 +144,8 @@ def _labels(parameter: Parameter, values: Any) -> list[Axes | None]:
     if parameter.size == 1:
         return []
     if isinstance(values, list | tuple):
-        return list(map(labels_of, values))
-    return [axes[1:]] if (axes := labels_of(values)) else []
+        return [undeclared(labels_of(value), parameter.labels) for value in values]
+    return [undeclared(axes[1:], parameter.labels)] if (axes := labels_of(values)) else []
 
 
 def _checked(parameter: Parameter, values: Any) -> Any:

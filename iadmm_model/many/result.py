@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,10 @@ import numpy as np
 from iadmm_backends.core.arrays import Index
 from iadmm_backends.problem.results import OPTIMAL, USER_LIMIT
 from iadmm_model.expressions.constraints import Constraint
+from iadmm_model.expressions.labels import Labels
 from iadmm_model.expressions.leaves import Variable
+from iadmm_model.expressions.tables import as_pandas, as_xarray
+from iadmm_model.extras import require
 
 
 class Records:
@@ -57,8 +61,14 @@ class Solutions:
     """`result[variable]` and `result[constraint]` are values and duals, with NaN for none."""
 
     def __init__(
-        self, keys: Sequence[Variable | Constraint], records: Records, origin: Any
+        self,
+        keys: Sequence[Variable | Constraint],
+        records: Records,
+        origin: Any,
+        names: Labels | None,
     ) -> None:
+        names = names or Labels(None)
+        self._names = replace(names, dim="member") if names.name is None else names
         self._origin = origin
         """The members and the job, if there is to be a backward pass."""
         self._places, self._records = {key: k for k, key in enumerate(keys)}, records
@@ -78,6 +88,45 @@ class Solutions:
         if (place, None) in arrays:
             return arrays[place, None]
         return np.full((len(self), *key.shape), np.nan)
+
+    def to_pandas(self, key: Variable | Constraint | None = None) -> Any:
+        """`result[key]` with its labels, and a row for each member.
+
+        The members have the labels of the values that `solve_many` was given, or else numbers.
+
+        Args:
+            key: a variable or a constraint. Without one, the `status`, `value` and `steps`.
+
+        Returns:
+            A Series for a scalar, a DataFrame for a vector, or else a Series with a level for each
+            axis.
+
+        Example:
+            >>> x, p = im.Variable(), im.Parameter()
+            >>> problem = im.Problem(im.Minimize(x), [x >= p])
+            >>> result = problem.solve_many({p: pd.Series({"low": 1.0, "high": 3.0})})
+            >>> result.to_pandas(x).round(3).to_dict()
+            {'low': 1.0, 'high': 3.0}
+        """
+        if key is None:
+            return require("pandas", "labels", "to_pandas()").DataFrame(self._outcomes(as_pandas))
+        return self._tabled(as_pandas, key)
+
+    def to_xarray(self, key: Variable | Constraint | None = None) -> Any:
+        """The same as `to_pandas`, as a DataArray; without a `key`, as a Dataset."""
+        if key is None:
+            return require("xarray", "labels", "to_xarray()").Dataset(self._outcomes(as_xarray))
+        return self._tabled(as_xarray, key)
+
+    def _outcomes(self, convert: Callable[..., Any]) -> dict[str, Any]:
+        names = ("status", "value", "steps")
+        return {name: convert(getattr(self, name), (self._names,)) for name in names}
+
+    def _tabled(self, convert: Callable[..., Any], key: Variable | Constraint) -> Any:
+        found = self[key]
+        if isinstance(key, Constraint):
+            return key.tabled(convert, found, (self._names,))
+        return convert(found, (self._names, *(key.labels or (None,) * key.ndim)), key.name())
 
     def summary(self) -> str:
         """What the user should be told; empty if every member is simply optimal."""

@@ -12,6 +12,7 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.data import stored
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.labels import entry_text
 from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.sums import Sum
 from iadmm_model.expressions.traversal import postorder
@@ -51,15 +52,15 @@ def _fault(roots: Sequence[Expression]) -> str:
                 if test(value).any():
                     return f"{kind} in the products of {node}"
             elif value is not None and test(stored(value)).any():
-                return f"{kind} in {node}{_position(value, test)}"
+                return f"{kind} in {node}{_position(node, value, test)}"
     return ""
 
 
-def _position(value: Any, test: Any) -> str:
+def _position(node: Expression, value: Any, test: Any) -> str:
     if sp.issparse(value):
         entries = value.tocoo()
         k = test(entries.data).argmax()
-        index = [entries.row[k], entries.col[k]]
+        number = int(entries.row[k]) * value.shape[1] + int(entries.col[k])
     else:
-        index = list(np.unravel_index(test(value).argmax(), np.shape(value)))
-    return f", at [{', '.join(map(str, index))}]" if index else ""
+        number = test(value).argmax()
+    return f", at {entry_text(node.shape, node.labels, number)}" if node.shape else ""

@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from iadmm_backends.core.arrays import largest
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import Solution
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.labels import entry_text
 from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.lowering.component import Component
-from iadmm_model.lowering.multipliers import Shares
+from iadmm_model.messages.conflicts import NEGLIGIBLE
+from iadmm_model.messages.conflicts import conflicts as conflicts
 
-_NEGLIGIBLE = 1e-6  # of the largest part of a certificate
 _LISTED = 8
 _CAUSES = {
     "asymptote": "A likely cause: the constraints are met ever more nearly as {name} runs away, "
@@ -32,25 +31,12 @@ _CAUSES = {
 }
 
 
-def conflicts(component: Component, shares: Shares) -> list[Any]:
-    """The constraints, bounded variables and atoms that take part in a proof of infeasibility."""
-    width, force = component.columns.width, {}
-    for stack in component.stacks:
-        # A multiplier counts by what its row adds to the sum that cancels, whatever the units.
-        lengths = stack.linear.operator(width).row_norms(np.ones(width))
-        for term in stack.terms:
-            own = lengths[term.rows]
-            force[term] = largest(shares.of_terms[term] * np.where(own > 0, own, 1.0))
-    least = _NEGLIGIBLE * max(force.values(), default=0.0)
-    return list({id(t.source): t.source for t in component.terms if force[t] > least}.values())
-
-
 def runaways(component: Component, solution: Solution, declared: Any) -> list[Expression]:
     """The variables that move along a ray on which the objective improves without end."""
     assert solution.ray is not None
     spans = component.columns.spans
     moves = {x: largest(solution.ray[span]) for x, span in spans.items() if declared(x)}
-    least = _NEGLIGIBLE * max(moves.values(), default=0.0)
+    least = NEGLIGIBLE * max(moves.values(), default=0.0)
     return [x.whole if isinstance(x, Stored) else x for x, move in moves.items() if move > least]
 
 
@@ -62,7 +48,8 @@ def infeasible(sources: Sequence[Any], constraints: Sequence[Constraint]) -> str
             return f"constraint {numbers[source]} ({source})"
         return f"the {'bounds' if isinstance(source, Variable) else 'domain'} of {source}"
 
-    names = _listed([name(source) for source in sources[:_LISTED]], len(sources))
+    pairs = zip(sources[:_LISTED], getattr(sources, "entries", [""] * _LISTED), strict=False)
+    names = _listed([name(source) + f" at {at}" * bool(at) for source, at in pairs], len(sources))
     return f"The problem is infeasible. No point satisfies {names}."
 
 
@@ -89,9 +76,8 @@ def cause(component: Component, solution: Solution, declared: Any) -> str:
         return ""
     kind, column = solution.cause
     x, span = next((x, s) for x, s in component.columns.spans.items() if s.start <= column < s.stop)
-    place = ", ".join(str(int(k)) for k in np.unravel_index(column - span.start, x.shape))
-    name = f"{x}[{place}]" if place and declared(x) else str(x)
-    return _CAUSES[kind].format(name=name)
+    place = entry_text(x.shape, x.labels, column - span.start) if x.shape and declared(x) else ""
+    return _CAUSES[kind].format(name=f"{x}{place}")
 
 
 def user_limit(solution: Solution, options: Options, likely: str = "") -> str:

@@ -18,10 +18,12 @@ _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE)
 def path(found: Any, ax: Axes | None = None, names: Sequence[Any] | None = None) -> Axes:
     """The coefficients against the weight, for a result of `estimator.path`.
 
-    The five that enter first are coloured, and named by the features' `names`.
+    The five that enter first are coloured, and named by the features' `names`, which by default are
+    the columns of the DataFrame that was fitted.
     """
     if not hasattr(found, "coefs"):
         raise TypeError(f"expected a result of estimator.path, not {found!r}")
+    names = getattr(found, "names", None) if names is None else names
     width, order = found.coefs.shape[-1], np.argsort(-found.alphas)
     if names is not None and len(names) != width:
         raise ValueError(f"there are {width} features, and {len(names)} names")

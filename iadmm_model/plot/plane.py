@@ -10,6 +10,7 @@ import numpy as np
 from iadmm_model.atoms.soc import SOC
 from iadmm_model.expressions.comparisons import Comparison, Equality
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.labels import entry_text
 from iadmm_model.expressions.traversal import evaluate, postorder
 from iadmm_model.plot.runs import history_of
 from iadmm_model.plot.style import BLUE, GREY, ORANGE, PURPLE, RED, axes, literal
@@ -70,7 +71,11 @@ def iterates(problem: Problem, ax: Axes | None = None) -> Axes:
             ax.plot(*path[own].T, "o", color=colour, ms=4, label=label)
     ax.plot(*path[0], "s", color=BLUE, mfc="white", ms=8, label="first step")
     ax.plot(*path[-1], "*", color=RED, ms=14, label="last step")
-    names = [f"{x}[{k}]" if x.size > 1 else str(x) for x in variables for k in range(x.size)]
+    names = [
+        f"{x}{entry_text(x.shape, x.labels, k)}" if x.size > 1 or x.labels else str(x)
+        for x in variables
+        for k in range(x.size)
+    ]
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
     ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
     return ax

@@ -55,7 +55,11 @@ def graph(problem: Problem, ax: Axes | None = None, **keywords: Any) -> Axes:
 
 def _variable(facts: Facts, x: Expression) -> str:
     name = plain(x) if facts.model.is_declared(x) else f"for {getattr(x, 'title', 'a copy')}"
-    return f"{name} ({' x '.join(map(str, x.shape)) or 'scalar'})"
+    axes = zip(x.shape, x.labels or (None,) * x.ndim, strict=True)
+    sizes = [
+        f"{plain(own.name)}: {n}" if own and own.name is not None else str(n) for n, own in axes
+    ]
+    return f"{name} ({' x '.join(sizes) or 'scalar'})"
 
 
 def _terms(entries: list[Entry]) -> list[Node]:

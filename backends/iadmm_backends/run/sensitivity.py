@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from iadmm_backends.core.arrays import Vector, largest
-from iadmm_backends.linalg.tangent import Change
+from iadmm_backends.linalg.tangent import FIRMNESS, Change
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.linearised import Jacobian, Picks
 from iadmm_backends.problem.null_spaces import WithNullSpaces
@@ -42,6 +42,7 @@ _NOISE = 1e-7  # of a solve's largest entry: what its iteration may leave in any
 _MOST_SIDES = 20  # tried in search of those to which a change leads
 _VISIBLE = 1e-4  # the share of an answer from which a flat direction or a kink is reported
 _MOST_PROJECTIONS = 50
+_STRAIGHT = 1e-11  # by which rounding may keep the Jacobian of a prox from being a projection
 _PROBE = 1e-3  # a small move in equilibrated units, and a size that is far from 1
 
 
@@ -174,6 +175,24 @@ class Sensitivity:
         if largest(sample := held.idle_sample()) > _VISIBLE:
             idle = self._adjoint(0.0 * dx, size * sample * (np.abs(sample) > _NOISE), none)
         return Gradients(self._adjoint(dx, dy, moves), jump, idle, size, doubts)
+
+    def inverse_hessian(self, gradient: Vector) -> tuple[Vector, set[str]]:
+        """Its product with `gradient`, on the directions that constraints and kinks leave free."""
+        found = self.backward(gradient, False)
+        is_kink = found.jump is not None and found.jump.in_q[self._counted].any()
+        return -found.adjoint.in_q, found.doubts | {KINK} if is_kink else found.doubts
+
+    def is_curved(self) -> bool:
+        """Whether any term is, here. The prox of one that is not has a projection for Jacobian."""
+        problem, rng = self._problem, np.random.default_rng(0)
+        if largest(problem.bend(rng.normal(size=self.x.size))) or problem.h.base.ridge.any():
+            return True
+        J = Jacobian.at(problem.h, self._pair, self.steps * FIRMNESS)
+        excess = J.diagonal * (1.0 - J.diagonal)
+        for index, part in J.parts:
+            once = part.apply(rng.normal(size=index.size))
+            excess[index] = once - part.apply(once)
+        return largest(excess) > _STRAIGHT
 
     def _adjoint(self, dx: Vector, dy: Vector, moves: Vector) -> Adjoint:
         rows = self._rows * self._within
