@@ -12,12 +12,14 @@ cdef struct PerEntry:
 
 
 cdef class Function:
-    cdef readonly Int size, groups, width
-    cdef readonly Bool is_indicator, has_derivatives, is_spectral
+    cdef readonly Int size, groups, width, congruent_order
+    cdef readonly Bool is_indicator, has_derivatives, is_spectral, is_epigraph
+    cdef readonly double strong_convexity
     # Whether a call on a few groups costs only their arithmetic.
     cdef readonly Bool by_group
     cdef readonly object oracle
     cdef list arrays
+    cdef int domains  # 1 if the domain is everything, 2 if not, and 0 until that is asked
 
     cdef int prox(self, In v, In step, Int stride, double* out) except -1 nogil
     cdef double value(self, In v) except? -1 nogil
@@ -28,6 +30,7 @@ cdef class Function:
         self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
     ) except -1 nogil
     cdef int project(self, Int first, Int count, In v, double* out) except -1 nogil
+    cdef int has_domain(self) except -1 nogil
 
     # As the oracle's methods. They return 0 in place of None, and else 1.
     cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil
@@ -57,6 +60,10 @@ cdef class Groupwise(Native):
 
 
 cdef Flat flat(object v, Int size)
+
+# An iterative prox that runs out of steps says so. The count is that of the calling thread.
+cpdef void leave_prox_unfinished() noexcept nogil
+cpdef Int unfinished_proxes() noexcept nogil
 
 
 cdef inline double* address(Flat v) noexcept nogil:

@@ -11,7 +11,26 @@ from libc.stdlib cimport free
 from iadmm_backends.core.buffers cimport copied, store
 from iadmm_backends.core.views cimport EPSILON
 
+cdef extern from *:
+    """
+    #ifdef _MSC_VER
+    static __declspec(thread) Py_ssize_t unfinished;
+    #else
+    static _Thread_local Py_ssize_t unfinished;
+    #endif
+    """
+    Int unfinished
+
 cdef double ONE = 1.0
+
+
+cpdef void leave_prox_unfinished() noexcept nogil:
+    global unfinished
+    unfinished += 1
+
+
+cpdef Int unfinished_proxes() noexcept nogil:
+    return unfinished
 
 
 cdef class Function:
@@ -22,6 +41,8 @@ cdef class Function:
         self.size, self.groups, self.width = oracle.size, oracle.groups, oracle.width
         self.is_indicator, self.has_derivatives = oracle.is_indicator, oracle.has_derivatives
         self.is_spectral = oracle.decomposition_seconds > 0
+        self.strong_convexity = oracle.strong_convexity
+        self.congruent_order = oracle.congruent_order
 
     cdef int prox(self, In v, In step, Int stride, double* out) except -1 nogil:
         """Entry `i` has the step `step[i * stride]`, for a stride of 0 or 1."""
@@ -56,6 +77,8 @@ cdef class Function:
         self, Int first, Int count, In v, In step, Int stride, In p, double* out
     ) except -1:
         cdef Int size = count * self.width
+        if self.is_indicator:  # a move along the normal leaves a projection as it is
+            return fill(out, size, 0.0)
         argument, point = copied(v, size), copied(p, size)
         steps = copied(step, size) if stride else step[0]
         J = self.part(first, count).jacobian(argument, steps, point)
@@ -70,6 +93,12 @@ cdef class Function:
                 return 1 + store(domain.prox(copied(v, size), 1.0), out, size)
         assign(out, v, size)
         return 0
+
+    cdef int has_domain(self) except -1 nogil:
+        if self.domains == 0:
+            with gil:
+                self.domains = 1 + (self.is_indicator or self.oracle.domain() is not None)
+        return self.domains - 1
 
     cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil:
         """`second` may be NULL."""
@@ -211,6 +240,12 @@ cdef class Native(Function):
         else:
             assign(out, v, count * self.width)
         return self.is_indicator
+
+    cdef int has_domain(self) except -1 nogil:
+        return self.project(0, 0, NULL, NULL)
+
+    cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil:
+        raise NotImplementedError
 
     cdef int witness(self, In s, In near, double* out) except -1 nogil:
         return 0

@@ -66,6 +66,12 @@ cdef class PiecewiseFunction(Native):
             out[i] = clipped(self.table, first + i, v[i])
         return 1
 
+    cdef int has_domain(self) except -1 nogil:
+        for i in range(self.size):
+            if is_bounded(self.table, i):
+                return True
+        return False
+
     cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil:
         for i in range(self.size):
             gradient[i] = self.table[RIDGE, i] * (v[i] - self.table[KINK, i]) + self.table[LEFT, i]
@@ -157,6 +163,12 @@ cdef class SeparableFunction(Native):
     cdef int project(self, Int first, Int count, In v, double* out) except -1 nogil:
         self.base.project(0, self.size, v, out)
         return by_parts(self, PROJECT, v, NULL, 0, out, NULL)
+
+    cdef int has_domain(self) except -1 nogil:
+        for part in self.parts[: self.count]:
+            if (<Function> part.function).has_domain():
+                return True
+        return self.uses_base and self.base.has_domain()
 
     cdef int nearest_finite(self, In v, double* out) except -1 nogil:
         self.base.project(0, self.size, v, out)
@@ -345,6 +357,9 @@ cdef class TransformedFunction(Native):
         finally:
             free(work)
         return has_domain
+
+    cdef int has_domain(self) except -1 nogil:
+        return self.inner.has_domain()
 
     cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil:
         cdef double* work = allocate(self.size)

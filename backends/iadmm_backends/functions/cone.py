@@ -1,4 +1,4 @@
-"""The projection of `(x, t)` on the second-order cone `slope |x| <= t`, for many at once."""
+"""The Jacobian of the projection of `(x, t)` on the second-order cone `slope |x| <= t`."""
 
 from __future__ import annotations
 
@@ -7,19 +7,13 @@ import numpy as np
 from iadmm_backends.core.arrays import Matrix, Vector
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions import group_proxes
-from iadmm_backends.functions.norm2 import lengths
-
-
-def cone_factors(x: Matrix, t: Vector, slope: Vector) -> Vector:
-    """What the projection multiplies each row of `x` by."""
-    return group_proxes.cone_factors(lengths(x), t, slope)
+from iadmm_backends.functions.norm_proxes import cone_factors, lengths
 
 
 def cone_jacobian(x: Matrix, t: Vector, slope: Vector, sign: Vector) -> Structured:
     """The Jacobian in `(x, sign * t)`: 1 along the cone's ray, and 0 along its normal."""
     length = lengths(x)
-    kept = group_proxes.cone_factors(length, t, slope)
+    kept = cone_factors(length, t, slope)
     on_side = (kept > 0) & (slope * length > t)
     unit = x / np.where(on_side, length, np.inf)[:, None]
     size = np.hypot(1.0, slope)

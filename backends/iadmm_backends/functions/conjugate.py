@@ -13,7 +13,7 @@ import numpy as np
 from iadmm_backends.core.arrays import Index, PerEntry, Vector
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.functions.balls import origin
-from iadmm_backends.functions.norm2 import lengths
+from iadmm_backends.functions.norm_proxes import lengths
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.regrouped import Regrouped

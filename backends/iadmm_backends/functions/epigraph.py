@@ -6,7 +6,6 @@ nearest point of the domain is already low enough, it is that point, and `s = 0`
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -17,13 +16,14 @@ from iadmm_backends.core.arrays import EPSILON, Index, Matrix, PerEntry, Vector,
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.joined import joined, less
-from iadmm_backends.functions.cone import cone_factors, cone_jacobian
-from iadmm_backends.functions.epigraph_search import entries_of, part_of, per_entry, search
-from iadmm_backends.functions.norm2 import Norm2, lengths
-from iadmm_backends.functions.oracle import Oracle, Transformed
+from iadmm_backends.functions.cone import cone_jacobian
+from iadmm_backends.functions.epigraph_search import EpigraphFunction
+from iadmm_backends.functions.norm2 import Norm2
+from iadmm_backends.functions.norm_proxes import lengths
+from iadmm_backends.functions.oracle import Compiled, Oracle, Transformed
 
 
-class Epigraph(Oracle):
+class Epigraph(Compiled):
     """In full, `inner(v) <= sign * t + offset`, with a sign and an offset for each group."""
 
     is_indicator = True
@@ -54,47 +54,21 @@ class Epigraph(Oracle):
         rows = self.rows(v)
         return rows[:, :-1].copy(), self.sign * rows[:, -1] + self.offset
 
-    def values(self, v: Vector) -> Vector:
-        x, level = self._parts(v)
-        rounding = (64 + self.width) * EPSILON * (np.abs(level) + np.abs(self.offset))
-        return np.where(self.inner.values(x.ravel()) <= level + rounding, 0.0, math.inf)
+    def compile(self) -> EpigraphFunction:
+        return EpigraphFunction(self)
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        x, level = self._parts(v)
-        result = self.rows(v).copy()
-        if self._cone:
-            slope, apex = self._cone
-            centred = x - apex
-            kept = cone_factors(centred, level, slope)[:, None]
-            x = np.where(kept < 1.0, apex + kept * centred, x)
-            heights = self.inner.values(x.ravel())
-            outside = (kept[:, 0] < 1.0) | (heights > level)
-            result[:, :-1] = x
-            np.copyto(result[:, -1], self.sign * (heights - self.offset) + 0.0, where=outside)
-            return result.ravel()
-
-        domain, roots = self._inner_domain, np.zeros(self.groups)
-        nearest = domain.prox(x.ravel(), 1.0).reshape(x.shape) if domain else x
-        result[:, :-1] = nearest
         with np.errstate(all="ignore"):  # trial steps may be extreme
-            values = self.inner.values(nearest.ravel())
-            above = np.flatnonzero(values > level)
-            if above.size:
-                at = above if above.size < self.groups else slice(None)
-                roots[at], result[at, :-1], heights = search(
-                    part_of(self.inner, above), x[at], level[at], nearest[at], values[at]
-                )
-                result[at, -1] = self.sign[at] * (heights - self.offset[at]) + 0.0
-        self._last = (v.copy(), roots)
-        return result.ravel()
+            p, roots = self.compile().projection_and_roots(v)
+        self._last = None if self._cone else (v.copy(), roots)
+        return p
 
     def _roots(self, v: Vector) -> Vector:
         last = self._last
         if last and np.array_equal(last[0], v, equal_nan=True):
             return last[1]
-        private = Epigraph(self.inner, self.sign, self.offset)  # no other thread writes to this
-        private.prox(v, 1.0)
-        return private._roots(v)
+        with np.errstate(all="ignore"):
+            return self.compile().projection_and_roots(v)[1]
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         """`[[J, 0], [0, 1]] - a a' / (1 + g'Jg)`, with `g = (v - p) / s` and `a = (J g, -1)`."""
@@ -155,6 +129,20 @@ class Epigraph(Oracle):
         if isinstance(value, np.ndarray) and value.ndim:
             return self.rows(value)[:, :-1].flatten(), self.rows(value)[:, -1]
         return value, value
+
+
+def entries_of(groups: Index, width: int) -> Index:
+    """The entries of some groups, in order."""
+    return groups if width == 1 else (groups[:, None] * width + np.arange(width)).ravel()
+
+
+def part_of(oracle: Oracle, groups: Index) -> Oracle:
+    """The oracle of some groups, given in increasing order."""
+    return oracle if groups.size == oracle.groups else oracle.take(entries_of(groups, oracle.width))
+
+
+def per_entry(steps: Vector, width: int) -> PerEntry:
+    return float(steps[0]) if steps.size == 1 else steps.repeat(width)
 
 
 def _normals(J: Curvature, moves: Matrix, signed_roots: Vector) -> Matrix:

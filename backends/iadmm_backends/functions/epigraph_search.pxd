@@ -1,10 +1,18 @@
-from iadmm_backends.core.views cimport Int, Out2, View, View2
+cimport cython
 
-cdef Int STEP, LEVEL, LOW, HIGH, LAST_STEP, LAST_VALUE, RESERVE, STRAIGHT, SHRINK, HEIGHT, DONE
-cdef Int MOST_TURNS
-cdef double LEAST_STEP
+from iadmm_backends.core.function cimport Function, In, Native, PerEntry
+from iadmm_backends.core.views cimport Bool, Int
 
-cpdef Int _advance(
-    Out2 state, View2 v, View2 nearest, View2 p, View2 drift, View values, Int turn
-) noexcept nogil
-cdef double _model_step(double excess, double rate, double back, double rise) noexcept nogil
+
+@cython.final
+cdef class EpigraphFunction(Native):
+    cdef readonly Function inner
+    cdef In sign, offset
+    cdef Bool is_cone
+    cdef PerEntry weight, stretch, shift  # of the norm, for a second-order cone
+
+    cdef void arguments(self, Int count, In v, double* out) noexcept nogil
+    cdef int projection(
+        self, Int first, Int count, In v, In sign, double* out, double* roots
+    ) except -1 nogil
+    cdef int holds(self, Int first, Int count, In v, In sign, double* out) except -1 nogil

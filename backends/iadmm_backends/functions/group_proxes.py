@@ -6,8 +6,6 @@ import cython
 import numpy as np
 from cython.cimports.iadmm_backends.core.views import (
     EPSILON,
-    Bool,
-    Int,
     Out,
     Out2,
     Real,
@@ -22,77 +20,6 @@ _LEAST_LOG = -690.0  # of `t`, relative to the point: below it, `t` is as good a
 _MOST_TURNS = 100
 _LOG_RANGE = 700.0  # no ratio has a larger logarithm
 _TINY = 1e-300
-
-
-@cython.locals(total=Real)
-def lengths(rows: View2) -> Vector:
-    """The Euclidean norm of each row, even where its square is out of range."""
-    groups, width = rows.shape[0], rows.shape[1]
-    result: Out = np.empty(groups)
-    for k in range(groups):
-        total, unit = 0.0, 1.0
-        for i in range(width):
-            total += rows[k, i] * rows[k, i]
-        if total < 1e-280 or total > 1e280:
-            total, unit = 0.0, 2.0**-600 if total < 1.0 else 2.0**600
-            for i in range(width):
-                entry = rows[k, i] / unit
-                total += entry * entry
-        result[k] = unit * sqrt(total)
-    return result.base
-
-
-def shrink(rows: View2, length: View, steps: View) -> Matrix:
-    result: Out2 = np.empty((rows.shape[0], rows.shape[1]))
-    for k in range(rows.shape[0]):
-        kept = 0.0 if length[k] <= steps[k] else (length[k] - steps[k]) / length[k]
-        for i in range(rows.shape[1]):
-            result[k, i] = kept * rows[k, i] + 0.0  # no negative zeros
-    return result.base
-
-
-@cython.locals(top=Real, mass=Real, level=Real)
-def lowered(rows: View2, totals: View, only_down: Bool) -> Matrix:
-    """`max(row - level, 0)` with the given sum, by Newton's method on the level."""
-    groups, width = rows.shape[0], rows.shape[1]
-    result: Out2 = np.empty((groups, width))
-    count: Int
-    for k in range(groups):
-        top, mass = -INFINITY, 0.0
-        for i in range(width):
-            top, mass = max(top, rows[k, i]), mass + rows[k, i]
-        if only_down and mass <= totals[k]:
-            for i in range(width):
-                result[k, i] = rows[k, i]
-            continue
-        # Measured from the top entry, a small total survives beside huge entries.
-        level, before = -totals[k], width + 1
-        while True:
-            mass, count = 0.0, 0
-            for i in range(width):
-                above = max(rows[k, i] - top - level, 0.0)
-                result[k, i] = above
-                mass += above
-                count += above > 0.0
-            if count == 0 or count >= before:
-                break
-            level, before = level + (mass - totals[k]) / count, count
-        if mass > 0.0:
-            for i in range(width):
-                result[k, i] = result[k, i] / mass * totals[k]
-    return result.base
-
-
-def cone_factors(length: View, t: View, slope: View) -> Vector:
-    result: Out = np.empty(len(t))
-    for k in range(len(t)):
-        if slope[k] * length[k] <= t[k]:
-            result[k] = 1.0
-        elif length[k] <= -slope[k] * t[k]:
-            result[k] = 0.0
-        else:
-            result[k] = min((1.0 + slope[k] * t[k] / length[k]) / (1.0 + slope[k] * slope[k]), 1.0)
-    return result.base
 
 
 def denominators(length: View, y: View, steps: View) -> Vector:

@@ -7,22 +7,17 @@ import numpy as np
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.cones.second_order import second_order
-from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
+from iadmm_backends.core.arrays import PerEntry, Vector
+from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions import group_proxes
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions.norm_proxes import Norm2Function, lengths
+from iadmm_backends.functions.oracle import Compiled, Oracle
 
 
-class Norm2(Oracle):
-    def values(self, v: Vector) -> Vector:
-        return lengths(self.rows(v))
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        rows = self.rows(np.asarray(v, float))
-        return group_proxes.shrink(
-            rows, lengths(rows), spread(self.per_group(step), self.groups)
-        ).ravel()
+class Norm2(Compiled):
+    def compile(self) -> Function:
+        return Norm2Function(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         rows, steps = self.rows(v), self.per_group(step)
@@ -34,16 +29,5 @@ class Norm2(Oracle):
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         second_order(form, level.affine(form.magnitude(v, self.width)), v)
 
-    def infima(self) -> float:
-        return 0.0
-
     def recession(self) -> Oracle:
         return self
-
-    def dual_norms(self, s: Vector) -> Vector:
-        return self.values(s)
-
-
-def lengths(rows: Matrix) -> Vector:
-    """The Euclidean norm of each row."""
-    return group_proxes.lengths(np.asarray(rows, float))

@@ -164,6 +164,9 @@ class Compiled(Oracle):
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         return self.compile().prox_of(v, step)
 
+    def derivatives(self, v: Vector) -> tuple[PerEntry, PerEntry]:
+        return self.compile().derivatives_of(v)
+
     def witness(self, s: Vector, near: Vector) -> Vector | None:
         return self.compile().witness_of(s, near)
 

@@ -132,6 +132,11 @@ class Piecewise(Compiled):
         """Which entries are exactly on a kink or a bound."""
         return table_loops.pins(self.table, v)
 
+    def growth_rates(self) -> Vector:
+        """How fast each entry's function grows from its kink at least, where the bounds allow."""
+        upwards = np.where(self.upper > self.kink, self.right, math.inf)
+        return np.minimum(upwards, np.where(self.lower < self.kink, -self.left, math.inf))
+
     def clip(self, v: Vector) -> Vector:
         return np.minimum(np.maximum(v, self.lower), self.upper)
 

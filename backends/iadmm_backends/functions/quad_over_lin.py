@@ -17,7 +17,7 @@ from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import group_proxes
-from iadmm_backends.functions.norm2 import lengths
+from iadmm_backends.functions.norm_proxes import lengths
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box
 

@@ -19,8 +19,7 @@ from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.frames import EigenFrame, Frame, SingularFrame, finite
 from iadmm_backends.curvature.spectral import SpectralCurvature
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions.epigraph import Epigraph
-from iadmm_backends.functions.epigraph_search import entries_of
+from iadmm_backends.functions.epigraph import Epigraph, entries_of
 from iadmm_backends.functions.oracle import Oracle
 
 WRITTEN_OUT_UP_TO = 40

@@ -21,7 +21,8 @@ from iadmm_backends.core.arrays import (
     spread,
 )
 from iadmm_backends.curvature.curvature import Curvature
-from iadmm_backends.functions.norm2 import Norm2, lengths
+from iadmm_backends.functions.norm2 import Norm2
+from iadmm_backends.functions.norm_proxes import lengths
 from iadmm_backends.functions.oracle import Oracle, Transformed
 from iadmm_backends.functions.piecewise import Piecewise
 

@@ -17,8 +17,8 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.point import SAME_SLOPE, Pair, derived_pair, group_largest
-from iadmm_backends.problem.yardstick import ROUNDING
+from iadmm_backends.problem.point import Pair, derived_pair, group_largest
+from iadmm_backends.problem.yardstick import ROUNDING, SAME_SUBGRADIENT
 
 EXACT = 256 * EPSILON
 """Of a sum's terms: what may be left of it. The user's own arithmetic has rounded the data too."""
@@ -99,9 +99,9 @@ def _normal(function: Separable, direction: Vector, near: Vector) -> tuple[Vecto
         reach = group_largest(oracle, normal[index]).dot(
             np.abs(point[index]) * (normal[index] != 0)
         )
-        doubt += reach * SAME_SLOPE * (1.0 if _is_bounded(oracle) else _SAFETY)
+        doubt += reach * SAME_SUBGRADIENT * (1.0 if _is_bounded(oracle) else _SAFETY)
         # A cone's apex is a witness of no size, yet the normal's error counts where the points are.
-        doubt += SAME_SLOPE * np.abs(normal[index]).dot(np.abs(near[index]))
+        doubt += SAME_SUBGRADIENT * np.abs(normal[index]).dot(np.abs(near[index]))
         doubt += _unseen_gain(oracle, point[index], normal[index])
     return normal, normal * point, doubt
 

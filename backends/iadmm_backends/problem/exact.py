@@ -21,9 +21,8 @@ from cython.cimports.libc.math import INFINITY, sqrt
 from iadmm_backends.core.arrays import Matrix, Vector
 from iadmm_backends.operators.by_columns import ByColumns
 from iadmm_backends.operators.coarse import NO_COARSE, Coarse
-from iadmm_backends.problem.columns import BALANCED
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.yardstick import ROUNDING
+from iadmm_backends.problem.yardstick import BALANCED, ROUNDING
 
 _SHARPER = 1e-4  # than the tolerance, for the rows: ten times what Newton steps are held to
 _OF_QUADRATIC = 1e-3  # on the rounding within `x'Px`, of which the judge bears that much more

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector, largest, row_maxima, row_sums, scattered
-from iadmm_backends.functions.norm2 import lengths
+from iadmm_backends.functions.norm_proxes import lengths
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point, group_largest

@@ -19,10 +19,11 @@ from iadmm_backends.core.line_search import expanding_search
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.choice import any_system
 from iadmm_backends.operators.convert import compact
+from iadmm_backends.problem import subgradients
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.envelope import Envelope, Side
 from iadmm_backends.problem.newton_system import has_implicit_jacobians, implicit_system
-from iadmm_backends.problem.point import Point, derived_pair, exact_pair, fenchel_gaps
+from iadmm_backends.problem.point import Point, derived_pair, exact_pair
 from iadmm_backends.problem.yardstick import ROUNDING
 
 _DAMPING = 1e-10  # keeps the factor definite; conjugate directions make up for it
@@ -120,7 +121,7 @@ class _Term(Envelope):
             pair = derived_pair(oracle, z[index], slope[index], search=True)
             witness[index], slope[index] = pair
             lengths = np.linalg.norm(oracle.rows(z[index] - pair.witness), axis=1)
-            gaps = fenchel_gaps(oracle, z[index], oracle.values(z[index]), pair)
+            gaps = subgradients.gaps(oracle.compile(), z[index], *pair)
             distances[index] = (lengths * np.isfinite(gaps)).repeat(oracle.width)
             sizes = np.linalg.norm(oracle.rows(pair.slope), axis=1)
             rooms[index] = sizes.repeat(oracle.width)

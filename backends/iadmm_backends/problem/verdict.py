@@ -11,11 +11,10 @@ import numpy as np
 from iadmm_backends.core.arrays import Index, Vector, largest
 from iadmm_backends.problem import repair
 from iadmm_backends.problem.certificates import EXACT
-from iadmm_backends.problem.columns import BALANCED, growth_rates
 from iadmm_backends.problem.judge import Assessment, Judge
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.repair import MayFactor
-from iadmm_backends.problem.yardstick import NEGLIGIBLE, SLIGHT
+from iadmm_backends.problem.yardstick import BALANCED, NEGLIGIBLE, SLIGHT
 
 _PROMISING = 1e-3  # the figures up to which a repair may turn a point into an answer
 _MOST_OF = 0.5  # of the columns: a repair of more of them saves too little
@@ -98,7 +97,7 @@ def _lift_slope(judge: Judge, verdict: Verdict, may_factor: MayFactor) -> None:
     point, enough = claimed.point, tol * claimed.gap_scale
     uncovered = judge.yardstick.moduli + problem.r.moduli <= NEGLIGIBLE
     if judge.lowest > -math.inf:
-        uncovered &= growth_rates(problem.r) <= NEGLIGIBLE
+        uncovered &= problem.r.base.growth_rates() <= NEGLIGIBLE
     firm = _is_pinned(judge, point) & (np.abs(point.w) > _FIRM * largest(point.y))
     for columns in _narrow_then_all(uncovered & ~firm, uncovered):
         repaired = repair.balanced(problem, point, columns, enough, may_factor)

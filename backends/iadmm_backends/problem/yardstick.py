@@ -14,6 +14,10 @@ FAR = 1e3
 """In equilibrated units: over a longer way, a slope as small as rounding may add up."""
 SLIGHT = 1e-3
 """In the user's units: a violation that rounding may excuse, however large the point."""
+BALANCED = 1e-12
+"""Of a column's terms: a smaller dual residual hides nothing that the data could express."""
+SAME_SUBGRADIENT = 1e-13
+"""Two subgradients are the same when they differ by this share of their group's largest entry."""
 NEGLIGIBLE = 1e-7
 """A modulus or a weight, in equilibrated units. A smaller one would freeze IADMM's penalty, and
 gives a bound on the gap that rounding cannot meet."""

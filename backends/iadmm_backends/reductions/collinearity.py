@@ -13,7 +13,6 @@ import scipy.linalg
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector, scattered
 from iadmm_backends.operators.operator import Operator
-from iadmm_backends.problem.columns import growth_rates
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.reductions.basis import DEPENDENT
 
@@ -37,7 +36,9 @@ def unrestrained(problem: Composite, w: Vector, force: float) -> Index:
     r, weak = problem.r, _HIDES_A_SLOPE * force
     loose = r.in_base & (np.abs(w) <= weak) & (problem.ridge + r.moduli <= _HIDES_A_SLOPE**2)
     if np.count_nonzero(loose) > 1:
-        loose &= (growth_rates(r) <= weak) & (r.base.upper - r.base.lower > 1 / _HIDES_A_SLOPE)
+        loose &= (r.base.growth_rates() <= weak) & (
+            r.base.upper - r.base.lower > 1 / _HIDES_A_SLOPE
+        )
         if problem.P and problem.P.explicit:
             loose &= problem.P.diagonal_entries() == 0
     return np.flatnonzero(loose)

@@ -23,7 +23,6 @@ from iadmm_backends.problem.interior import Interior
 from iadmm_backends.problem.judge import Assessment, Judge
 from iadmm_backends.problem.point import Point, exact_pair
 from iadmm_backends.problem.polish import polished_conflict, polished_ray
-from iadmm_backends.problem.rows import Rows
 from iadmm_backends.problem.yardstick import FAR, NEGLIGIBLE, Yardstick
 from iadmm_backends.reductions.reduction import Experience
 from iadmm_backends.run.goal import Question
@@ -75,8 +74,8 @@ class Diagnosis:
         if self.feasible is None and not self.conflict:
             x = self.problem.r.nearest_finite(point.x)
             tol = min(self.judge.tol, _LOOSEST)
-            rows = Rows.without_multipliers(self.problem, self.judge.yardstick, x)
-            if rows.violation <= _FEASIBLE * tol and rows.plain_violation() <= tol:
+            _, relative, plain = self.judge.check.value_and_violations(x)
+            if relative <= _FEASIBLE * tol and plain <= tol:
                 self.feasible = x
             elif may_prove:
                 self.conflict = polished_conflict(self.problem, point)

@@ -17,7 +17,6 @@ from iadmm_backends.problem.certificates import Infeasible, Unbounded
 from iadmm_backends.problem.judge import Assessment, Judge
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.results import Cause
-from iadmm_backends.problem.runaway import runaway, value_and_violation
 from iadmm_backends.problem.verdict import Verdict, verdict_on
 from iadmm_backends.reductions.dependent_rows import reconciled
 from iadmm_backends.reductions.reduction import Experience
@@ -208,7 +207,7 @@ class Search:
 
     def _merit(self, x: Vector) -> tuple[float, float]:
         """Lower is better: by the violation, and among nearly feasible points by the objective."""
-        value, violation = value_and_violation(self.judge.problem, self.judge.yardstick, x)
+        value, violation, _ = self.judge.check.value_and_violations(x)
         if not value + violation < math.inf:
             return math.inf, math.inf
         return violation if violation > _NEARLY_FEASIBLE else 0.0, value
@@ -225,8 +224,7 @@ class Search:
         return Outcome(found, found.point, True, runaway=direction)
 
     def _runaway(self, found: Assessment, move: Vector | None = None) -> Vector | None:
-        judge = self.judge
-        return runaway(judge.problem, judge.yardstick, judge.tol, found.point.x, move)
+        return self.judge.runaway(found.point.x, move)
 
     def _best_seen(self, start: Point) -> Outcome:
         judge, problem = self.judge, self.judge.problem
