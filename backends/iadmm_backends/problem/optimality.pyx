@@ -183,7 +183,7 @@ cdef double beyond_rounding(
         for k in range(0 if (<Function> part.function).is_indicator else part.size):
             i = entry(&part, k)
             own += abs(rows.y[i]) * (rows.terms[i] + abs(p.b[i]))
-    noise, own = EPSILON * noise, EPSILON * own + 0.0 * noise
+    noise, own = EPSILON * noise, EPSILON * own if noise == noise else noise
     if above_bound <= 4 * own and gap <= 4 * own:
         return 0.0  # at its lower bound but for rounding, where no relative figure applies
     cdef double excused = min(2 * noise, EXCUSED_NOISE * p.tol * scale, gap)
