@@ -32,6 +32,8 @@ cdef double ESTIMATED = 10.0, INSIDE_A_CURVE = 100.0  # the margins of the sharp
 cdef double EXCUSED_NOISE = 20.0  # in tolerances: how much of a gap rounding can excuse
 cdef double NEAR_ORIGIN = 100.0  # user's units, up to which a variable's size may loosen the gap
 cdef double[3] REACHES = [1.0, 10.0, 1e3]  # times the size of the point
+cdef double FADED = 1e-150  # only an exponential tail takes such a value so soon
+cdef Int BISECTIONS = 12
 cdef double NUDGE = 1e-3  # of an argument: enough to double a function that is near its minimiser
 
 
@@ -278,11 +280,14 @@ cdef int falls_far_out(Checked p, In x, In direction) except -1 nogil:
         least = min(least, p.moduli[j])
     if p.r.count + p.h.count == 0 or least > 0 or not 0 < length < INFINITY:
         return False
-    value, violation, _ = value_and_violations(p, x)
-    level, allowed = value - ROUNDING * abs(value), max(violation, p.tol)
-    cdef double stride = max(largest(x, p.n), 1.0) / length
-    cdef double* beyond = allocate(p.n)
+    cdef double* beyond = allocate(2 * p.n)
     try:
+        value, violation, _ = value_and_violations(p, x)
+        if value == 0 and before_underflow(p, x, beyond + p.n):
+            x = beyond + p.n
+            value, violation, _ = value_and_violations(p, x)
+        level, allowed = value - ROUNDING * abs(value), max(violation, p.tol)
+        stride = max(largest(x, p.n), 1.0) / length
         for reach in REACHES:
             for j in range(p.n):
                 beyond[j] = x[j] + reach * (direction[j] * stride)
@@ -292,6 +297,20 @@ cdef int falls_far_out(Checked p, In x, In direction) except -1 nogil:
     finally:
         free(beyond)
     return True
+
+
+cdef int before_underflow(Checked p, In x, double* out) except -1 nogil:
+    """Whether it finds a point on the way to `x` where the objective is about to underflow."""
+    cdef double near = 0.0, far = 1.0, share, value
+    for _ in range(BISECTIONS):
+        share = 0.5 * (near + far)
+        for j in range(p.n):
+            out[j] = share * x[j]
+        value = value_and_violations(p, out)[0]
+        if 0 < value < FADED:
+            return True
+        near, far = (near, share) if value == 0 else (share, far)
+    return False
 
 
 cdef (double, double, double) value_and_violations(Checked p, In x) except * nogil:
