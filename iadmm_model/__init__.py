@@ -23,6 +23,7 @@ from iadmm_model.atoms.eigenvalues import (
 )
 from iadmm_model.atoms.entr import entr
 from iadmm_model.atoms.exp import exp
+from iadmm_model.atoms.finite_set import FiniteSet
 from iadmm_model.atoms.geo_mean import geo_mean, inv_prod
 from iadmm_model.atoms.group_norm import group_norm
 from iadmm_model.atoms.hinge import hinge
@@ -131,6 +132,7 @@ __all__ = [
     "DerivativeWarning",
     "ExpCone",
     "Expression",
+    "FiniteSet",
     "LimitWarning",
     "Maximize",
     "Minimize",

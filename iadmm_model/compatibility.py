@@ -30,9 +30,6 @@ _SOLVERS = (
     "QPALM SCIP SCIPY SCS SDPA UNO XPRESS"
 )
 _STATUSES = "OPTIMAL_INACCURATE INFEASIBLE_INACCURATE UNBOUNDED_INACCURATE SOLVER_ERROR"
-_LACKING = {
-    "integer variables": "FiniteSet",
-}
 
 
 def options_from(keywords: dict[str, Any], other_solver: bool) -> Options:
@@ -66,7 +63,4 @@ def attribute(name: str) -> str:
         return name.partition("_")[0]
     if name in _STATUSES.split():
         return name.lower()
-    for feature, names in _LACKING.items():
-        if name in names.split():
-            raise AttributeError(f"{name} is not supported: iadmm_model has no {feature}")
     raise AttributeError(f"module 'iadmm_model' has no attribute {name!r}")

@@ -13,6 +13,7 @@ import numpy as np
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import OPTIMAL, USER_LIMIT
 from iadmm_model import compatibility
+from iadmm_model.atoms.finite_set import FiniteSet
 from iadmm_model.derivatives.covariance import covariance
 from iadmm_model.derivatives.solution import Derivative, checked
 from iadmm_model.errors import (
@@ -30,6 +31,9 @@ from iadmm_model.expressions.leaves import Parameter, Variable
 from iadmm_model.expressions.objective import Objective
 from iadmm_model.expressions.traits import FIXED, OWNED, UNLABELLED
 from iadmm_model.expressions.traversal import postorder
+from iadmm_model.integers.account import search_section
+from iadmm_model.integers.mixed import discrete_of
+from iadmm_model.integers.run import IntegerRun
 from iadmm_model.introspection import SizeMetrics, is_polyhedron
 from iadmm_model.labels.links import Links, Values
 from iadmm_model.labels.passing import by_position
@@ -44,7 +48,7 @@ from iadmm_model.messages.bad_data import bad_data_error
 from iadmm_model.messages.dcp import require_dcp
 from iadmm_model.notices import warn
 from iadmm_model.passes.pipeline import Rewritten
-from iadmm_model.progress import Progress
+from iadmm_model.progress import Progress, SearchProgress
 from iadmm_model.solving import Run
 from iadmm_model.stats import SolverStats
 from iadmm_model.support import Supports
@@ -55,6 +59,7 @@ class Problem:
 
     _derivative: Derivative | None = None
     _links: Links | None = None
+    _has_integers = False
     _labels: Values | None = None
     """Those of the Parameters' values that were last found to agree with the rest."""
     _workers: list[Worker] | None = None
@@ -98,7 +103,9 @@ class Problem:
         return is_plain and self._objective.expr.is_qpwa()
 
     def is_mixed_integer(self) -> bool:
-        return False
+        """Whether it has an integer or a boolean variable, or a `FiniteSet`."""
+        has_sets = any(isinstance(c, FiniteSet) for c in self._constraints)
+        return has_sets or any(x.discrete for x in self.variables())
 
     @property
     def size_metrics(self) -> SizeMetrics:
@@ -178,6 +185,7 @@ class Problem:
                     model = Model(rewritten.objective.expr, rewritten.constraints, tol)
             except BadData as error:
                 raise bad_data_error(error.args[0], rewritten.constraints) from None
+            self._has_integers = any(map(discrete_of, model.lowering.unknowns))
         self._model = model
         values = {p: p.value_labels for p in model.lowering.forms.parameters if p.value_labels}
         self._labels = self._check_labels([values])
@@ -203,7 +211,8 @@ class Problem:
             route: "auto", "primal" or "dual". The dual needs a smooth loss, or it is an error.
             tol: the relative gap and residuals that count as optimal; 1e-6.
             max_iter, time_limit: stop with "user_limit", a warning and the best point so far.
-            callback: called with each step; a true result stops the solve.
+                With integers, `max_iter` counts the nodes of branch and bound.
+            callback: called with each step, or each node; a true result stops the solve.
             penalty: "adaptive", "fixed", "accelerated" or "heuristic".
             beta0: the first penalty.
             restarts: False leaves the adaptive rule as in the paper, with no jumps.
@@ -303,6 +312,8 @@ class Problem:
         """
         if not isinstance(expression, Expression):
             raise TypeError(f"covariance needs a variable or an expression, not {expression!r}")
+        if self.is_mixed_integer():
+            raise UnsupportedError("a model with integers has no multipliers, and so no covariance")
         if self.status is None or self.solver_stats is None:
             raise ValueError("covariance() needs a solution, and this model has not been solved")
         if self.status != OPTIMAL:
@@ -339,12 +350,25 @@ class Problem:
     ) -> tuple[float, str]:
         """The objective, and what the user should be told of the outcome. It does not warn."""
         started = time.perf_counter()
-        model, progress = self._lowered(options.tol), None
+        model = self._lowered(options.tol)
+        if self._has_integers and differentiated is not None:
+            raise UnsupportedError(
+                "a model with integers has no derivatives, since its solution jumps; put "
+                "Parameters with the values that were found in place of the integers"
+            )
+        progress: Progress | SearchProgress | None = None
         if verbose:
-            progress = Progress(model, options)
+            if self._has_integers:
+                progress = SearchProgress(self._explained(model, options).summary(), options)
+            else:
+                progress = Progress(model, options)
             options = replace(options, callback=progress.step)
         setup_time = time.perf_counter() - started
-        run = Run(model, options, warm_start)
+        run = (
+            IntegerRun(model, options, warm_start, self._rewritten.restore)
+            if self._has_integers
+            else Run(model, options, warm_start)
+        )
         if run.status == OPTIMAL:
             require_global_optimum(model, run.shares, options.tol)
         stats = run.stats(self._rewritten.constraints, setup_time)
@@ -360,6 +384,8 @@ class Problem:
             self._derivative = Derivative(model, run.shares, differentiated)
         if progress:
             progress.close(run.status, value, stats)
+        if run.is_interrupted:
+            raise KeyboardInterrupt
         return value, stats.message
 
     def support(self, term: Expression) -> Any:
@@ -369,14 +395,19 @@ class Problem:
         if self.status not in (OPTIMAL, USER_LIMIT):
             outcome = "has not been solved" if self.status is None else f"is {self.status}"
             raise ValueError(f"support needs a solution, and this model {outcome}")
+        if self.value in (np.inf, -np.inf) and self._has_integers:
+            raise ValueError("support needs a solution, and the search has found none")
         if not self._sides:
             raise ValueError("a copy of a model must be solved again before it has a support")
         return Supports(self._nodes(), self._sides).of(term)
 
     def explain(self, **keywords: Any) -> Explanation:
         """The split and the method that `solve` would use with these keywords, and why."""
-        model, options = self._lowered(), compatibility.options_from(keywords, False)
-        return explain(self._objective, self._constraints, model, options)
+        return self._explained(self._lowered(), compatibility.options_from(keywords, False))
+
+    def _explained(self, model: Model, options: Options) -> Explanation:
+        search = search_section(model, options) if self._has_integers else None
+        return explain(self._objective, self._constraints, model, options, search)
 
     def __add__(self, other: Any) -> Problem:
         if isinstance(other, int) and other == 0:

@@ -11,10 +11,14 @@ from iadmm_backends.problem.results import Step
 from iadmm_model.explanation import Explanation
 from iadmm_model.lowering.model import Model
 from iadmm_model.stats import SolverStats
+from iadmm_model.stats import Step as SeenStep
 
 _HEADER = (
     f"{'step':>7}  {'method':18}{'objective':>15}{'primal':>10}{'dual':>10}{'gap':>10}"
     f"{'beta':>10}{'seconds':>9}{'gap/tol':>10}{'left':>8}  event"
+)
+_SEARCH_HEADER = (
+    f"{'nodes':>8}{'open':>8}{'incumbent':>15}{'bound':>15}{'gap':>10}{'seconds':>9}  event"
 )
 _EVENTS = {
     "start": "IADMM starts",
@@ -118,13 +122,55 @@ class Progress:
                 f"  gap {stats.gap:.1e}, primal residual {stats.primal_residual:.1e}, "
                 f"dual residual {stats.dual_residual:.1e}"
             )
-        for method, steps, seconds in stats.phases:
-            print(f"  {method}: {steps} step{'s' * (steps != 1)} in {seconds:.3g} s")
+        _print_phases(stats)
         print(
             f"  {stats.num_iters} IADMM and {stats.newton_iters} Newton steps in "
             f"{stats.solve_time:.3g} s, after {stats.setup_time:.3g} s of setup",
             flush=True,
         )
+
+
+class SearchProgress:
+    """The table of branch and bound: a row for each new incumbent, and for ever fewer nodes."""
+
+    def __init__(self, summary: str, options: Options) -> None:
+        self._callback, self._due, self._printed_at = options.callback, 1.0, time.perf_counter()
+        self._unprinted: SeenStep | None = None
+        print(f"{summary}\n\n{_SEARCH_HEADER}", flush=True)
+
+    def step(self, step: Step) -> object:
+        assert isinstance(step, SeenStep)
+        self._unprinted, silence = step, time.perf_counter() - self._printed_at
+        if step.event or step.iteration >= self._due or silence >= _LONGEST_SILENCE:
+            self._print(step)
+        return self._callback and self._callback(step)
+
+    def _print(self, step: SeenStep) -> None:
+        figures = (step.objective, 15, ".7g"), (step.bound, 15, ".7g"), (step.gap, 10, ".1e")
+        cells = "".join(
+            _cell(x if math.isfinite(x) else math.nan, w, form) for x, w, form in figures
+        )
+        row = f"{step.iteration:8}{step.open_nodes:8}{cells}{step.seconds:9.3f}  {step.event}"
+        print(row.rstrip(), flush=True)
+        self._due, self._printed_at = _GROWTH * step.iteration, time.perf_counter()
+        self._unprinted = None
+
+    def close(self, status: str, value: float, stats: SolverStats) -> None:
+        if self._unprinted:
+            self._print(self._unprinted)
+        print(f"\nResult: {status}, objective {value:.10g}")
+        print(f"  bound {stats.bound:.10g}, gap {stats.gap:.1e}")
+        _print_phases(stats)
+        print(
+            f"  {stats.nodes} node{'s' * (stats.nodes != 1)} in {stats.solve_time:.3g} s, after "
+            f"{stats.setup_time:.3g} s of setup",
+            flush=True,
+        )
+
+
+def _print_phases(stats: SolverStats) -> None:
+    for method, steps, seconds in stats.phases:
+        print(f"  {method}: {steps} step{'s' * (steps != 1)} in {seconds:.3g} s")
 
 
 def _cell(value: float, width: int, form: str) -> str:

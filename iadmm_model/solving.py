@@ -35,11 +35,7 @@ class Run:
         self.solutions: list[Solution] = []
         started, self._steps = time.perf_counter(), 0
         self._deadline = time.perf_counter() + (options.time_limit or math.inf)
-        for number, component in enumerate(model.components):
-            x0 = _assigned(component) if warm_start else None
-            self.solutions.append(self._solve(number, options.tol, warm_start, x0))
-            if self.solutions[-1].status == INFEASIBLE:
-                break
+        self._solve_all(warm_start)
         self._close_the_whole_gap()
         self.seconds = time.perf_counter() - started
         self.shares = list(map(Shares, model.components, self.solutions))
@@ -48,6 +44,19 @@ class Run:
         order = (INFEASIBLE, USER_LIMIT, UNBOUNDED, OPTIMAL)
         ranks = [order.index(solution.status) for solution in self.solutions]
         self._deciding, self.status = ranks.index(min(ranks)), order[min(ranks)]
+        self.has_point = self.status in (OPTIMAL, USER_LIMIT)
+
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether Ctrl-C was held back, so that the result could be saved first."""
+        return False
+
+    def _solve_all(self, warm_start: bool) -> None:
+        for number, component in enumerate(self.model.components):
+            x0 = _assigned(component) if warm_start else None
+            self.solutions.append(self._solve(number, self.options.tol, warm_start, x0))
+            if self.solutions[-1].status == INFEASIBLE:
+                break
 
     def _solve(self, number: int, tol: float, warm_start: bool, x0: Vector | None) -> Solution:
         component = self.model.components[number]
@@ -102,9 +111,7 @@ class Run:
 
     def save(self, constraints: list[Constraint]) -> None:
         """Give the variables their values, and the constraints a way to their duals."""
-        has_point = self.status in (OPTIMAL, USER_LIMIT)
-        for k, component in enumerate(self.model.components):
-            _save(component, self.solutions[k].x if has_point else None)
+        self._save_values()
         if self.status == USER_LIMIT and self.model.lowering.added:
             for component, solution in zip(self.model.components, self.solutions, strict=True):
                 self._keep_the_best(component, solution, constraints)
@@ -114,6 +121,10 @@ class Run:
             constraint.save((readers[constraint], duals) if has_duals else None)
         for constraint in self.model.lowering.perishable:
             constraint.settle()
+
+    def _save_values(self) -> None:
+        for k, component in enumerate(self.model.components):
+            _save(component, self.solutions[k].x if self.has_point else None)
 
     def _keep_the_best(
         self, component: Component, solution: Solution, constraints: list[Constraint]
@@ -151,7 +162,7 @@ class Run:
 
     def stats(self, constraints: list[Constraint], setup_time: float) -> SolverStats:
         solutions, components = self.solutions, self.model.components
-        deciding, component = solutions[self._deciding], components[self._deciding]
+        deciding = solutions[self._deciding]
         measured = solutions if self.status == OPTIMAL else [deciding]
         stats = SolverStats(
             "+".join(sorted({solution.method for solution in solutions})),
@@ -167,6 +178,12 @@ class Run:
                 (s.history, c.columns.spans) for s, c in zip(solutions, components, strict=False)
             ],
         )
+        self._describe(stats, constraints)
+        return stats
+
+    def _describe(self, stats: SolverStats, constraints: list[Constraint]) -> None:
+        solutions, components = self.solutions, self.model.components
+        deciding, component = solutions[self._deciding], components[self._deciding]
         if self.status == INFEASIBLE:
             stats.conflicts = outcomes.conflicts(component, self.shares[-1])
             stats.message = outcomes.infeasible(stats.conflicts, constraints)
@@ -182,7 +199,6 @@ class Run:
                     stats.runaways += outcomes.runaways(part, solution, self.model.is_declared)
             if stats.runaways:
                 stats.message = f"{stats.message} {outcomes.unattained(stats.runaways)}".strip()
-        return stats
 
 
 def _whole_gap(solutions: list[Solution]) -> tuple[float, list[float]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,10 @@ Spans = dict[Expression, slice]
 
 class Step(results.Step):
     """One step of a solve, as a callback and the history see it."""
+
+    bound = math.nan
+    """After a node of branch and bound: the proved bound. The `objective` is the incumbent's."""
+    open_nodes = 0
 
     def __init__(self, step: results.Step, spans: Spans, component: int, before: int) -> None:
         super().__init__(*[getattr(step, name) for name in _FIELDS])
@@ -48,7 +53,8 @@ class SolverStats:
 
     solver_name: str
     """The split's method, "IADMM" or "PPPM", or "IADMM+PPPM" for independent components. The
-    `phases` say which methods took the steps."""
+    `phases` say which methods took the steps. A linear model with integers also names scipy's
+    `milp` here."""
     num_iters: int
     """The steps of IADMM, including those inside PPPM."""
     newton_iters: int
@@ -67,6 +73,11 @@ class SolverStats:
     runs: list[tuple[History, Spans]] = field(default_factory=list, repr=False)
     gap_is_bound: bool = False
     """Whether the gap is proved, and not an estimate."""
+    bound: float | None = None
+    """With integers: no feasible point has a better objective than this, so the optimum lies
+    between it and `problem.value`. It is infinite before anything is proved."""
+    nodes: int = 0
+    """With integers: the nodes of branch and bound that were searched."""
 
     @property
     def phases(self) -> list[Phase]:

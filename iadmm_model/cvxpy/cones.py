@@ -25,6 +25,7 @@ CONSTRAINTS: dict[str, Rule] = {
     "PowCone3D": lambda c, *args: im.PowCone3D(*args),
     "PowCone3DApprox": lambda c, *args: im.PowCone3D(*args),
     "PowConeND": lambda c, W, z, alpha: im.PowConeND(W, z, alpha, c.axis),
+    "FiniteSet": lambda c, x, numbers: im.FiniteSet(x, numbers),
 }
 """A rule takes the constraint and its translated arguments, followed by `alpha` if it has one."""
 

@@ -33,6 +33,8 @@ def geometric(problem: cp.Problem, solve: Callable[[cp.Problem], Any]) -> Any:
             raise cp.error.ParameterError(f"the parameter {parameter.name()} has no value")
     if not problem.is_dgp():
         raise cp.error.DGPError("the problem does not follow the rules of geometric programming")
+    if problem.is_mixed_integer():  # the reduction would drop the attribute
+        raise cp.error.SolverError("gp=True takes no integer variables; use FiniteSet for them")
     reduction = Dgp2Dcp(problem)
     convex = reduction.reduce()
     solve(convex)

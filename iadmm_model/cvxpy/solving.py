@@ -47,7 +47,13 @@ def solve(
 
     def run(translation: Translation) -> Any:
         translating = time.perf_counter() - start
-        value = translation.problem.solve(*args, method=algorithm, **options)
+        before = translation.problem.solver_stats
+        try:
+            value = translation.problem.solve(*args, method=algorithm, **options)
+        except KeyboardInterrupt:
+            if translation.problem.solver_stats is not before:  # a search keeps its incumbent
+                _write_back(problem, translation, translating)
+            raise
         _write_back(problem, translation, translating)
         return value
 

@@ -178,6 +178,8 @@ class Translation:
                 self._bounds.append((node, side, as_data(bound).copy()))
         if "sparsity" in wanted:
             wanted["sparsity"] = node.sparse_idx
+        for kind in wanted.keys() & {"boolean", "integer"}:
+            wanted[kind] = _entries(node, node.attributes[kind])
         return im.Variable(node.shape, node.name(), bounds=bounds, **wanted)
 
     def _atom(self, node: cp.Expression) -> Any:
@@ -267,6 +269,12 @@ def _is_set(attribute: Any) -> bool:
     return bool(
         attribute.size if isinstance(attribute, np.ndarray) and attribute.ndim else attribute
     )
+
+
+def _entries(node: cp.Variable, given: Any) -> Any:
+    """CVXPY reads a list as one of entries, or, before it had this method, as one of axes."""
+    is_by_entry = hasattr(node, "_discrete_numpy_index") or np.isscalar(given)
+    return given if is_by_entry else tuple(given)
 
 
 def _miss(value: Any, sign: int) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from iadmm_backends.problem.options import Options
+from iadmm_model.errors import UnsupportedError
 from iadmm_model.explanation import method, split
 from iadmm_model.explanation.facts import Facts, largest_first
 from iadmm_model.explanation.notation import Section, as_latex, as_text, line, listed
@@ -32,7 +33,13 @@ class Explanation:
         W, V: the diagonal weights in the steps, which come from equilibration.
     """
 
-    def __init__(self, model: Model, options: Options, opening: Sequence[Section] = ()) -> None:
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        opening: Sequence[Section] = (),
+        search: Section | None = None,
+    ) -> None:
         largest, *others = largest_first(model)
         facts = Facts(model, options, largest)
         plan = facts.plan
@@ -40,10 +47,11 @@ class Explanation:
         self.reason, self.W, self.V = plan.reason, plan.row_weights, plan.z_weights
         self.f, self.g = ([entry.text for entry in facts.terms(block)] for block in "fg")
         self.lost = dict(plan.lost)
-        self._script = Script(facts)
+        self._script = None if search else Script(facts)
         self._taken = _names(model)
         self._summary = [
             *opening,
+            *([search] if search else []),
             *([_parts_section(model, options, others)] if others else []),
             split.split_section(facts, self._taken),
             method.reason_section(facts),
@@ -69,11 +77,16 @@ class Explanation:
 
         It covers the seven core atoms. A term whose prox it cannot write is an `UnsupportedError`.
         """
-        return self._script.written()[0]
+        return self._written()[0]
 
     def data(self) -> dict[str, Any]:
         """The arguments of that `solve`: copies of the model's data, with dense matrices."""
-        return self._script.written()[1]
+        return self._written()[1]
+
+    def _written(self) -> tuple[str, dict[str, Any]]:
+        if not self._script:
+            raise UnsupportedError("a script runs one convex solve, and this model has integers")
+        return self._script.written()
 
     def __repr__(self) -> str:
         return as_text(self._summary + self._details, self._taken)
@@ -83,9 +96,14 @@ class Explanation:
 
 
 def explain(
-    objective: Objective, constraints: list[Constraint], model: Model, options: Options
+    objective: Objective,
+    constraints: list[Constraint],
+    model: Model,
+    options: Options,
+    search: Section | None = None,
 ) -> Explanation:
-    return Explanation(model, options, [split.model_section(objective, constraints)])
+    """`search` describes the branch and bound of a model with integers."""
+    return Explanation(model, options, [split.model_section(objective, constraints)], search)
 
 
 def _names(model: Model) -> set[str]:

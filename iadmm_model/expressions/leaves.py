@@ -14,12 +14,12 @@ import scipy.sparse as sp
 
 from iadmm_backends.core.arrays import EPSILON
 from iadmm_backends.operators.operator import Operator
-from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions import data
 from iadmm_model.expressions.alignment import aligned
 from iadmm_model.expressions.constants import Constant, as_expression
 from iadmm_model.expressions.coords import by_dims, declared, in_order, undeclared
 from iadmm_model.expressions.definiteness import definiteness, is_diagonal, symmetric
+from iadmm_model.expressions.discrete import Discrete
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.labels import Axes, labels_of, require_one_order
 from iadmm_model.expressions.layouts import KINDS, Layout
@@ -40,9 +40,6 @@ _serial = itertools.count(1)
 _supposed: ContextVar[Mapping[Any, Any] | None] = ContextVar("supposed values", default=None)
 _OFF_LAYOUT = 1e-10  # of its largest entry, by which a value may miss its structure
 _SIGNS = {"nonneg": NONNEG, "pos": NONNEG, "nonpos": NONPOS, "neg": NONPOS}
-_FEATURES = {
-    **dict.fromkeys(("integer", "boolean"), "integer and boolean variables"),
-}
 _PARAMETER_TESTS: dict[str, tuple[str, Callable[[Any, str], Any]]] = {
     "integer": ("whole numbers", lambda v, _: not (data.stored(v) % 1).any()),
     "boolean": ("zeros and ones", lambda v, _: np.isin(data.stored(v), (0, 1)).all()),
@@ -94,10 +91,8 @@ class Leaf(Expression):
                     kinds[key] = wanted
             elif key in _SIGNS:
                 self._sign |= _SIGNS[key] if wanted else UNKNOWN
-            elif key not in _FEATURES:
+            else:
                 raise TypeError(f"{type(self).__name__} has no attribute {key!r}")
-            elif wanted:
-                raise UnsupportedError(f"{_FEATURES[key]} are not supported ({key}= on {self})")
         if kinds.get("sparsity") is False:
             del kinds["sparsity"]
         if kinds:
@@ -347,16 +342,26 @@ class Variable(Leaf):
     `coords` holds a pandas index or a list of labels for each axis, and gives the shape. A dict
     also names the axes. Labelled data that meets the variable is aligned to those labels.
 
+    With `integer=True` its entries are whole numbers, and with `boolean=True` they are 0 or 1. In
+    place of True, either takes some of the entries: a list such as `[(0, 1), (2, 0)]`, a tuple of
+    indices for each axis as `np.nonzero` gives, or a mask. Branch and bound solves such a model.
+
     Example:
         >>> x = im.Variable(coords={"year": [2030, 2040, 2050], "fuel": ["oil", "gas"]})
         >>> x.shape
         (3, 2)
+        >>> n = im.Variable(2, integer=True)
+        >>> _ = im.Problem(im.Minimize(im.sum_squares(n - np.array([0.4, 2.7])))).solve()
+        >>> n.value
+        array([0., 3.])
     """
 
     traits = AFFINE | FIXED | PLAIN
     prefix = "var"
     is_assigned = False
     """Whether the value came from the user, and not from a solve."""
+    discrete: Discrete | None = None
+    """Set if some entries are integers."""
 
     def __init__(
         self,
@@ -373,8 +378,15 @@ class Variable(Leaf):
         if self.definite:
             is_complex = attributes.get("complex") or attributes.get("hermitian")
             attributes["hermitian" if is_complex else "symmetric"] = True
+        integer, boolean = attributes.pop("integer", False), attributes.pop("boolean", False)
         super().__init__(shape, name, attributes)
         data.require_room(self.shape, f"The variable {self._name}")
+        if discrete := Discrete.of(self.shape, integer, boolean, self._name):
+            if not self.traits & REAL:
+                raise ValueError(f"{self} is complex, so it can be neither integer nor boolean")
+            self.discrete = discrete
+            if discrete.boolean.all():
+                self._sign = self.sign_bits | NONNEG
         if self.symmetric:
             self._lay_out({**(self.layout.kinds if self.layout else {}), "symmetric": True})
         if self.layout:
@@ -399,6 +411,7 @@ class Variable(Leaf):
         if self.symmetric and value.shape == self.shape:
             value = 0.5 * (value + value.swapaxes(-1, -2))
         value = super().checked(value)
+        value = self.discrete.checked(value, self._name) if self.discrete else value
         self.is_assigned = True
         return value
 

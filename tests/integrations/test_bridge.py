@@ -268,8 +268,6 @@ def test_no_solution(sense, sign):
 @pytest.mark.parametrize(
     ("name", "build"),
     [
-        ("integer", lambda X: cp.Variable((2, 2), integer=True) == X),
-        ("FiniteSet", lambda X: cp.FiniteSet(X[0], [1, 2])),
         ("Prod", lambda X: cp.prod(X) >= 1),
     ],
 )

@@ -6,7 +6,7 @@ from functools import partial
 import cvxpy as cp
 import pytest
 from cvxpy.tests import solver_test_helpers as suite
-from cvxpy.tests import test_qp_solvers
+from cvxpy.tests import test_mip_vars, test_qp_solvers, test_valinvec2mixedint
 
 import iadmm_model.cvxpy  # noqa: F401
 
@@ -22,20 +22,19 @@ TESTS = {
     for name in dir(group)
     if name.startswith("test_")
 }
-INTEGER = {name for name in TESTS if name.startswith("test_mi_")}
 
 
 @pytest.fixture(autouse=True)
 def _through_the_bridge(monkeypatch):
     solve = cp.Problem.solve
 
-    def bridged(problem, solver, eps=None, **options):
+    def bridged(problem, solver=None, eps=None, **options):
         return solve(problem, method="iadmm", tol=1e-8, **options)  # as the tests expect
 
     monkeypatch.setattr(cp.Problem, "solve", bridged)
 
 
-@pytest.mark.parametrize("name", sorted(TESTS.keys() - INTEGER - PROBLEMS_ONLY))
+@pytest.mark.parametrize("name", sorted(TESTS.keys() - PROBLEMS_ONLY))
 def test_standard_problem(name):
     TESTS[name](solver=None)
 
@@ -54,10 +53,26 @@ def test_infeasible_problems_have_certificates(name):
     getattr(suite.StandardTestInfeasibleProblems, name)(solver=None)
 
 
-@pytest.mark.parametrize("name", sorted(INTEGER))
-def test_integer_problems_are_refused(name):
-    with pytest.raises(cp.SolverError, match="integer"):
-        TESTS[name](solver=None)
+def _finite_set_tests():
+    tests = inspect.getmembers(test_valinvec2mixedint.TestFiniteSet, inspect.isfunction)
+    # The one left out wants the wording of CVXPY's errors, and its DPP rules, which we do not have.
+    return {n: test for n, test in tests if n.startswith("test_") and n != "test_invalid_gp"}
+
+
+@pytest.mark.parametrize("ineq_form", [True, False])
+@pytest.mark.parametrize("name", _finite_set_tests())
+def test_finite_sets(name, ineq_form):
+    test = _finite_set_tests()[name]
+    test(
+        *[test_valinvec2mixedint.TestFiniteSet()] * ("self" in test.__code__.co_varnames), ineq_form
+    )
+
+
+@pytest.mark.parametrize("name", ["bool_prob", "int_prob", "bool_socp", "int_socp"])
+def test_integer_variables(name):
+    programs = test_mip_vars.TestMIPVariable()
+    programs.setUp()
+    getattr(programs, name)(solver=None)
 
 
 def _quadratic_programs():

@@ -119,8 +119,6 @@ def test_bad_data_and_shapes(action, words, either_path):
 @pytest.mark.parametrize(
     ("action", "feature"),
     [
-        (lambda: im.Variable(2, integer=True), "integer"),
-        (lambda: im.Variable(2, boolean=True), "boolean"),
         (lambda: im.norm(X, 3), "order 3"),
         (lambda: x < 1, "strict"),
         (lambda: solve(y, gp=True), "geometric"),

@@ -1,0 +1,100 @@
+"""The ways to bound a node. Each takes the bounds of the integers, and solves a convex problem."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from iadmm_backends.core.arrays import Vector
+from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.options import Options
+from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
+from iadmm_backends.run.solver import Solver
+from iadmm_model.integers import perspective
+from iadmm_model.integers.budget import Budget
+from iadmm_model.integers.fixing import reduced
+from iadmm_model.integers.mixed import Bounds, Mixed, bounded
+from iadmm_model.integers.perspective import Switches
+
+NODE_STEPS = 5000  # after which it is cheaper to branch; the root and the leaves get more
+ALL_STEPS = Options.max_iter
+
+
+@dataclass(slots=True)
+class Relaxed:
+    status: str
+    bound: float = -math.inf
+    """A proved lower bound on the node's objective."""
+    x: Vector | None = None
+    w: Vector | None = None
+    """With `optimal`, a subgradient of `r`: minus the reduced costs."""
+    solution: Solution | None = None
+    ray: Vector | None = None
+    is_partial: bool = False
+    """Whether another call would get further."""
+    is_doubtful: bool = False
+    """Whether this way of bounding cannot be trusted on this problem."""
+
+    @staticmethod
+    def of(solution: Solution) -> Relaxed:
+        if solution.status == INFEASIBLE:
+            return Relaxed(INFEASIBLE, math.inf)
+        found = Relaxed(solution.status, x=solution.x, solution=solution, ray=solution.ray)
+        if solution.status == OPTIMAL:
+            scale = solution.gap_scale if solution.gap_scale > 0 else abs(solution.objective)
+            found.bound, found.w = solution.objective - solution.gap * scale, solution.w
+        return found
+
+
+class Relaxation(Protocol):
+    def solve(self, bounds: Bounds) -> Relaxed: ...
+
+
+class Afresh:
+    """Solves each node's own problem, without the variables that the node has fixed, and with the
+    perspectives of the `switches` that it has not."""
+
+    def __init__(self, mixed: Mixed, budget: Budget, switches: Switches | None = None) -> None:
+        self._mixed, self._budget, self._switches = mixed, budget, switches
+
+    def solve(self, bounds: Bounds) -> Relaxed:
+        if not (node := reduced(self._mixed, bounds)):
+            return Relaxed(INFEASIBLE, math.inf)
+        if not (problem := node.problem):
+            none = np.empty(0)
+            exact = Solution(OPTIMAL, node.x, none, 0 * node.x, node.constant, 0.0, 0.0, 0.0, True)
+            return Relaxed.of(exact)
+        if self._switches:
+            problem = perspective.exact(problem, self._switches.within(node.kept, node.x.size))
+        is_leaf = bool((bounds[0] == bounds[1]).all())
+        steps = ALL_STEPS if is_leaf else NODE_STEPS
+        solution = self._budget.solve(Solver(problem), steps, True, is_leaf)
+        solution.x, solution.w = node.lifted(solution.x, node.x), node.lifted(solution.w)
+        solution.ray = None if solution.ray is None else node.lifted(solution.ray)
+        return Relaxed.of(solution)
+
+
+class HotStarted:
+    """One solver for all nodes, which keeps its factors and starts from the last solution."""
+
+    def __init__(self, mixed: Mixed, budget: Budget, problem: Composite | None = None) -> None:
+        self._problem, self._integers = problem or mixed.problem, mixed.integers
+        self._budget, self._solver = budget, Solver(self._problem)
+        self._fallback, self._steps = Afresh(mixed, budget), ALL_STEPS
+        self._last: Solution | None = None
+
+    def solve(self, bounds: Bounds) -> Relaxed:
+        self._solver.update(bounded(self._problem, self._integers, bounds))
+        if self._last:
+            self._solver.expect_many()
+        solution, self._steps = self._budget.solve(self._solver, self._steps), NODE_STEPS
+        if solution.status == OPTIMAL:
+            self._last = solution
+        elif self._last:
+            self._solver.resume_from(self._last)
+        if solution.status in (USER_LIMIT, UNBOUNDED) and not self._budget.is_spent():
+            return self._fallback.solve(bounds)
+        return Relaxed.of(solution)
