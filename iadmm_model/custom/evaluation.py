@@ -9,19 +9,19 @@ from functools import cache, lru_cache, reduce
 
 import numpy as np
 import sympy
+from scipy.special import wrightomega
 from sympy import Expr
 from sympy.codegen.rewriting import expm1_opt, log1p_opt, optimize
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 from iadmm_backends.core.arrays import Vector, spread
-from iadmm_backends.functions.roots import wright_omega
 from iadmm_model.custom.opaque import masked, substituted, unmasked
 from iadmm_model.custom.patience import attempt
 
 T = sympy.Symbol("t", real=True)
 """Stands for the user's symbol, so that no name of theirs reaches generated code."""
 _LARGER = sympy.Function("larger")
-_MODULES = [{"larger": np.maximum, "omega": wright_omega}, "numpy", "scipy"]
+_MODULES = [{"larger": np.maximum, "omega": wrightomega}, "numpy", "scipy"]
 
 
 class omega(sympy.Function):

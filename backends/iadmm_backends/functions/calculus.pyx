@@ -11,7 +11,7 @@ from iadmm_backends.core.views cimport EPSILON, Flat, Ints, Out
 from iadmm_backends.functions.table_rows cimport KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
 from iadmm_backends.functions.tables cimport clipped, is_bounded, value_at, value_within, witness_at
 
-cdef Int BATCH = 512  # entries, whose work space stays in the cache
+cdef Int BATCH = 4000  # entries, whose work space stays in the cache
 cdef View2 ZERO = np.array([[0.0], [0.0], [0.0], [0.0], [-INFINITY], [INFINITY]])
 
 
@@ -45,21 +45,7 @@ cdef class PiecewiseFunction(Native):
     cdef int proxes(
         self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
     ) except -1 nogil:
-        cdef Int j
-        cdef double t, d, kink
-        cdef Bool pinned
-        for i in range(count):
-            j, t = first + i, step[i * stride]
-            kink = self.table[KINK, j]
-            d = v[i] - kink
-            d -= min(max(d, t * self.table[LEFT, j]), t * self.table[RIGHT, j])
-            out[i] = clipped(self.table, j, kink + d / (1.0 + t * self.table[RIDGE, j]))
-        for i in range(count if drift else 0):
-            j, t = first + i, step[i * stride]
-            pinned = out[i] == self.table[KINK, j] and self.table[LEFT, j] < self.table[RIGHT, j]
-            pinned = pinned or out[i] <= self.table[LOWER, j] or out[i] >= self.table[UPPER, j]
-            drift[i] = 0.0 if pinned else (v[i] - out[i]) / (1.0 + t * self.table[RIDGE, j])
-        return 0
+        return piecewise_prox(self.table, first, count, v, step, stride, out, drift)
 
     cdef int project(self, Int first, Int count, In v, double* out) except -1 nogil:
         for i in range(count):
@@ -90,6 +76,26 @@ cdef class PiecewiseFunction(Native):
             lowest = witness_at(self.table, i, 0.0, self.table[KINK, i])
             out[i] = -INFINITY if isinf(lowest) else value_at(self.table, i, lowest)
         return 1
+
+
+cdef inline int piecewise_prox(
+    View2 table, Int first, Int count, In v, In step, Int stride, double* out, double* drift
+) noexcept nogil:
+    cdef Int j
+    cdef double t, d, kink
+    cdef Bool pinned
+    for i in range(count):
+        j, t = first + i, step[i * stride]
+        kink = table[KINK, j]
+        d = v[i] - kink
+        d -= min(max(d, t * table[LEFT, j]), t * table[RIGHT, j])
+        out[i] = clipped(table, j, kink + d / (1.0 + t * table[RIDGE, j]))
+    for i in range(count if drift else 0):
+        j, t = first + i, step[i * stride]
+        pinned = out[i] == table[KINK, j] and table[LEFT, j] < table[RIGHT, j]
+        pinned = pinned or out[i] <= table[LOWER, j] or out[i] >= table[UPPER, j]
+        drift[i] = 0.0 if pinned else (v[i] - out[i]) / (1.0 + t * table[RIDGE, j])
+    return 0
 
 
 cdef PiecewiseFunction zero_function(Int size):
@@ -263,15 +269,16 @@ cdef class TransformedFunction(Native):
     cdef In argument(self, Int start, Int size, In v, double* out) noexcept nogil:
         if not self.moves:
             return v
+        cdef PerEntry stretch = self.stretch, shift = self.shift
         for i in range(size):
-            out[i] = at(self.stretch, start + i) * v[i] + at(self.shift, start + i)
+            out[i] = at(stretch, start + i) * v[i] + at(shift, start + i)
         return out
 
     cdef void undo(self, Int start, Int size, In v, In argument, double* p) noexcept nogil:
         """An entry that stays keeps the digits that a large shift would round away."""
-        cdef double moved
+        cdef PerEntry stretch = self.stretch, shift = self.shift
         for i in range(size if self.moves else 0):
-            moved = (p[i] - at(self.shift, start + i)) / at(self.stretch, start + i)
+            moved = (p[i] - at(shift, start + i)) / at(stretch, start + i)
             p[i] = v[i] if argument and p[i] == argument[i] else moved
 
     cdef void scaled_down(self, In s, double* out) noexcept nogil:

@@ -11,7 +11,7 @@ import numpy as np
 
 from iadmm_backends.core.arrays import PerEntry, Vector, pick, spread
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions.oracle import Compiled, Oracle
 from iadmm_backends.functions.piecewise import Piecewise, box
 from iadmm_backends.functions.roots import interpolated, resolvent
 
@@ -127,3 +127,10 @@ class Elementwise(Oracle):
             lower=-math.inf if goes_left else 0.0,
             upper=math.inf if goes_right else 0.0,
         )
+
+
+class CompiledElementwise(Compiled, Elementwise):
+    """The formula, the derivatives and the prox are in a `ScalarFunction`."""
+
+    def formula(self, v: Vector) -> Vector:
+        return self.values(v)

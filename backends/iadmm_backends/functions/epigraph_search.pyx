@@ -130,6 +130,9 @@ cdef class PowerConeFunction(Native):
             out[last] = 0.0 if out[last] * sign > 0 else out[last]  # rounding may have crossed over
         return fill(drift, count * self.width if drift else 0, 0.0)
 
+    cdef int witness(self, In s, In near, double* out) except -1 nogil:
+        return fill(out, self.size, 0.0)
+
 
 cdef int on_cones(
     EpigraphFunction f, Int first, Int count, In v, In sign, double* out, double* roots, double* x

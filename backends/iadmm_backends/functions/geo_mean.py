@@ -10,17 +10,18 @@ import numpy as np
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.cones.power import power
-from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
+from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector
+from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.curvature import Curvature
-from iadmm_backends.curvature.dyads import Dyads
-from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.functions import group_proxes
 from iadmm_backends.functions.epigraph import Epigraph
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions.epigraph_search import PowerConeFunction
+from iadmm_backends.functions.group_proxes import NegGeoMeanFunction
+from iadmm_backends.functions.oracle import Compiled, Oracle
 from iadmm_backends.functions.piecewise import box
+from iadmm_backends.functions.rank_one import RankOneOracle
 
 
-class NegGeoMean(Oracle):
+class NegGeoMean(RankOneOracle):
     """`weights` has a row for each group, or one for all. They are scaled to add up to 1."""
 
     def __init__(self, groups: int, width: int, weights: Matrix) -> None:
@@ -30,18 +31,8 @@ class NegGeoMean(Oracle):
             raise ValueError("a geometric mean needs at least two weights, all positive")
         self.weights = np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
 
-    def values(self, v: Vector) -> Vector:
-        return group_proxes.geo_mean_values(self.rows(v), self.weights)
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        return group_proxes.geo_mean_prox(
-            self.rows(v), self.weights, spread(self.per_group(step), self.groups)
-        ).ravel()
-
-    def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
-        t = np.sqrt(self.per_group(step)) * np.sqrt(0.0 - self.values(p))
-        diagonal, rays = group_proxes.geo_mean_jacobian(self.rows(v), self.rows(p), self.weights, t)
-        return Structured(diagonal.ravel(), Dyads.of_rows(rays, t > 0))
+    def compile(self) -> NegGeoMeanFunction:
+        return NegGeoMeanFunction(self)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         mean = form.variable(self.groups, self._typical(form, v))
@@ -87,7 +78,7 @@ def _with_last(runs: Affine, last: Affine) -> Affine:
     return runs[group * length + np.minimum(place, length - 1)] * ~is_last + last[group] * is_last
 
 
-class PowerCone(Oracle):
+class PowerCone(Compiled):
     """The indicator of `|z| <= g(v)` for each group `(v, z)`. On either side of `z = 0`, its
     projection is that on the region under the mean."""
 
@@ -96,25 +87,14 @@ class PowerCone(Oracle):
     def __init__(self, mean: NegGeoMean) -> None:
         super().__init__(mean.groups, mean.width + 1)
         self.mean = mean
-        self._last = Epigraph(mean)  # it keeps the roots that a Jacobian needs again
+        self.side = Epigraph(mean)
 
-    def _side(self, v: Vector) -> Epigraph:
-        sign, last = np.where(self.rows(v)[:, -1] < 0, 1.0, -1.0), self._last
-        if not np.array_equal(sign, last.sign):
-            last = self._last = Epigraph(self.mean, sign)
-        return last
-
-    def values(self, v: Vector) -> Vector:
-        return self._side(v).values(v)
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        side = self._side(v)
-        p = self.rows(side.prox(v, step))
-        p[p[:, -1] * side.sign > 0, -1] = 0.0  # rounding may have crossed over
-        return p.ravel()
+    def compile(self) -> Function:
+        return PowerConeFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
-        return self._side(v).jacobian(v, step, p)
+        sign = np.where(self.rows(v)[:, -1] < 0, 1.0, -1.0)
+        return Epigraph(self.mean, sign).jacobian(v, step, p)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         self.mean.dominate(form, *v.split_last(self.width))

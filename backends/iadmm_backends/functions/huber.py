@@ -2,16 +2,15 @@
 
 import math
 
-import numpy as np
-
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.core.arrays import PerEntry, Vector
-from iadmm_backends.functions.elementwise import Elementwise
+from iadmm_backends.core.function import Function
+from iadmm_backends.functions.elementwise import CompiledElementwise
 from iadmm_backends.functions.piecewise import l1, squares
+from iadmm_backends.functions.scalar_proxes import HuberFunction
 
 
-class Huber(Elementwise):
+class Huber(CompiledElementwise):
     smoothness = 2.0
     infimum = 0.0
 
@@ -22,21 +21,8 @@ class Huber(Elementwise):
         self.M = float(M)
         self.slopes = (-2.0 * M, 2.0 * M)
 
-    def formula(self, v: Vector) -> Vector:
-        magnitude = np.abs(v)
-        inner = np.minimum(magnitude, self.M)
-        return inner * (2.0 * magnitude - inner)
-
-    def derivatives(self, v: Vector) -> tuple[Vector, Vector]:
-        return 2.0 * np.minimum(np.maximum(v, -self.M), self.M), 2.0 * (np.abs(v) < self.M)
-
-    def solve(self, v: Vector, step: PerEntry) -> Vector:
-        magnitude = np.abs(v)
-        shrunk = np.maximum(magnitude / (1.0 + 2.0 * step), magnitude - 2.0 * self.M * step)
-        return np.copysign(shrunk, v)
-
-    def witness(self, s: Vector, near: Vector) -> Vector:
-        return np.where(np.abs(s) < 2.0 * self.M, 0.5 * s, near)
+    def compile(self) -> Function:
+        return HuberFunction(self)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """The least `u^2 + 2 M abs(v - u)`."""

@@ -164,7 +164,7 @@ class Compiled(Oracle):
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         return self.compile().prox_of(v, step)
 
-    def derivatives(self, v: Vector) -> tuple[PerEntry, PerEntry]:
+    def derivatives(self, v: Vector) -> tuple[Vector, Vector]:
         return self.compile().derivatives_of(v)
 
     def witness(self, s: Vector, near: Vector) -> Vector | None:
@@ -217,10 +217,6 @@ class Transformed(Compiled):
         # A shifted `p` has lost the exact ties and zeros that the inner Jacobian reads.
         inner_p = self.inner.prox(argument, inner_step) if self.shifts else self.argument(p)
         return self.inner.jacobian(argument, inner_step, inner_p)
-
-    def derivatives(self, v: Vector) -> tuple[PerEntry, PerEntry]:
-        first, second = self.inner.derivatives(self.argument(v))
-        return first * (self.weight * self.stretch), second * self.curvature
 
     def hessian(self, v: Vector) -> Curvature:
         return self.inner.hessian(self.argument(v)).times(self.curvature)

@@ -7,24 +7,24 @@ need the weights subtracted first, which loses the entries' digits under a long 
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level, NoConicForm
-from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
+from iadmm_backends.core.arrays import Matrix, PerEntry, Vector
+from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pooling
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions.oracle import Compiled, Oracle
+from iadmm_backends.functions.ordered_prox import OrderedFunction
 from iadmm_backends.functions.piecewise import Piecewise
 
 # A conic form copies the entries for each drop in the weights: beyond a few, only up to a size.
 _FEW_DROPS, _MOST_ROWS = 4, 20_000
 
 
-class OrderedWeights(Oracle):
+class OrderedWeights(Compiled):
     absolute = False
     """Whether the magnitudes of the entries stand in for the entries."""
 
@@ -36,16 +36,8 @@ class OrderedWeights(Oracle):
     def keys(self, v: Vector) -> Matrix:
         return self.rows(np.asarray(np.abs(v) if self.absolute else v, float))
 
-    def values(self, v: Vector) -> Vector:
-        # Summing over the gaps keeps the digits of entries that lie close together.
-        ordered = np.sort(self.keys(v), axis=1)
-        gaps = ordered[:, 1:] - ordered[:, :-1]
-        return gaps @ self.totals[1:] + ordered[:, 0] * self.totals[0]
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        keys, steps = self.keys(v), spread(self.scale * self.per_group(step), self.groups)
-        p = pooling.ordered_prox(keys, keys.argsort(axis=1), self.weights, steps).ravel()
-        return np.copysign(np.maximum(p, 0.0), v) + 0.0 if self.absolute else p
+    def compile(self) -> Function:
+        return OrderedFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         """The average over each pool."""
@@ -85,9 +77,6 @@ class OrderedWeights(Oracle):
         copies = v[self.rows(np.arange(v.size)).repeat(counts.size, axis=0).ravel()]
         excess = Piecewise.of(copies.size, right=slopes.repeat(width))
         excess.conic(form, copies - cuts.repeat(width), *level.shares(counts.size * width))
-
-    def infima(self) -> float:
-        return 0.0 if self.absolute or self.totals[0] == 0 else -math.inf
 
     def recession(self) -> Oracle:
         return self

@@ -51,34 +51,6 @@ def isotonic(rows: View2, steps: View2) -> Matrix:
     return result.base
 
 
-@cython.locals(total=Real, mean=Real)
-def ordered_prox(rows: View2, order: Ints2, weights: View, steps: View) -> Matrix:
-    groups, width = rows.shape[0], rows.shape[1]
-    result: Out2 = np.empty((groups, width))
-    # Entries and weights are summed apart, so that weights which cancel cost no digits.
-    sums: Out = np.empty(width)
-    pulls: Out = np.empty(width)
-    means: Out = np.empty(width)
-    starts: OutInts = np.empty(width + 1, np.intp)
-    with cython.nogil:
-        for k in range(groups):
-            pools = 0
-            for i in range(width):
-                total, pull, start = rows[k, order[k, i]], weights[i], i
-                mean = total - steps[k] * pull
-                while pools > 0 and means[pools - 1] > mean:
-                    pools -= 1
-                    total, pull, start = total + sums[pools], pull + pulls[pools], starts[pools]
-                    mean = (total - steps[k] * pull) / (i + 1 - start)
-                sums[pools], pulls[pools], means[pools], starts[pools] = total, pull, mean, start
-                pools += 1
-            starts[pools] = width
-            for pool in range(pools):
-                for i in range(starts[pool], starts[pool + 1]):
-                    result[k, order[k, i]] = means[pool]
-    return result.base
-
-
 def ordered_averages(
     rows: View2, order: Ints2, weights: View, absolute: Bool
 ) -> tuple[Vector, Index, Index, Vector, int]:

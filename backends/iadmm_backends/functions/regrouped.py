@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.core.arrays import Index, PerEntry, Vector, spread
+from iadmm_backends.core.arrays import Index, PerEntry, Vector
+from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.curvature import Curvature
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions.oracle import Compiled, Oracle
+from iadmm_backends.functions.sums import RegroupedFunction
 
 
-class Regrouped(Oracle):
+class Regrouped(Compiled):
     """`width` is a multiple of the inner width."""
 
     def __init__(self, inner: Oracle, width: int) -> None:
@@ -18,32 +20,17 @@ class Regrouped(Oracle):
         self.strong_convexity, self.smoothness = inner.strong_convexity, inner.smoothness
         self.has_derivatives = inner.has_derivatives
 
-    def _sums(self, terms: Vector) -> Vector:
-        return terms.reshape(self.groups, self.width // self.inner.width).sum(axis=1)
-
-    def values(self, v: Vector) -> Vector:
-        return self._sums(self.inner.values(v))
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        return self.inner.prox(v, step)
+    def compile(self) -> Function:
+        return RegroupedFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         return self.inner.jacobian(v, step, p)
 
-    def derivatives(self, v: Vector) -> tuple[PerEntry, PerEntry]:
-        return self.inner.derivatives(v)
-
     def hessian(self, v: Vector) -> Curvature:
         return self.inner.hessian(v)
 
-    def witness(self, s: Vector, near: Vector) -> Vector | None:
-        return self.inner.witness(s, near)
-
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         self.inner.conic(form, v, *level.shares(self.width // self.inner.width))
-
-    def infima(self) -> Vector:
-        return self._sums(spread(self.inner.infima(), self.inner.groups))
 
     def domain(self) -> Oracle | None:
         return self.inner.domain()

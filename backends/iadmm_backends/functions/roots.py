@@ -10,7 +10,6 @@ from cython.cimports.iadmm_backends.core.simd import Dispatched
 from cython.cimports.iadmm_backends.core.views import (
     EPSILON,
     Bool,
-    Flat,
     Int,
     Out,
     Out2,
@@ -30,13 +29,6 @@ CHUNK = 4040
 _PLACES = np.arange(float(CHUNK))
 SETTLED, REFUSED = -1.0, -2.0
 """In place of the length of the last move: the root is found, or Newton's step will not do."""
-
-
-def wright_omega(z: Vector) -> Vector:
-    """The root `w` of `w + log(w) = z`."""
-    from scipy.special import wrightomega
-
-    return wrightomega(z)
 
 
 def resolvent(
@@ -152,18 +144,3 @@ def _middle(low: float, high: float, plain: Bool) -> float:
             middle = sqrt(near) * sqrt(far)
             return middle if high > 0.0 else -middle
     return 0.5 * low + 0.5 * high if high - low > _SMALLEST else low
-
-
-def improve_logistic(x: Out, odds: Flat, target: Flat, steps: Flat) -> Int:
-    """Take Halley's step, whose error is about the cube of its length; count the long ones."""
-    count: Int = 0
-    for i in range(len(x)):
-        rest = 1.0 / (1.0 + odds[i])
-        pull = steps[i] * odds[i] * rest
-        rate = 1.0 + pull * rest
-        newton = ((x[i] - target[i]) + pull) / rate
-        bend = 0.5 * newton * pull * rest * (2.0 * rest - 1.0)
-        move = newton * (rate / (rate - min(bend, 0.5 * rate)))
-        x[i] = min(x[i] - move, 0.0)
-        count += abs(move) > 4e-6
-    return count

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, PerEntry, Vector, as_slice, pick, plain, spread
+from iadmm_backends.core.arrays import Index, PerEntry, Vector, as_slice, pick, plain
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.joined import joined
 from iadmm_backends.curvature.structured import Structured
@@ -117,12 +117,6 @@ class Separable(Compiled):
         """The `others`, with slices for consecutive entries."""
         return [(as_slice(index), oracle) for index, oracle in self.others]
 
-    @cached_property
-    def _only(self) -> Oracle | None:
-        """The part that has all the entries in their order, whose results then need no copy."""
-        is_whole = len(self.runs) == 1 and not self.uses_base and isinstance(self.runs[0][0], slice)
-        return self.runs[0][1] if is_whole else None
-
     def _oracles(self) -> list[Oracle]:
         return [oracle for _, oracle in self.others] + ([self.base] if self.uses_base else [])
 
@@ -137,16 +131,6 @@ class Separable(Compiled):
         if not self.others:
             return Structured(slopes)
         return joined(slopes, [(i, f.jacobian(v[i], pick(step, i), p[i])) for i, f in self.runs])
-
-    def derivatives(self, v: Vector) -> tuple[Vector, Vector]:
-        if oracle := self._only:
-            first, second = oracle.derivatives(v)
-            return spread(first, self.size), spread(second, self.size)
-        first, second = self.base.derivatives(v) if self.uses_base else np.empty((2, self.size))
-        second = second.copy() if self.others else second
-        for index, oracle in self.runs:
-            first[index], second[index] = oracle.derivatives(v[index])
-        return first, second
 
     def hessian(self, v: Vector) -> Curvature:
         ridge = self.base.ridge.copy() if self.uses_base else np.empty(self.size)

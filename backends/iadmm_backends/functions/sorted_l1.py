@@ -16,9 +16,3 @@ class SortedL1(OrderedWeights):
         if not np.isfinite(weights).all() or weights[-1] < 0 or (np.diff(weights) > 0).any():
             raise ValueError("sorted l1 needs finite weights, nonnegative and nonincreasing")
         super().__init__(groups, width, weights)
-
-    def dual_norms(self, s: Vector) -> Vector | None:
-        if self.weights[-1] == 0:
-            return None
-        largest_first = np.sort(self.keys(s), axis=1)[:, ::-1]
-        return (largest_first.cumsum(axis=1) / self.totals[::-1]).max(axis=1)

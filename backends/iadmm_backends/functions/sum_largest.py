@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Vector, row_maxima
 from iadmm_backends.functions.ordered import OrderedWeights
 
 
@@ -12,14 +11,7 @@ class SumLargest(OrderedWeights):
             raise ValueError(f"the sum of the k largest entries needs 0 < k <= {width}, not {k}")
         super().__init__(groups, width, np.clip(k - np.arange(width), 0.0, 1.0))
 
-    def values(self, v: Vector) -> Vector:
-        counted = np.flatnonzero(self.weights)[0]
-        return np.sort(self.rows(v), axis=1)[:, counted:] @ self.weights[counted:]
-
 
 class Max(SumLargest):
     def __init__(self, groups: int, width: int) -> None:
         super().__init__(groups, width, 1)
-
-    def values(self, v: Vector) -> Vector:
-        return row_maxima(self.rows(v))

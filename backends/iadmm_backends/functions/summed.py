@@ -17,17 +17,17 @@ from iadmm_backends.core.arrays import (
     Matrix,
     PerEntry,
     Vector,
-    row_sums,
-    spread,
 )
+from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.functions.norm2 import Norm2
 from iadmm_backends.functions.norm_proxes import lengths
-from iadmm_backends.functions.oracle import Oracle, Transformed
+from iadmm_backends.functions.oracle import Compiled, Oracle, Transformed
 from iadmm_backends.functions.piecewise import Piecewise
+from iadmm_backends.functions.sums import SummedFunction
 
 
-class Summed(Oracle):
+class Summed(Compiled):
     def __init__(self, f: Oracle, piece: Piecewise, piece_first: bool = False) -> None:
         super().__init__(f.groups, f.width)
         self.f, self.piece, self.piece_first = f, piece, piece_first
@@ -35,24 +35,14 @@ class Summed(Oracle):
         self.smoothness = f.smoothness + piece.smoothness
         self.is_indicator = f.is_indicator and piece.is_indicator
 
-    def values(self, v: Vector) -> Vector:
-        return self.f.values(v) + row_sums(self.rows(self.piece.values(v)))
-
-    def prox(self, v: Vector, step: PerEntry) -> Vector:
-        if self.piece_first:
-            # A shift inside `f` may round an entry across its bound.
-            return self.piece.clip(self.f.prox(self.piece.prox(v, step), step))
-        return self.piece.prox(self.f.prox(v, step), step)
+    def compile(self) -> Function:
+        return SummedFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         middle = self.piece.prox(v, step) if self.piece_first else v
         slopes = self.piece.jacobian(v, step, middle if self.piece_first else p).diagonal
         # When `f` goes first, `p` differs from its prox only in ways that the slopes mask.
         return self.f.jacobian(middle, step, p).masked(slopes)
-
-    def tangent(self, s: Vector) -> tuple[Vector, Vector] | None:
-        found = self.f.tangent(s) if self.width == 1 and self.piece.is_indicator else None
-        return found and (self.piece.clip(found[0]), found[1])  # a bound adds the rest of the slope
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         if self.piece.is_indicator:
@@ -61,9 +51,6 @@ class Summed(Oracle):
             level, rest = level.shares(1, self.width)
             self.piece.conic(form, v, rest)
         self.f.conic(form, v, level)
-
-    def infima(self) -> Vector:
-        return self.f.infima() + row_sums(self.rows(spread(self.piece.infima(), self.size)))
 
     def domain(self) -> Oracle | None:
         domain, bounds = self.f.domain(), self.piece.domain()
@@ -87,9 +74,6 @@ class Summed(Oracle):
         return _sparse_group_dual(
             self.rows(abs(s)), self.rows(piece.right), self.width**0.5 / inverse
         )
-
-    def diameters(self) -> PerEntry:
-        return self.f.diameters()
 
     def take(self, entries: Index) -> Oracle:
         return Summed(self.f.take(entries), self.piece.take(entries), self.piece_first)

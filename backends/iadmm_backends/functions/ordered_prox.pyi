@@ -1,0 +1,3 @@
+from iadmm_backends.core.function import Function
+
+class OrderedFunction(Function): ...

@@ -1,0 +1,21 @@
+"""The compiled functions of a group whose prox has the Jacobian `diagonal + ray ray'`."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+from iadmm_backends.core.arrays import PerEntry, Vector, spread
+from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions.group_proxes import RankOne
+from iadmm_backends.functions.oracle import Compiled
+
+
+class RankOneOracle(Compiled):
+    @abstractmethod
+    def compile(self) -> RankOne: ...
+
+    def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
+        steps = spread(self.per_group(step), self.groups)
+        diagonal, rays, has_ray = self.compile().jacobian_of(v, steps, p)
+        return Structured(diagonal, Dyads.of_rows(rays, has_ray))

@@ -1,0 +1,128 @@
+"""The compiled forms of `Regrouped` and `Summed`."""
+
+from libc.stdlib cimport free
+
+from iadmm_backends.core.function cimport Function, In, Native, allocate
+from iadmm_backends.core.views cimport Bool, Int
+from iadmm_backends.functions.calculus cimport PiecewiseFunction
+
+
+cdef class RegroupedFunction(Native):
+    cdef Function inner
+    cdef Int ratio  # inner groups to a group
+
+    def __init__(self, oracle):
+        Function.__init__(self, oracle)
+        self.inner = oracle.inner.compile()
+        self.ratio, self.by_group = self.width // self.inner.width, self.inner.by_group
+
+    cdef int values(self, Int first, Int count, In v, double* out) except -1 nogil:
+        return add_up(self.inner, first * self.ratio, count, self.ratio, v, out, False)
+
+    cdef int proxes(
+        self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
+    ) except -1 nogil:
+        first, count = first * self.ratio, count * self.ratio
+        return self.inner.proxes(first, count, v, step, stride, out, drift)
+
+    cdef int project(self, Int first, Int count, In v, double* out) except -1 nogil:
+        return self.inner.project(first * self.ratio, count * self.ratio, v, out)
+
+    cdef int has_domain(self) except -1 nogil:
+        return self.inner.has_domain()
+
+    cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil:
+        return self.inner.derivatives(v, gradient, second)
+
+    cdef int witness(self, In s, In near, double* out) except -1 nogil:
+        return self.inner.witness(s, near, out)
+
+    cdef int infima(self, double* out) except -1 nogil:
+        return add_up(self.inner, 0, self.groups, self.ratio, NULL, out, False)
+
+
+cdef class SummedFunction(Native):
+    cdef Function f
+    cdef PiecewiseFunction piece
+    cdef Bool piece_first
+
+    def __init__(self, oracle):
+        Function.__init__(self, oracle)
+        self.f, self.piece = oracle.f.compile(), oracle.piece.compile()
+        self.piece_first = oracle.piece_first
+
+    cdef int values(self, Int first, Int count, In v, double* out) except -1 nogil:
+        self.f.values(first, count, v, out)
+        return add_up(self.piece, first * self.width, count, self.width, v, out, True)
+
+    cdef int proxes(
+        self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
+    ) except -1 nogil:
+        cdef Int start = first * self.width, size = count * self.width
+        cdef double* middle = allocate(size)
+        try:
+            if self.piece_first:
+                self.piece.proxes(start, size, v, step, stride, out, NULL)
+                self.f.proxes(first, count, out, step, stride, middle, NULL)
+                # A shift inside `f` may round an entry across its bound.
+                self.piece.project(start, size, middle, out)
+            else:
+                self.f.proxes(first, count, v, step, stride, middle, NULL)
+                self.piece.proxes(start, size, middle, step, stride, out, NULL)
+        finally:
+            free(middle)
+        if drift:
+            with gil:
+                self.drift_by_jacobian(first, count, v, step, stride, out, drift)
+        return 0
+
+    cdef int project(self, Int first, Int count, In v, double* out) except -1 nogil:
+        cdef Int start = first * self.width, size = count * self.width
+        cdef double* middle = allocate(size)
+        try:
+            if self.piece_first:
+                self.piece.project(start, size, v, out)
+            self.f.project(first, count, out if self.piece_first else v, middle)
+            return self.piece.project(start, size, middle, out)
+        finally:
+            free(middle)
+
+    cdef int has_domain(self) except -1 nogil:
+        return self.piece.has_domain() or self.f.has_domain()
+
+    cdef int tangent(self, In s, double* point, double* subgradient) except -1 nogil:
+        """A bound adds the rest of the subgradient."""
+        if self.width == 1 and self.piece.is_indicator and self.f.tangent(s, point, subgradient):
+            return self.piece.project(0, self.size, point, point)
+        return 0
+
+    cdef int dual_norms(self, In s, double* out) except -1 nogil:
+        return Function.dual_norms(self, s, out)
+
+    cdef int diameters(self, double* out) except -1 nogil:
+        return self.f.diameters(out)
+
+    cdef int infima(self, double* out) except -1 nogil:
+        self.f.infima(out)
+        return add_up(self.piece, 0, self.groups, self.width, NULL, out, True)
+
+
+cdef int add_up(
+    Function f, Int first, Int count, Int run, In v, double* out, Bool adds
+) except -1 nogil:
+    """The sums of `count` runs of the groups' values at `v`, or of their infima if that is NULL."""
+    cdef double total
+    cdef double* terms = allocate(count * run)
+    try:
+        if v:
+            f.values(first, count * run, v, terms)
+        else:
+            f.infima(terms)
+        for k in range(count):
+            total = 0.0
+            for i in range(k * run, (k + 1) * run):
+                total += terms[i]
+            out[k] = out[k] + total if adds else total
+    finally:
+        free(terms)
+    return 1
