@@ -2,8 +2,13 @@ project('iadmm-model', meson_version: '>=1.3', default_options: ['buildtype=rele
 
 # The sources that Cython compiles. No two may have the same file name.
 compiled = [
-  'backends/iadmm_backends/cones/nonsymmetric_loops.py',
-  'backends/iadmm_backends/cones/symmetric_loops.py',
+  'backends/iadmm_backends/cones/affine.pyx',
+  'backends/iadmm_backends/cones/exponential_cone.pyx',
+  'backends/iadmm_backends/cones/interface.pyx',
+  'backends/iadmm_backends/cones/nonsymmetric.pyx',
+  'backends/iadmm_backends/cones/orthant.pyx',
+  'backends/iadmm_backends/cones/power_cone.pyx',
+  'backends/iadmm_backends/cones/second_order_cone.pyx',
   'backends/iadmm_backends/core/function.pyx',
   'backends/iadmm_backends/core/kkt_solver.pyx',
   'backends/iadmm_backends/core/line_search.pyx',
@@ -33,6 +38,9 @@ compiled = [
   'backends/iadmm_backends/methods/iadmm/linearised/passes.py',
   'backends/iadmm_backends/methods/iadmm/loop.pyx',
   'backends/iadmm_backends/methods/iadmm/steps.pyx',
+  'backends/iadmm_backends/methods/interior_point/newton_equations.pyx',
+  'backends/iadmm_backends/methods/interior_point/path_following.pyx',
+  'backends/iadmm_backends/methods/interior_point/primal_dual.pyx',
   'backends/iadmm_backends/methods/newton/basis.py',
   'backends/iadmm_backends/methods/newton/lagrangian.pyx',
   'backends/iadmm_backends/methods/newton/pivoting.py',

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from iadmm_backends.cones.exponential import Exponential
-from iadmm_backends.cones.power import Power as PowerCone
-from iadmm_backends.cones.second_order import SecondOrder
+from iadmm_backends.cones.exponential_cone import Exponential
+from iadmm_backends.cones.power_cone import Power as PowerCone
+from iadmm_backends.cones.second_order_cone import SecondOrder
+from iadmm_backends.core.step_log import StepLog
 from iadmm_backends.functions import geo_mean
 from iadmm_backends.functions.after_kink import AfterKink
 from iadmm_backends.functions.balls import Ball1, Ball2, Simplex
@@ -35,7 +36,7 @@ from iadmm_backends.functions.sum_squares import SumSquares
 from iadmm_backends.functions.tilted import Tilted
 from iadmm_backends.functions.total_variation import TotalVariation
 from iadmm_backends.functions.xexp import XExp
-from iadmm_backends.methods.barrier.method import Barrier
+from iadmm_backends.methods.interior_point.method import InteriorPoint
 from iadmm_backends.methods.method import Start
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.problem.composite import Composite
@@ -43,6 +44,10 @@ from iadmm_backends.problem.point import Point
 
 N = 12
 ALPHA = 0.3
+AXES = {
+    Exponential: np.array([-0.827838399, 0.805102005, 1.290927713]),
+    PowerCone: np.sqrt([1 + ALPHA, 2 - ALPHA, 0]),
+}
 
 
 def exponential_barrier(u, v, w):
@@ -64,20 +69,21 @@ def slope(function, point, direction, h=1e-5):
 @pytest.mark.parametrize("seed", range(3))
 def test_derivatives_of_a_nonsymmetric_barrier(kind, barrier, seed):
     rng, cone = np.random.default_rng(seed), kind(np.array([3]), np.array([ALPHA]))
-    s, (a, b) = cone.axis + rng.uniform(-0.3, 0.3, (1, 3)), rng.normal(size=(2, 1, 3))
+    s, (a, b) = AXES[kind] + rng.uniform(-0.3, 0.3, 3), rng.normal(size=(2, 3))
 
     def shadow(point):
-        return cone.derivatives(point)[0]
+        return cone.barrier_terms(point, a, b)[0]
 
     def hessian(point):
-        roots = cone.derivatives(point)[1][0]
+        roots = cone.barrier_terms(point, a, b)[3]
         return np.linalg.inv(roots.T @ roots)
 
-    assert shadow(cone.axis) == pytest.approx(cone.axis)
-    assert -(shadow(s) * a).sum() == pytest.approx(slope(lambda p: barrier(*p[0]), s, a))
+    _, shadow_of_shadow, third, _ = cone.barrier_terms(s, a, b)
+    assert shadow(AXES[kind]) == pytest.approx(AXES[kind])
+    assert -shadow(s) @ a == pytest.approx(slope(lambda p: barrier(*p), s, a))
     assert a @ hessian(s) == pytest.approx(-slope(shadow, s, a), abs=1e-6)
-    assert cone.third(s, a, b) == pytest.approx(b @ slope(hessian, s, a), abs=1e-5)
-    assert cone.shadows(shadow(s)) == pytest.approx(s)
+    assert third == pytest.approx(b @ slope(hessian, s, a), abs=1e-5)
+    assert shadow_of_shadow == pytest.approx(s)
 
 
 def in_second_order(v, dual):
@@ -104,19 +110,19 @@ def in_power(v, dual):
     ],
 )
 @pytest.mark.parametrize("seed", range(4))
-def test_the_scaling_takes_the_dual_to_the_slack_and_the_room_ends_at_the_boundary(
+def test_the_scaling_takes_the_dual_to_the_slack_and_a_step_ends_at_the_boundary(
     kind, width, contains, seed
 ):
     rng, cone = np.random.default_rng(seed), kind(np.array([width]), np.array([ALPHA]))
-    axis = np.eye(width)[0] if kind is SecondOrder else cone.axis[0]
-    cone.slacks, cone.duals = (size * (axis + rng.uniform(-0.2, 0.2, width)) for size in (5, 0.1))
-    assert cone.scale(0.0).apply(cone.duals) == pytest.approx(cone.slacks)
-    assert cone.scaling(cone.duals) == pytest.approx(cone.slacks)
-    points = cone.slacks, cone.duals
+    axis = AXES.get(kind, np.eye(width)[0])
+    slack, dual = points = [size * (axis + rng.uniform(-0.2, 0.2, width)) for size in (5, 0.1)]
     moves = [np.linalg.norm(v) * (0.3 * rng.normal(size=width) - 2 * axis) for v in points]
-    for dual, (point, move, room) in enumerate(zip(points, moves, cone.room(*moves), strict=True)):
-        assert contains(point + 0.999 * room * move, dual)
-        assert not contains(point + 1.12 * room * move, dual)
+    scaled, *lengths = cone.probe(*points, *moves)
+    assert scaled == pytest.approx(slack)
+    assert cone.curvature(0.0).apply(dual) == pytest.approx(slack)
+    for is_dual, (point, move, length) in enumerate(zip(points, moves, lengths, strict=True)):
+        assert contains(point + 0.999 * length * move, is_dual)
+        assert not contains(point + 1.12 * length * move, is_dual)
 
 
 FUNCTIONS = {
@@ -170,13 +176,18 @@ def nearest(f, v, on_rows):
     return Composite(None, np.ones(n), v, np.zeros(n), r, Dense(A), np.zeros(len(A)), h)
 
 
+def run(method, most_steps):
+    """From zero, until the error is small. Returns whether it could go on, and the log."""
+    x, y = np.zeros(method.problem.columns), np.zeros(method.problem.rows)
+    log = StepLog(1e-6, method.start(Start(Point(x, x, y, y))), 0, 0)
+    log.test_below, log.pause_at = 3e-8, most_steps
+    return method.run(log), log
+
+
 def by_barrier(problem):
-    x, y = np.zeros(problem.columns), np.zeros(problem.rows)
-    for count, progress in enumerate(Barrier(problem).steps(Start(Point(x, x, y, y)))):
-        if progress.error < 3e-8:
-            return list(progress.candidates())[-1]
-        assert count < 40
-    raise AssertionError("the barrier has stalled")
+    method = InteriorPoint(problem)
+    assert run(method, 41)[1].error < 3e-8
+    return list(method.candidates())[-1]
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -194,7 +205,7 @@ def test_a_conic_form_has_the_prox_of_its_oracle(name, role, on_rows):
 
 @pytest.mark.parametrize("f", [Conjugate(Exp(N)), RankLoss(1, 500)], ids=["no form", "too large"])
 def test_the_barrier_says_where_it_does_not_apply(f):
-    barrier = Barrier(nearest(f, np.ones(f.size), False))
+    barrier = InteriorPoint(nearest(f, np.ones(f.size), False))
     assert barrier.cost() == np.inf
 
 
@@ -204,5 +215,6 @@ def test_the_barrier_soon_stops_where_there_is_no_solution(f, fault):
     A, zero = Dense(np.array([[1.0, 1.0, 0.0]])), np.zeros(3)
     q, lower = (zero, 3.0) if fault == "infeasible" else (np.array([1.0, 0.0, 1.0]), 0.0)
     r, h = Separable(3, [(np.arange(2), f)]), Separable.of(box(1, lower))
-    barrier = Barrier(Composite(None, zero, zero, q, r, A, np.zeros(1), h))
-    assert len(list(barrier.steps(Start(Point(zero, zero, zero[:1], zero[:1]))))) <= 25
+    barrier = InteriorPoint(Composite(None, zero, zero, q, r, A, np.zeros(1), h))
+    goes_on, log = run(barrier, 26)
+    assert not goes_on and log.count <= 25

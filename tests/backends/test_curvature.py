@@ -115,10 +115,10 @@ def test_a_sparse_system_analyses_a_pattern_once(monkeypatch):
     def weights():
         return stacked([blocks(2), low_rank(2)]).inverse()
 
-    system = kkt.SparseKKT(None, Sparse(sp.csr_array(ENTRIES)), like=weights())
+    system = kkt.SparseKKT(None, Sparse(sp.csr_array(ENTRIES)))
     for _ in range(3):
         system.factor(Structured(rng.uniform(1, 2, 9)), weights())
-    assert len(analysed) == 1
+    assert len(analysed) == 2  # the other is that of diagonal weights
 
 
 def test_the_jacobian_of_an_epigraph_is_exact_where_the_inner_one_subtracts():

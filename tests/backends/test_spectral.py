@@ -104,7 +104,7 @@ def test_the_schur_complement_solves_the_whole_system(orthogonal, holds_variable
     system = GuardedSchur(None, Sparse(sp.csr_array(A)), parts, np.ones(n, bool), equal)
     assert bool(system.held) == holds_variables
     system._wanted, columns = orthogonal, rng.uniform(0.1, 1, n) * system.damped
-    system.factor_compliances(Structured(columns), parts)
+    system.factor_scalings(Structured(columns), parts)
     rhs, target = rng.normal(size=n), rng.normal(size=len(A))
     x, y = system.solve(rhs, target)
     np.testing.assert_allclose(columns * x + A.T @ y, rhs, atol=1e-8)

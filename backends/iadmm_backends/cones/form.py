@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from iadmm_backends.cones.affine import Affine
-from iadmm_backends.cones.cone import Curved
-from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
+from iadmm_backends.cones.interface import CurvedCone
+from iadmm_backends.core.arrays import Matrix, PerEntry, Vector
 
 _FEW_COPIES = 4  # a level that more rows read gets an unknown, since its own row may be dense
 
@@ -24,24 +24,21 @@ class NoConicForm(Exception):
 
 
 class Cones(NamedTuple):
-    """`count` cones. Each takes its share of the entries of each of the `parts`, in order."""
+    """`count` cones of one `width`, on consecutive `rows`."""
 
-    kind: type[Curved]
+    kind: type[CurvedCone]
     count: int  # type: ignore[assignment]
-    parts: tuple[Affine, ...]
+    width: int
+    rows: Affine
     shape: PerEntry
-
-    @property
-    def width(self) -> int:
-        return sum(part.size for part in self.parts) // self.count
 
 
 class Form:
     """`sizes` are those that the given unknowns typically have. New ones have the size 1."""
 
     def __init__(self, sizes: Vector) -> None:
-        self._sizes, self.unknowns = np.append(sizes, 1.0), sizes.size
-        self.signed: list[Vector] = []
+        self._sizes, self.unknowns = sizes, sizes.size
+        self.signed: list[range] = []
         """The new unknowns that are nonnegative."""
         self.costs: list[Affine] = []
         self.rows: list[tuple[Affine, Matrix]] = []
@@ -50,25 +47,22 @@ class Form:
 
     def variable(self, size: int, unit: PerEntry = 1.0, nonnegative: bool = False) -> Affine:
         """New unknowns, which are expected to be about `unit`."""
-        columns = np.arange(self.unknowns, self.unknowns + size)
-        self.unknowns += size
+        first, self.unknowns = self.unknowns, self.unknowns + size
         if nonnegative:
-            self.signed.append(columns)
-        return Affine(columns[:, None], spread(unit, size)[:, None], np.zeros(size))
+            self.signed.append(range(first, self.unknowns))
+        return Affine.unknowns(first, size, unit)
 
     def reach(self, v: Affine) -> Vector:
         """How far each entry typically moves with the unknowns; zero for a constant."""
-        terms = v.values * self._sizes.take(v.columns, mode="clip")
-        return np.sqrt(np.einsum("ij,ij->i", terms, terms))
+        return v.sizes(self._sizes, 1, False, 0.0)
 
     def magnitude(self, v: Affine, width: int = 1) -> Vector:
         """A positive, typical size for each run of `width` entries."""
-        sizes = np.hypot(self.reach(v), v.offset)
-        return _positive(sizes if width == 1 else sizes.reshape(-1, width).max(axis=1))
+        return v.sizes(self._sizes, width, True, 1.0)
 
-    def unit(self, v: Affine) -> Vector:
-        """What each entry is divided by to become a balanced row."""
-        return _positive(self.reach(v))
+    def unit(self, v: Affine, width: int = 1) -> Vector:
+        """What each run of `width` entries is divided by to become balanced rows."""
+        return v.sizes(self._sizes, width, False, 1.0)
 
     def between(self, v: Affine, lower: PerEntry, upper: PerEntry = math.inf) -> None:
         unit, table = self.unit(v), np.zeros((6, v.size))
@@ -79,17 +73,14 @@ class Form:
         self.between(v, 0.0)
 
     def require(
-        self, kind: type[Curved], count: int, *parts: Affine, shape: PerEntry = 0.0
+        self, kind: type[CurvedCone], count: int, *parts: Affine, shape: PerEntry = 0.0
     ) -> None:
-        """Add cones, each in units where its longest row has length 1."""
-        reach = np.concatenate([self.reach(v).reshape(count, -1) for v in parts], axis=1)
-        factor = 1.0 / _positive(reach.max(axis=1))
-        parts = tuple(v * factor.repeat(v.size // count) for v in parts)
-        self.cones.append(Cones(kind, count, parts, shape))
-
-
-def _positive(sizes: Vector) -> Vector:
-    return np.where(sizes > 0, sizes, 1.0)
+        """Add cones, each with its share of the entries of each part, and in units where its
+        longest row has length 1."""
+        rows = Affine.joined(parts, count)
+        width = rows.size // count
+        rows = rows / self.unit(rows, width).repeat(width)
+        self.cones.append(Cones(kind, count, width, rows, shape))
 
 
 class Level(ABC):

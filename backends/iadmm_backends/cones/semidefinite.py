@@ -6,17 +6,14 @@ are then the diagonal matrix of the numbers that are called `scaled` here.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
-
 import numpy as np
 from scipy.linalg import lapack
 
 from iadmm_backends.cones.affine import Affine
-from iadmm_backends.cones.cone import LONGEST, Curved, Margins, Survey
 from iadmm_backends.cones.form import Form
+from iadmm_backends.cones.interface import LONGEST_STEP, InterpretedCone
 from iadmm_backends.core import triangles
-from iadmm_backends.core.arrays import Matrix, Vector, norm
+from iadmm_backends.core.arrays import Index, Matrix, Vector, norm
 from iadmm_backends.core.triangles import diagonals, layout, packed, turned, unpacked
 from iadmm_backends.curvature.congruence import Congruence
 from iadmm_backends.curvature.curvature import Curvature
@@ -51,91 +48,58 @@ def bordered_semidefinite(
     blocks.append(places[m:, m:][np.triu_indices(n)])
     starts = triangles.width_of(m + n) * np.arange(count)[:, None]
     order = np.concatenate([(starts + block).ravel() for block in blocks]).argsort()
-    semidefinite(form, _joined((top, corner / triangles.SHRINK, bottom))[order], m + n)
+    semidefinite(form, Affine.joined((top, corner / triangles.SHRINK, bottom))[order], m + n)
 
 
-def _joined(parts: Sequence[Affine]) -> Affine:
-    terms = max(part.columns.shape[1] for part in parts)
-    room = [((0, 0), (0, terms - part.columns.shape[1])) for part in parts]
-    return Affine(
-        np.concatenate([np.pad(part.columns, pad) for part, pad in zip(parts, room, strict=True)]),
-        np.concatenate([np.pad(part.values, pad) for part, pad in zip(parts, room, strict=True)]),
-        np.concatenate([part.offset for part in parts]),
-    )
-
-
-class Semidefinite(Curved):
-    """Its rows of the linear system hold by construction, so it takes no damping and no miss."""
-
-    to_boundary = 0.98
-
-    def __init__(self, widths: Vector, shapes: Vector) -> None:
-        super().__init__(widths, shapes)
-        self.count, self.order = widths.size, triangles.order_of(int(widths[0]))
-        self.degree = self.count * self.order
+class Semidefinite(InterpretedCone):
+    def __init__(self, widths: Index, shapes: Vector) -> None:
+        self.order = triangles.order_of(int(widths[0]))
+        super().__init__(widths, shapes, widths.size * self.order)
+        self.step_fraction = 0.98
+        self._identity = np.eye(self.order)[None].repeat(self.count, axis=0)
+        self._scaling = Congruence(self._identity, self._identity)
 
     def _stack(self, v: Vector) -> Matrix:
         return unpacked(v, self.order)
 
-    @cached_property
-    def _identity(self) -> Matrix:
-        return np.eye(self.order)[None].repeat(self.count, axis=0)
+    def margins(self, z: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """How deep each matrix of a start is inside, and the size of its multiplier."""
+        depths = np.linalg.eigvalsh(self._stack(z))[:, 0]
+        return depths, np.abs(y).reshape(self.count, -1).max(axis=1)
 
-    def _lowest(self, v: Vector) -> Vector:
-        return np.linalg.eigvalsh(self._stack(v))[:, 0]
-
-    def survey(self, z: Vector, multiplier: Vector) -> Survey:
-        pulls = np.abs(multiplier).reshape(self.count, -1).max(axis=1)
-        return Survey(self._lowest(z), pulls)
-
-    def center(self, z: Vector, multiplier: Vector, margins: Margins) -> None:
+    def start(
+        self, z: Vector, y: Vector, primal: float, dual: float, mu: float, far: float
+    ) -> tuple[Vector, Vector]:
         """Multiples of the identity: a rough start says little of the eigenvectors."""
-        primal, dual = (
-            np.linalg.norm(v.reshape(self.count, -1), axis=1) / self.order**0.5
-            for v in (z, multiplier)
-        )
-        primal, dual = primal + margins.primal, dual + margins.dual
-        dual = np.where(primal < margins.far, dual, margins.mu / primal)
-        self.slacks[:] = packed(self._identity * primal[:, None, None])
-        self.duals[:] = packed(self._identity * dual[:, None, None])
+        s, d = (np.linalg.norm(v.reshape(self.count, -1), axis=1) / self.order**0.5 for v in (z, y))
+        s, d = s + primal, d + dual
+        d = np.where(s < far, d, mu / s)
+        return packed(self._identity * s[:, None, None]), packed(self._identity * d[:, None, None])
 
-    def scale(self, damping: float, cushion: float = 0.0) -> Curvature:
-        L = np.linalg.cholesky(self._stack(self.slacks))
-        pulled = turned(L) @ self._stack(self.duals)
+    def scale(self, slacks: Vector, duals: Vector) -> None:
+        L = np.linalg.cholesky(self._stack(slacks))
+        pulled = turned(L) @ self._stack(duals)
         squares, Q = np.linalg.eigh(pulled @ L)
         if not squares.min() > 0:
             raise np.linalg.LinAlgError("a matrix has reached the boundary of its cone")
         self.scaled, root = np.sqrt(squares), squares[:, None, :] ** 0.25
         self.F, self.G = L @ (Q / root), turned(Q / root**3) @ pulled
-        self.compliance = Congruence(self.F, turned(self.G))
-        return self.compliance
+        self._scaling = Congruence(self.F, turned(self.G))
 
-    def pattern(self) -> Curvature:
-        return Congruence(self._identity, self._identity)
+    def curvature(self, shift: float) -> Curvature:
+        return self._scaling
 
-    def scaling(self, v: Vector) -> Vector:
-        return self.compliance.apply(v)
-
-    def miss(self, target: Vector, dz: Vector, dmultiplier: Vector, residual: Vector) -> float:
-        residual[:] = 0.0
-        return 0.0
-
-    def follow(
-        self, shifts: Vector, dz: Vector, dmultiplier: Vector, slack_move: Vector, dual_move: Vector
-    ) -> None:
-        np.add(dz, self.errors, out=slack_move)
-        np.negative(dmultiplier, out=dual_move)
-
-    def correct(self, goal: float, slack_move: Vector, dual_move: Vector, shifts: Vector) -> None:
+    def correction(self, goal: float, slack_move: Vector, dual_move: Vector) -> Vector:
+        """What the combined direction adds to the shifts."""
         F, G, scaled = self.F, self.G, self.scaled
         change = (G @ self._stack(slack_move)) @ (
             turned(G) @ (turned(F) @ self._stack(dual_move) @ F)
         )
         diagonals(change)[:] -= goal
         change *= -2.0 / (scaled[:, :, None] + scaled[:, None, :])
-        shifts += packed(F @ change @ turned(F))
+        return packed(F @ change @ turned(F))
 
-    def room(self, slack_move: Vector, dual_move: Vector) -> tuple[float, float]:
+    def step_lengths(self, slack_move: Vector, dual_move: Vector) -> tuple[float, float]:
         root = np.sqrt(self.scaled)[:, :, None]
         frames = np.concatenate((self.G / root, turned(self.F) / root))
         moves = self._stack(np.concatenate((slack_move, dual_move)))
@@ -143,13 +107,12 @@ class Semidefinite(Curved):
             lowest = np.linalg.eigvalsh(frames @ moves @ turned(frames))[:, 0]
         else:
             lowest = np.array(list(map(_lowest_by_lanczos, frames, moves)))
-        primal, dual = 1.0 / np.maximum(-lowest.reshape(2, -1).min(axis=1), 1.0 / LONGEST)
+        primal, dual = 1.0 / np.maximum(-lowest.reshape(2, -1).min(axis=1), 1.0 / LONGEST_STEP)
         return primal, dual
 
-    def accepts(self, a: float, b: float, slack_move: Vector, dual_move: Vector, mu: float) -> bool:
-        """The room is an estimate, and near the end rounding counts too."""
-        ends = np.concatenate((self.slacks + a * slack_move, self.duals + b * dual_move))
-        return triangles.has_factor(self._stack(ends))
+    def contains(self, slacks: Vector, duals: Vector) -> bool:
+        """A step length is an estimate, and near the end rounding counts too."""
+        return triangles.has_factor(self._stack(np.concatenate((slacks, duals))))
 
 
 def _lowest_by_lanczos(T: Matrix, M: Matrix) -> float:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from functools import cache, partial
 
 from iadmm_backends.core import costs, memory
-from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.linalg.copies import SharedCholesky
 from iadmm_backends.linalg.dense import Cholesky, dense_seconds
 from iadmm_backends.linalg.iterative import UNNOTICED_SECONDS, ConjugateGradients, iteration_seconds
-from iadmm_backends.linalg.kkt import SparseKKT
+from iadmm_backends.linalg.kkt import Blocks, SparseKKT
 from iadmm_backends.linalg.slacks import WithSlacks
 from iadmm_backends.linalg.system import System
 from iadmm_backends.operators.operator import Operator
@@ -25,15 +24,15 @@ _TYPICAL_ITERATIONS = 60  # of conjugate gradients on a well-conditioned system
 
 
 def direct_system(
-    P: Operator | None, A: Operator, stiff: bool = False, like: Curvature | None = None
+    P: Operator | None, A: Operator, stiff: bool = False, blocks: Blocks | None = None
 ) -> System | None:
     """The cheapest factorisation, or None where none is affordable.
 
     A `stiff` system has weights of very different sizes. A Gram matrix loses the small ones, so
-    the sparse factor is preferred at several times the cost. `like` has the pattern of the weights.
+    the sparse factor is preferred at several times the cost. `blocks` are those of cones.
     """
     if (
-        like is None
+        blocks is None
         and (A.latency or _has_dense_core(A))
         and (system := WithSlacks.of(P, A, partial(direct_system, stiff=stiff)))
     ):
@@ -48,7 +47,7 @@ def direct_system(
     allowance = _STIFF_EXTRA_SECONDS + _STIFF_PREMIUM * dense if stiff else dense
     analysis = costs.sparse_analysis(sum(A.shape), entries, shared=stiff)
     if explicit and worth_a_look and analysis < allowance:
-        sparse = SparseKKT(P, A, like)
+        sparse = SparseKKT(P, A, blocks)
         affordable = sparse.factor_seconds < min(allowance, _LONGEST_FACTOR_SECONDS)
         if affordable and memory.fits(_BYTES_IN_FACTOR * sparse.nonzeros):
             return sparse

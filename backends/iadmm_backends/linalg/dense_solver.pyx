@@ -44,7 +44,8 @@ cdef class DenseSolver(KKTSolver):
         cdef Int m = self.rows, n = self.columns, i
         cdef double* known = &self.weights[0]
         if self.has_weights and not (
-            memcmp(known, columns, n * sizeof(double)) or memcmp(known + n, rows, m * sizeof(double))
+            memcmp(known, columns, n * sizeof(double))
+            or memcmp(known + n, rows, m * sizeof(double))
         ):
             return 0
         self.has_weights, self.count = False, 0
@@ -134,7 +135,9 @@ cdef class DenseSolver(KKTSolver):
         for j in range(n - 1, -1, -1):
             v[j] = (v[j] - dot(n - j - 1, L + j * n + j + 1, v + j + 1)) * L[j * n + j]
 
-    cdef int solve(self, const double* rhs, const double* target, double* x, double* y) except -1 nogil:
+    cdef int solve(
+        self, const double* rhs, const double* target, double* x, double* y
+    ) except -1 nogil:
         cdef Int m = self.rows, n = self.columns, i, k
         cdef const double* A = &self.A[0]
         cdef const double* weights = &self.weights[n]
@@ -149,11 +152,14 @@ cdef class DenseSolver(KKTSolver):
                 axpy(n, weights[i] * target[i], A + i * n, v)
         self._substitute(v)
         for i in range(m if y != NULL else 0):
-            y[i] = weights[i] and weights[i] * (dot(n, A + i * n, v) - (target[i] if target != NULL else 0.0))
+            goal = target[i] if target != NULL else 0.0
+            y[i] = weights[i] * (dot(n, A + i * n, v) - goal) if weights[i] != 0 else 0.0
         memcpy(x, v, n * sizeof(double))
         return 0
 
-    cdef void _solve_for_rows(self, const double* rhs, const double* target, double* x, double* y) noexcept nogil:
+    cdef void _solve_for_rows(
+        self, const double* rhs, const double* target, double* x, double* y
+    ) noexcept nogil:
         """From `y = 0`, and twice, since this form cancels digits."""
         cdef Int n = self.columns, i, j, k, _
         cdef const double* A = &self.A[0]
@@ -184,7 +190,9 @@ cdef class DenseSolver(KKTSolver):
                 y[self.active[k]] = total[k]
 
 
-cdef void _gram(char way, int order, int terms, const double* B, int stride, double* M) noexcept nogil:
+cdef void _gram(
+    char way, int order, int terms, const double* B, int stride, double* M
+) noexcept nogil:
     """The lower triangle of `B B'`, or of `B'B`, in column-major order."""
     cdef char lower = b"L"
     cdef double one = 1.0, zero = 0.0

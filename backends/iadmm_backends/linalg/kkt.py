@@ -5,39 +5,44 @@ from __future__ import annotations
 import numpy as np
 
 from iadmm_backends.core import costs
-from iadmm_backends.core.arrays import Vector
+from iadmm_backends.core.arrays import Index, Vector
 from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.curvature.curvature import NO_BORDER, Curvature, Entries
 from iadmm_backends.curvature.dyads import Dyads
-from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.linalg.sparse_solver import SparseSolver
 from iadmm_backends.linalg.system import System
 from iadmm_backends.operators.operator import Operator
+
+Blocks = tuple[list[tuple[Index, Index]], Vector]
+"""The places of some entries off the diagonal, and the signs of the unknowns of the border."""
 
 
 class SparseKKT(System):
     """With the rows' weights as `root E^-1 root`, `G` is `root A`.
 
     Low-rank weights border the matrix. A vector `v` that is added to the rows' is one more row,
-    `v'A`. `like` is a sample of the rows' weights, for the analysis to start with their pattern.
+    `v'A`. With the `blocks` of some cones' scalings, it serves the interior-point method alone.
     """
 
     name = "sparse LDL'"
 
-    def __init__(self, P: Operator | None, A: Operator, like: Curvature | None = None) -> None:
+    def __init__(self, P: Operator | None, A: Operator, blocks: Blocks | None = None) -> None:
         super().__init__(P, A)
         self._entries = P.nonzeros() if P else None, A.nonzeros()
         self._bordered: tuple[bytes, SparseSolver] | None = None
         self.refines = False
         self.added: Dyads | None = None
-        if like:
-            self.first = self._solver_for(*self._blocks(Structured(np.ones(A.shape[1])), like))
-        else:
-            self.first = SparseSolver(A.shape, *self._entries)
+        self.first = SparseSolver(A.shape, *self._entries, *blocks or ())
         self.solver, pattern = self.first, self.first.pattern
         self.nonzeros = pattern.nonzeros
         self.factor_seconds = costs.passes(3, A.cost) + pattern.factor_seconds
         self.solve_seconds = pattern.solve_seconds
+
+    def take_matrices(self, P: Operator | None, A: Operator) -> bool:
+        """Keep the analysis for new values. Returns False, and is spent, if they lie elsewhere."""
+        self.P, self.A, self._bordered = P, A, None
+        self._entries = P.nonzeros() if P else None, A.nonzeros()
+        return self.first.take_entries(*self._entries)
 
     def compile(self) -> KKTSolver:
         return self.first

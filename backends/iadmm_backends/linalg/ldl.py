@@ -16,6 +16,7 @@ _TINY_ORDER = 200  # even a full factor takes about a millisecond
 _TINY_FILL = 3.0  # a guess at the entries of its L, for each entry of the matrix
 # Up to this order, entries and flops, a factor has few wide panels, and rates of its own.
 _SMALL_ORDER, _SMALL_ENTRIES, _SMALL_FLOPS = 1500, 15_000, 3e5
+_PIVOT_UP_TO, _LONGEST_PIVOTED_ROW = 3e5, 2000  # entries
 _DISSECTION_WORTH = 3  # factorisations: at most this is spent on a second ordering
 
 
@@ -56,6 +57,11 @@ class Pattern:
             self._estimate(float(tree.counts.sum()), tree.flops)
         memory.require(8 * self.nonzeros, "The sparse factor")
         return SupernodalLDL(places, self.signs, tree)
+
+    def may_pivot(self) -> bool:
+        """Pivoting multiplies the entries of the factor, and a long row may fill all it meets."""
+        lengths = np.bincount(np.concatenate((self.first, self.second)))
+        return self.nonzeros <= _PIVOT_UP_TO and lengths.max() <= _LONGEST_PIVOTED_ROW
 
     def pivoted(self, data: Vector) -> Any:
         """An LU factor with pivoting, for values on which LDL' loses too many digits."""

@@ -60,7 +60,7 @@ class Schur(System):
         super().__init__(P, A)
         self.matrix = matrix = sp.csr_array(A.to_sparse(), copy=True)
         matrix.eliminate_zeros()
-        self.needs_cushion = not all(H.is_diagonal or isinstance(H, Congruence) for H in like)
+        self.needs_static_reg = not all(H.is_diagonal or isinstance(H, Congruence) for H in like)
         ends = np.cumsum([0] + [part.size for part in like])
         spans = [np.arange(ends[k], ends[k + 1]) for k in range(len(like))]
         self.like, self.held = like, self._holders(like, spans, free)
@@ -174,7 +174,7 @@ class Schur(System):
             start += at.size
         return N
 
-    def factor_compliances(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
+    def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         self.forget()
         self.parts = parts
         M, N = self.column_matrix(columns), self.row_matrix()

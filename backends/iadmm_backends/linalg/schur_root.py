@@ -47,11 +47,11 @@ class GuardedSchur(Schur):
     def was_inexact(self) -> None:
         self._wanted = self._seconds < _LONGEST_SECONDS
 
-    def factor_compliances(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
+    def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         self._orthogonal = None
         if not self._wanted:
             try:
-                super().factor_compliances(columns, parts)
+                super().factor_scalings(columns, parts)
                 if not self.is_shifted or not self.pivot(True):
                     return
             except np.linalg.LinAlgError:

@@ -13,10 +13,12 @@ cdef class SparseSolver(KKTSolver):
     cdef object lu
     cdef const Py_ssize_t[::1] row_of
     cdef Flat of_A, of_P  # the entries of `A`, and the diagonal of `P`
-    cdef Out data  # the entries of `P` above its diagonal, those of `G`, the extra ones, the diagonal
+    cdef Out data  # `P` above its diagonal, `G`, the extra entries, and the diagonal
     cdef Out root, weights, work
     cdef Int G_at, extra_at, diagonal_at, size
     cdef bint has_weights  # whether the factor is that of the `weights`
 
-    cdef int factor_blocks(self, const double* columns, const double* diagonal, const double* extra) except -1 nogil
+    cdef int factor_blocks(
+        self, const double* columns, const double* diagonal, const double* extra
+    ) except -1 nogil
     cdef int _refactor(self, const double* columns) except -1 nogil

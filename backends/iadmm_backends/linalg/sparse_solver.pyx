@@ -17,7 +17,6 @@ from libc.string cimport memcmp, memcpy
 
 from iadmm_backends.core.views cimport Flat, Int, Ints, Out, OutInts
 
-cdef double PIVOT_UP_TO = 3e5  # entries of the plain factor; pivoting multiplies them
 NO_ENTRIES = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
 
@@ -56,7 +55,8 @@ cdef class SparseSolver(KKTSolver):
         for k in range(self.size):
             first[at + k], second[at + k], signs[k] = k, k, 1.0 if k < n else -1.0
         if border_signs is not None:
-            signs.base[n + m :] = self.data.base[self.diagonal_at + n + m : self.diagonal_at + self.size] = border_signs
+            signs.base[n + m :] = border_signs
+            self.data.base[at + n + m : at + self.size] = border_signs
         self.pattern = Pattern(first.base, second.base, signs.base)
         self.take_entries(P, A)
 
@@ -86,7 +86,7 @@ cdef class SparseSolver(KKTSolver):
 
     def pivot(self, bint wanted):
         """Turn a slower factorisation with pivoting on or off; return whether anything changed."""
-        if wanted == self.pivots or (wanted and self.pattern.nonzeros > PIVOT_UP_TO):
+        if wanted == self.pivots or (wanted and not self.pattern.may_pivot()):
             return False
         self.pivots, self.has_weights, self.lu = wanted, False, None
         return True
@@ -98,7 +98,8 @@ cdef class SparseSolver(KKTSolver):
         cdef Int m = self.rows, n = self.columns, i
         cdef double* known = &self.weights[0]
         if self.has_weights and not (
-            memcmp(known, columns, n * sizeof(double)) or memcmp(known + n, rows, m * sizeof(double))
+            memcmp(known, columns, n * sizeof(double))
+            or memcmp(known + n, rows, m * sizeof(double))
         ):
             return 0
         for i in range(m):
@@ -109,7 +110,9 @@ cdef class SparseSolver(KKTSolver):
         self.has_weights = True
         return 0
 
-    cdef int factor_blocks(self, const double* columns, const double* diagonal, const double* extra) except -1 nogil:
+    cdef int factor_blocks(
+        self, const double* columns, const double* diagonal, const double* extra
+    ) except -1 nogil:
         """With `G = A`, and with the `diagonal` and the `extra` entries of `E`. A border's own
         entries are 1 or -1, and stay as `border_signs` has them."""
         cdef Int m = self.rows, n = self.columns, i
@@ -138,7 +141,9 @@ cdef class SparseSolver(KKTSolver):
                 raise np.linalg.LinAlgError("the LDL' factorisation met a zero or non-finite pivot")
         return 0
 
-    cdef int solve(self, const double* rhs, const double* target, double* x, double* y) except -1 nogil:
+    cdef int solve(
+        self, const double* rhs, const double* target, double* x, double* y
+    ) except -1 nogil:
         cdef Int m = self.rows, n = self.columns, i
         cdef double* work = &self.work[0]
         memcpy(work, rhs, n * sizeof(double))

@@ -33,7 +33,7 @@ class System(ABC):
     """The reduction of the residual that an iterative solve aims at. Callers set it."""
     damped: PerEntry = 1.0
     """Zero for the columns that can take no weight, and need none."""
-    needs_cushion = True
+    needs_static_reg = True
     """Whether rows with almost no compliance would spoil the factor."""
 
     def __init__(self, P: Operator | None, A: Operator) -> None:
@@ -55,7 +55,7 @@ class System(ABC):
     def factor_diagonal(self, columns: Vector, rows: Vector) -> None:
         self.factor(Structured(columns), Structured(rows))
 
-    def factor_compliances(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
+    def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         """The same, given the inverse of the rows' weights, block by block."""
         self.factor(columns, stacked(parts).inverse())
 

@@ -39,6 +39,10 @@ class Sparse(Compiled):
         A.shape, A._is_by_rows, A.arrays, A.cost = shape, is_by_rows, lines, int(lines[0][-1])
         return A
 
+    @staticmethod
+    def of_rows(width: int, lines: Lines) -> Sparse:
+        return Sparse._of_lines((lines[0].size - 1, width), True, lines)
+
     @cached_property
     def matrix(self) -> sp.csr_array | sp.csc_array:
         starts, places, data = self.arrays
@@ -140,6 +144,11 @@ class Sparse(Compiled):
     def to_dense(self) -> Matrix:
         memory.require(8.0 * self.shape[0] * self.shape[1], f"A dense {self.shape} matrix")
         return self.matrix.toarray()
+
+    def nonzeros(self) -> tuple[Index, Index, Vector]:
+        starts, places, data = self._by_rows.arrays
+        rows, kept = np.arange(self.shape[0]).repeat(starts[1:] - starts[:-1]), data.nonzero()[0]
+        return rows[kept], as_index(places[kept]), data[kept]
 
     def to_sparse(self) -> sp.csr_array:
         return self._by_rows.matrix

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from iadmm_backends.core import costs
-from iadmm_backends.methods.barrier.method import Barrier
+from iadmm_backends.methods.interior_point.method import InteriorPoint
 from iadmm_backends.methods.method import Method
 from iadmm_backends.methods.newton.active_set import ActiveSet
 from iadmm_backends.methods.newton.methods import DualProjectedNewton, ProjectedNewton
@@ -93,7 +93,7 @@ def legs(problem: Composite, options: Options) -> tuple[Leg, ...]:
         return (SPLITTING,)
     if isinstance(options.finish, str):
         return (SPLITTING, *_named_finish(problem, options.finish))
-    piecewise, barrier = ActiveSet.applies(problem), Barrier.applies(problem)
+    piecewise, barrier = ActiveSet.applies(problem), InteriorPoint.applies(problem)
     allowed = (
         (DUAL, estimates.dual_pays(problem)),
         (SPLITTING, True),
@@ -127,7 +127,7 @@ def _named_finish(problem: Composite, name: str) -> tuple[Leg, ...]:
         return replace(leg, when=is_affordable, pace=_newton_pace(math.inf))
 
     if name == "interior_point":
-        if not Barrier.applies(problem):
+        if not InteriorPoint.applies(problem):
             raise refusal("a curved atom needs a matrix whose entries are at hand")
         exact = replace(BARRIER_LANDING, when=lambda now: not now.is_exact)
         return alone(BARRIER), *[exact] * problem.is_piecewise
@@ -188,7 +188,7 @@ def _splitting_pace(now: Situation) -> Pace:
 
 def _has_curved_rows(problem: Composite) -> bool:
     """Projections on those are dear, and the barrier that follows needs little of a start."""
-    return bool(problem.h.others) and not problem.h.is_finite and Barrier.applies(problem)
+    return bool(problem.h.others) and not problem.h.is_finite and InteriorPoint.applies(problem)
 
 
 def _fused_finish(space: Workspace) -> float:
@@ -250,7 +250,7 @@ def _barrier_is_no_dearer(now: Situation) -> bool:
 def _has_barrier(now: Situation) -> bool:
     if now.space.problem.decomposition_seconds:
         return matrices.has_barrier(now.space)
-    return Barrier.applies(now.space.problem) and now.space.barrier.cost() < math.inf
+    return InteriorPoint.applies(now.space.problem) and now.space.barrier.cost() < math.inf
 
 
 DUAL = Leg(

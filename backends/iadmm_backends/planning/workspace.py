@@ -11,7 +11,6 @@ from iadmm_backends.linalg.dense import Cholesky
 from iadmm_backends.linalg.iterative import ConjugateGradients
 from iadmm_backends.linalg.kkt import SparseKKT
 from iadmm_backends.linalg.system import System
-from iadmm_backends.methods.barrier.method import Barrier
 from iadmm_backends.methods.iadmm.linearised.method import LinearisedIADMM
 from iadmm_backends.methods.iadmm.method import Splitting
 from iadmm_backends.methods.iadmm.routes import (
@@ -19,6 +18,7 @@ from iadmm_backends.methods.iadmm.routes import (
     make_route,
 )
 from iadmm_backends.methods.iadmm.steps import Step
+from iadmm_backends.methods.interior_point.method import InteriorPoint
 from iadmm_backends.methods.newton.active_set import ActiveSet
 from iadmm_backends.methods.newton.methods import (
     DualProjectedNewton,
@@ -48,8 +48,10 @@ class Workspace:
 
     def update(self, problem: Composite, choice: SplitChoice, options: Options) -> None:
         self.problem, self.choice, self.options = replace(problem, A=self.A), choice, options
-        for name in ("splitting", "fused", "dual", "barrier"):
+        for name in ("splitting", "fused", "dual"):
             vars(self).pop(name, None)
+        if "barrier" in vars(self):
+            self.barrier.update(self.problem)
 
     @cached_property
     def splitting(self) -> Splitting:
@@ -91,8 +93,8 @@ class Workspace:
         return ActiveSet(self.problem, self.stiff_system)
 
     @cached_property
-    def barrier(self) -> Barrier:
-        return Barrier(self.problem, lambda: self.stiff_system)
+    def barrier(self) -> InteriorPoint:
+        return InteriorPoint(self.problem, lambda: self.stiff_system)
 
     @cached_property
     def system(self) -> System:

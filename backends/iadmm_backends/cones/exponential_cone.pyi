@@ -1,0 +1,3 @@
+from iadmm_backends.cones.interface import CurvedCone
+
+class Exponential(CurvedCone): ...

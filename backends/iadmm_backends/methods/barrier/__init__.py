@@ -1,1 +1,0 @@
-"""A primal-dual barrier method."""

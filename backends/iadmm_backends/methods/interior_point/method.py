@@ -1,0 +1,124 @@
+"""A primal-dual interior-point method, for problems whose functions all have conic forms.
+
+On degenerate problems and at curved constraints, semismooth Newton changes its active set a few
+entries at a time. A barrier smooths all kinks, bounds and cones, and vanishes in 10 to 40 steps.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from iadmm_backends.core import costs
+from iadmm_backends.core.step_log import StepLog
+from iadmm_backends.linalg.kkt import SparseKKT
+from iadmm_backends.linalg.system import System
+from iadmm_backends.methods.interior_point.lifting import Lifted, lift
+from iadmm_backends.methods.interior_point.path_following import PathFollowing
+from iadmm_backends.methods.interior_point.systems import conic_system
+from iadmm_backends.methods.method import Method, Start
+from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.point import Point
+
+_SNAP = 1e-2  # the step of the prox that decides which entries rest on a kink or a bound
+_SOLVES_A_STEP = 4
+_CALLS_A_STEP, _PASSES_A_STEP = 5, 60
+
+
+class InteriorPoint(Method):
+    """Everything is made on first use. A piecewise problem needs no lifting, and takes the system
+    of its own matrices from `shared`, if that is given."""
+
+    name = "interior_point"
+
+    def __init__(
+        self, problem: Composite, shared: Callable[[], System | None] | None = None
+    ) -> None:
+        self.problem, self._shared = problem, shared
+        self._path: PathFollowing | None = None
+        self._earlier: PathFollowing | None = None
+        self._analysed: tuple[object, SparseKKT] | None = None
+
+    def update(self, problem: Composite) -> None:
+        """Take new data. The analysis of the system serves again, and the last path as a start."""
+        self.problem, self._earlier, self._path = problem, self._path, None
+        for name in ("_lifted", "system"):
+            vars(self).pop(name, None)
+
+    @staticmethod
+    def applies(problem: Composite) -> bool:
+        """A function without a conic form shows only in the `cost`."""
+        P, A = problem.P, problem.A
+        return problem.is_piecewise or (A.explicit and (P is None or P.explicit))
+
+    @cached_property
+    def _lifted(self) -> Lifted | None:
+        return lift(self.problem)
+
+    @cached_property
+    def system(self) -> System | None:
+        """None where the method does not apply, or no factorisation is affordable."""
+        if self.problem.is_piecewise and self._shared:
+            return self._shared()
+        if not (lifted := self._lifted):
+            return None
+        layout = lifted.A.shape, [cone.layout() for cone in lifted.cones]
+        known, self._analysed = self._analysed, None
+        fits = known and known[0] == layout and known[1].take_matrices(lifted.P, lifted.A)
+        system = known[1] if known and fits else conic_system(lifted)
+        if isinstance(system, SparseKKT):
+            self._analysed = layout, system
+        return system
+
+    def cost(self) -> float:
+        """This analyses the system."""
+        if not (system := self.system):
+            return math.inf
+        overhead = costs.calls(_CALLS_A_STEP) + costs.passes(_PASSES_A_STEP, sum(system.A.shape))
+        return overhead + system.factor_seconds + _SOLVES_A_STEP * system.solve_seconds
+
+    def start(self, start: Start) -> int:
+        lifted, point, n = self._lifted, start.point, self.problem.columns
+        assert lifted and self.system
+        x, multiplier = point.x, np.concatenate((point.w, point.y))
+        if lifted.rows:
+            extra, y = (
+                np.zeros(lifted.q.size - n),
+                lifted.rows.weights_for(multiplier - lifted.slopes),
+            )
+            x = np.concatenate((x, extra))
+            multiplier = np.concatenate((point.w * self.problem.r.in_base, extra, y))
+        self._path = PathFollowing(lifted, self.system)
+        self._path.start(x, multiplier, self._earlier)
+        self._earlier = None
+        return n
+
+    def run(self, log: StepLog) -> bool:
+        assert self._path
+        return self._path.run(log)
+
+    def stop(self) -> None:
+        if self._path:
+            self._path.release()
+
+    def candidates(self) -> Iterator[Point]:
+        """First with the entries that are all but on a kink or a bound put exactly there."""
+        problem, lifted = self.problem, self._lifted
+        assert lifted and self._path
+        z, multiplier = self._path.balanced()
+        n, columns, r = problem.columns, lifted.q.size, problem.r.base
+        x, u, w, y = z[:n], z[columns:], r.nearest_slope(multiplier[:n]), multiplier[columns:]
+        snapped = r.prox(x + _SNAP * w, _SNAP)
+        pinned = (snapped == r.kink) | (snapped == r.lower) | (snapped == r.upper)
+        if lifted.rows:
+            both = lifted.rows.gradient(y, n + problem.rows) + lifted.slopes
+            for index, oracle in problem.r.others:
+                x[index] = oracle.nearest_finite(x[index])
+            u, w, y = problem.A @ x + problem.b, w + both[:n], both[n:]
+        inside = r.clip(x)
+        if (pinned := pinned & (snapped != inside)).any():
+            yield Point(np.where(pinned, snapped, inside), w, u, y, interior=True)
+        yield Point(inside, w, u, y, interior=True)
