@@ -28,7 +28,8 @@ class FiniteSet(AtomConstraint):
 
     Example:
         >>> x = im.Variable()
-        >>> _ = im.Problem(im.Minimize(im.square(x - 3)), [im.FiniteSet(x, [1.0, 2.2, 4.7])]).solve()
+        >>> sizes = im.FiniteSet(x, [1.0, 2.2, 4.7])
+        >>> _ = im.Problem(im.Minimize(im.square(x - 3)), [sizes]).solve()
         >>> print(x.value)
         2.2
     """

@@ -381,6 +381,11 @@ class Variable(Leaf):
         integer, boolean = attributes.pop("integer", False), attributes.pop("boolean", False)
         super().__init__(shape, name, attributes)
         data.require_room(self.shape, f"The variable {self._name}")
+        if self.labels:
+            integer, boolean = (
+                self.in_order(given, "mask") if hasattr(given, "to_numpy") else given
+                for given in (integer, boolean)
+            )
         if discrete := Discrete.of(self.shape, integer, boolean, self._name):
             if not self.traits & REAL:
                 raise ValueError(f"{self} is complex, so it can be neither integer nor boolean")

@@ -104,3 +104,15 @@ def test_the_example_in_the_manual():
     names = {"returns": RETURNS}
     exec(page.split("```py\n")[1].split("```")[0], names)
     assert names["frontier"].weights.sum() == pytest.approx(1.0)
+
+
+def test_pyportfolioopt_discrete_allocation(agree):
+    prices = pd.Series([31.7, 112.4, 58.3, 240.9], list("ABCD"))
+    weights = {"A": 0.31, "B": 0.27, "C": 0.24, "D": 0.18}
+
+    def shares(solver):
+        allocation = pypfopt.DiscreteAllocation(weights, prices, total_portfolio_value=10_000)
+        counts, left = allocation.lp_portfolio(solver="HIGHS" if solver == "CLARABEL" else solver)
+        return [*pd.Series(counts).reindex(prices.index), left]
+
+    agree(shares, 1e-6)

@@ -5,6 +5,7 @@ import itertools
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
@@ -154,6 +155,15 @@ def test_the_index_forms(entries):
 def test_bad_indices_are_refused(entries):
     with pytest.raises(ValueError, match="list of entries"):
         im.Variable(3, boolean=entries)
+
+
+def test_a_labelled_mask_is_aligned():
+    x = im.Variable(coords=[["oil", "gas"]], integer=pd.Series({"gas": True, "oil": False}))
+    im.Problem(im.Minimize(im.sum_squares(x - pd.Series({"gas": 2.7, "oil": 1.4})))).solve()
+    assert x.to_pandas().to_dict() == pytest.approx({"oil": 1.4, "gas": 3})
+    rule = im.FiniteSet(x, pd.Series({"small": 1.0, "large": 4.0}))
+    im.Problem(im.Minimize(im.sum_squares(x - pd.Series({"gas": 3, "oil": 2}))), [rule]).solve()
+    assert x.to_pandas().to_dict() == {"oil": 1, "gas": 4}
 
 
 def test_values_and_attributes_are_checked():

@@ -144,6 +144,8 @@ def test_there_are_no_duals_and_no_derivatives(z):
     assert_array_equal(problem.support(norm), (target.value - 0.05) ** 2 > 0.3)
     with pytest.raises(im.UnsupportedError, match="no derivatives"):
         problem.solve(requires_grad=True)
+    with pytest.raises(im.UnsupportedError, match="integers"):
+        problem.covariance(x)
 
 
 @pytest.mark.parametrize(
