@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Cost, Form, NoConicForm
-from iadmm_backends.core.arrays import Vector
+from iadmm_backends.core.arrays import Vector, as_index
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_model.integers.mixed import ROOT_ROUNDS, Mixed, picking
 from iadmm_model.integers.rows import LinearRows
@@ -47,7 +47,7 @@ def linear_program(mixed: Mixed) -> LinearProgram | None:
     # The functions write themselves in terms of `z = (x, Ax + b)`, and of further unknowns.
     size = n + problem.rows
     form, offset = Form(np.ones(size)), np.concatenate((np.zeros(n), problem.b))
-    z = Affine(np.arange(size)[:, None], np.ones((size, 1)), offset)
+    z = Affine.unknowns(0, size, 1.0, offset)
     try:
         for index, oracle in r.others + [(n + index, f) for index, f in h.others]:
             oracle.conic(form, z[index], Cost(form, np.ones(oracle.groups)))
@@ -57,15 +57,11 @@ def linear_program(mixed: Mixed) -> LinearProgram | None:
         return None
     added = form.unknowns - size
     width = n + added
-    A = sp.csr_array(problem.A.to_sparse())
-    A = sp.csr_array((A.data, A.indices, A.indptr), (problem.rows, width))
-    columns = sp.csr_array(
-        sp.vstack((picking(np.arange(n), width), A, picking(np.arange(n, width), width)))
-    )
+    A = problem.A.to_sparse().tocoo()
+    entries = as_index(A.row), as_index(A.col), A.data
 
     def matrix(v: Affine) -> sp.csr_array:
-        places = np.arange(v.size).repeat(v.columns.shape[1]), v.columns.ravel()
-        return sp.csr_array((v.values.ravel(), places), (v.size, form.unknowns)) @ columns
+        return sp.csr_array(v.matrix(A.shape, *entries, width)[::-1], (v.size, width))
 
     c, constant = np.append(problem.q, np.zeros(added)), problem.constant
     for cost in form.costs:
@@ -73,7 +69,7 @@ def linear_program(mixed: Mixed) -> LinearProgram | None:
     lower = np.append(r.base.lower, np.full(added, -np.inf))
     upper = np.append(r.base.upper, np.full(added, np.inf))
     for signed in form.signed:
-        lower[signed - problem.rows] = 0.0
+        lower[np.array(signed, int) - problem.rows] = 0.0
     costs = Piecewise.of(n, kink=r.base.kink, left=r.base.left, right=r.base.right)
     parts = [(z[:n], costs.table), (z[n:], h.base.table), *form.rows]
     f = Piecewise(np.concatenate([table for _, table in parts], axis=1))

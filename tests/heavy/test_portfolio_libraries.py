@@ -110,9 +110,11 @@ def test_pyportfolioopt_discrete_allocation(agree):
     prices = pd.Series([31.7, 112.4, 58.3, 240.9], list("ABCD"))
     weights = {"A": 0.31, "B": 0.27, "C": 0.24, "D": 0.18}
 
-    def shares(solver):
+    def deviation(solver):
         allocation = pypfopt.DiscreteAllocation(weights, prices, total_portfolio_value=10_000)
         counts, left = allocation.lp_portfolio(solver="HIGHS" if solver == "CLARABEL" else solver)
-        return [*pd.Series(counts).reindex(prices.index), left]
+        held = pd.Series(counts) * prices
+        assert held.sum() + left == pytest.approx(10_000) and left >= 0
+        return (held - 10_000 * pd.Series(weights)).abs().sum() + left  # allocations may tie
 
-    agree(shares, 1e-6)
+    agree(deviation, 1e-6)
