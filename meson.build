@@ -57,6 +57,7 @@ compiled = [
   'backends/iadmm_backends/problem/check_rows.pyx',
   'backends/iadmm_backends/problem/checked.pyx',
   'backends/iadmm_backends/problem/exact.py',
+  'backends/iadmm_backends/problem/interior.pyx',
   'backends/iadmm_backends/problem/optimality.pyx',
   'backends/iadmm_backends/problem/subgradients.pyx',
   'backends/iadmm_backends/reductions/geometric.py',

@@ -9,6 +9,9 @@ from scipy.special import logsumexp
 
 import iadmm_model as im
 from benchmarks.random_expressions import spelled_out
+from iadmm_backends.functions import cox
+from iadmm_backends.functions.conjugate import Conjugate
+from iadmm_backends.problem.point import derived_pair
 
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((40, 6)) + 1
@@ -82,3 +85,43 @@ def test_a_linear_term_that_outweighs_the_loss_is_unbounded(share, status):
     with warnings.catch_warnings(action="ignore"):
         problem.solve()
     assert problem.status == status
+
+
+@pytest.fixture
+def evaluations(monkeypatch):
+    """An entry for each evaluation of the loss's gradient."""
+    seen, expansion = [], cox.Cox._expansion
+    monkeypatch.setattr(cox.Cox, "_expansion", lambda f, v: seen.append(1) or expansion(f, v))
+    return seen
+
+
+def random_times(rows):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(rows, 20)), rng.exponential(size=rows), rng.random(rows) < 0.7
+
+
+@pytest.mark.parametrize("step", [1.0, 1e4, 1e9, 1e30])
+def test_a_prox_takes_bounded_work(step, evaluations):
+    X, time, event = random_times(2000)
+    with np.errstate(all="ignore"):
+        cox.Cox(1, time, event).prox(1e3 * X[:, 0], step)
+    assert len(evaluations) < 400
+
+
+def test_two_steps_on_a_loss_that_is_far_out_of_reach(evaluations):
+    X, time, event = random_times(2000)
+    w = im.Variable(20)
+    problem = im.Problem(im.Minimize(im.norm1(w)), [im.cox_loss(X @ w, time, event) <= 10])
+    with pytest.warns(im.StatusWarning):
+        problem.solve(max_iter=2)
+    assert problem.status == "user_limit"
+    assert len(evaluations) < 10_000
+
+
+def test_a_prox_that_gives_up_passes_for_no_subgradient(monkeypatch):
+    X, time, event = random_times(50)
+    f, v, claimed = cox.Cox(1, time, event), X[:, 0], X[:, 1]
+    monkeypatch.setattr(cox, "MOST_EVALUATIONS", 1)
+    witness, subgradient = derived_pair(f, v, claimed, search=False)
+    assert subgradient == pytest.approx(f.derivatives(witness)[0], rel=1e-12)
+    assert np.isnan(derived_pair(Conjugate(f), v, claimed, search=False).slope).all()

@@ -9,7 +9,7 @@ from iadmm_backends.core.triangles import packed
 from iadmm_backends.functions.eigenvalues import SemidefiniteCone
 from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.functions.log import NegLog
-from iadmm_backends.functions.piecewise import box
+from iadmm_backends.functions.piecewise import Piecewise, box
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.problem import repair
@@ -160,3 +160,22 @@ def test_a_violation_in_the_small_rows_of_a_matrix_counts():
     problem = composite(1, A=np.zeros((3, 1)), h=SemidefiniteCone(1, 2), b=b)
     judge = Judge(problem, Yardstick(1.0, problem.ridge, np.ones(1), np.full(3, 1e9), 1.0), TOL)
     assert judge(Point(np.zeros(1), np.zeros(1), b, none)).primal_residual > 0.5
+
+
+def test_one_check_sees_the_data_as_they_are_at_each_call():
+    """`min |x - center|^2 / 2` with `x + b <= upper`."""
+    center, b, limits = np.array([2.0, -1.0]), np.zeros(2), Piecewise.of(2, upper=1.0)
+    problem = composite(2, A=np.eye(2), h=limits, b=b, ridge=1.0, center=center)
+    ones = np.ones(2)
+    judge = Judge(problem, Yardstick(1.0, ones, ones, ones, 1.0), TOL)
+
+    def solution():
+        x = np.minimum(center, limits.upper - b)
+        return Point(x, 0 * x, x + b, center - x)
+
+    for data in (center, b, limits.upper):
+        old = solution()
+        assert judge(old).error <= TOL
+        data += 0.25
+        assert judge(old).error > TOL
+    assert judge(solution()).error <= TOL

@@ -213,6 +213,9 @@ cdef class SeparableFunction(Native):
             free(work)
         return 1
 
+    def is_finite(self):
+        return not self.has_domain()
+
     def nearest_finite_of(self, v):
         cdef Flat given = flat(v, self.size)
         cdef Out out = np.empty(self.size)

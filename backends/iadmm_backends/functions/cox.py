@@ -6,11 +6,10 @@ pass sums them all, and the Hessian is `Chained`. The prox takes Newton steps wi
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Index, PerEntry, Vector, largest, spread
+from iadmm_backends.core.function import leave_prox_unfinished
 from iadmm_backends.core.line_search import search
 from iadmm_backends.curvature.chained import Chained
 from iadmm_backends.curvature.dyads import Dyads
@@ -18,7 +17,9 @@ from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pooling
 from iadmm_backends.functions.oracle import Oracle
 
-_MOST_STEPS = 200
+# A prox takes 5 to 50 evaluations, and a few hundred at a step of 1e9. Beyond, it gives up.
+MOST_EVALUATIONS = 300
+_FAR_MOVE = 4.0  # of a score: over so much, the loss is more like its limit than its expansion
 _LAST_STEP = 1e-8  # of a Newton step: what it leaves is its square
 
 
@@ -70,26 +71,33 @@ class Cox(Oracle):
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         move, (gradient, hessian) = np.zeros(self.size), self._expansion(v)
-        rounding = 8 * EPSILON * largest(v)
-        for _ in range(_MOST_STEPS):
+        if largest(step * gradient) > _FAR_MOVE:
+            move = self.recession().prox(v, step) - v
+            gradient, hessian = self._expansion(v + move)
+        rounding, reach, evaluations = 8 * EPSILON * largest(v), _FAR_MOVE, 0
+
+        def along(length: float) -> tuple[float, tuple[Vector, Chained]]:
+            nonlocal evaluations
+            evaluations, moved = evaluations + 1, move + length * direction
+            expansion = self._expansion(v + moved)
+            return direction.dot(expansion[0] + moved / step), expansion
+
+        while evaluations < MOST_EVALUATIONS:
             residual = gradient + move / step
             direction = -hessian.shifted(1.0 / step).explicit_inverse().apply(residual)
-            slope = direction.dot(residual)
-            if not slope < 0 or largest(direction) <= _LAST_STEP + rounding:
-                return v + (move + direction if slope < 0 else move)
-            line = partial(self._along, v, step, move, direction)
-            length, (gradient, hessian) = search(line, slope)
-            move = move + length * direction
-            if length * largest(direction) <= rounding + 8 * EPSILON * largest(move):
+            size, falls = largest(direction), direction.dot(residual) < 0
+            if size <= _LAST_STEP + rounding:
+                return v + (move + direction if falls else move)
+            if not falls:
                 break
+            direction *= min(reach / size, 1.0)
+            length, (gradient, hessian) = search(along, direction.dot(residual))
+            move, travel = move + length * direction, length * largest(direction)
+            if travel <= rounding + 8 * EPSILON * largest(move):
+                break
+            reach = max(4 * travel, _FAR_MOVE)
+        leave_prox_unfinished()
         return v + move
-
-    def _along(
-        self, v: Vector, step: PerEntry, move: Vector, direction: Vector, length: float
-    ) -> tuple[float, tuple[Vector, Chained]]:
-        move = move + length * direction
-        expansion = self._expansion(v + move)
-        return direction.dot(expansion[0] + move / step), expansion
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Chained:
         return self.hessian(p).times(step).shifted(1.0).explicit_inverse()

@@ -108,7 +108,7 @@ class Elementwise(Oracle):
         # A second derivative has no value only where it grows without bound.
         return Structured(np.fmax(diagonal, 0.0))
 
-    def infima(self) -> float:
+    def infima(self) -> PerEntry:
         return self.infimum
 
     def domain(self) -> Oracle | None:

@@ -60,7 +60,7 @@ class Epigraph(Compiled):
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         with np.errstate(all="ignore"):  # trial steps may be extreme
             p, roots = self.compile().projection_and_roots(v)
-        self._last = None if self._cone else (v.copy(), roots)
+        self._last = (v.copy(), roots) if roots.any() else None
         return p
 
     def _roots(self, v: Vector) -> Vector:

@@ -198,8 +198,9 @@ class Transformed(Compiled):
         self.moves = self.shifts or bool(np.count_nonzero(stretch != 1.0))
         self.is_indicator, self.has_derivatives = inner.is_indicator, inner.has_derivatives
         self.decomposition_seconds = inner.decomposition_seconds
-        if self.size:
+        if self.size and inner.strong_convexity:
             self.strong_convexity = inner.strong_convexity * float(np.min(self.curvature))
+        if self.size and inner.smoothness < math.inf:
             self.smoothness = inner.smoothness * float(np.max(self.curvature))
 
     def argument(self, v: Vector) -> Vector:

@@ -29,6 +29,8 @@ class Separable(Compiled):
     def __init__(self, size: int, parts: Iterable[Part] = (), base: Piecewise | None = None):
         super().__init__(1, size)
         self.others: list[Part] = []
+        self.widest = 1
+        """The most entries in one group of a part."""
         tabled: list[tuple[Index, Piecewise]] = []
         for index, oracle in parts:
             if isinstance(oracle, Separable):
@@ -45,7 +47,10 @@ class Separable(Compiled):
             base = Piecewise(table)
         if base:
             self.base = base
-        self.uses_base = sum(oracle.size for _, oracle in self.others) < size
+        for _, oracle in self.others:
+            size, self.widest = size - oracle.size, max(self.widest, oracle.width)
+            self.decomposition_seconds += oracle.decomposition_seconds
+        self.uses_base = size > 0
 
     @staticmethod
     def of(oracle: Oracle) -> Separable:
@@ -95,30 +100,27 @@ class Separable(Compiled):
 
     @cached_property
     def smoothness(self) -> float:  # type: ignore[override]
-        return max((oracle.smoothness for oracle in self._oracles()), default=0.0)
+        return max(
+            [f.smoothness for _, f in self.others] + [self.uses_base and self.base.smoothness]
+        )
 
     @cached_property
     def is_indicator(self) -> bool:  # type: ignore[override]
-        return all(oracle.is_indicator for oracle in self._oracles())
+        return self.compile().is_indicator
 
     @cached_property
     def has_derivatives(self) -> bool:  # type: ignore[override]
-        return all(oracle.has_derivatives for oracle in self._oracles())
+        return self.compile().has_derivatives
 
     @cached_property
     def is_finite(self) -> bool:
         """Whether the domain is everything."""
-        if self.uses_base and self.base.bounded.any():
-            return False
-        return all(oracle.domain() is None for _, oracle in self.others)
+        return self.compile().is_finite()
 
     @cached_property
     def runs(self) -> list[tuple[Index | slice, Oracle]]:
         """The `others`, with slices for consecutive entries."""
         return [(as_slice(index), oracle) for index, oracle in self.others]
-
-    def _oracles(self) -> list[Oracle]:
-        return [oracle for _, oracle in self.others] + ([self.base] if self.uses_base else [])
 
     def compile(self) -> SeparableFunction:
         return SeparableFunction(self)
@@ -135,15 +137,6 @@ class Separable(Compiled):
     def hessian(self, v: Vector) -> Curvature:
         ridge = self.base.ridge.copy() if self.uses_base else np.empty(self.size)
         return joined(ridge, [(index, oracle.hessian(v[index])) for index, oracle in self.runs])
-
-    @cached_property
-    def widest(self) -> int:
-        """The most entries in one group of a part."""
-        return max((oracle.width for _, oracle in self.others), default=1)
-
-    @cached_property
-    def decomposition_seconds(self) -> float:  # type: ignore[override]
-        return sum(oracle.decomposition_seconds for _, oracle in self.others)
 
     def level(self, v: Vector) -> Vector:
         level = np.zeros(self.size)

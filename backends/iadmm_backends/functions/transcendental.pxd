@@ -1,6 +1,6 @@
 from cpython.buffer cimport PyBUF_WRITE
 from cpython.memoryview cimport PyMemoryView_FromMemory
-from libc.math cimport exp, log, log1p
+from libc.math cimport copysign, exp, log, log1p, sin
 
 from iadmm_backends.core.views cimport Int
 
@@ -45,3 +45,9 @@ cdef inline double wright_omega(double z) noexcept nogil:
         q = 2.0 * (1.0 + w) * (1.0 + w + residual / 1.5)
         w += w * (residual / (1.0 + w) * (q - residual) / (q - 2.0 * residual))
     return w
+
+
+cdef inline double scattered(Int i, Int phase) noexcept nogil:
+    # Entry `i` of the probe of that name in core/arrays.py.
+    cdef double wave = sin((2.4 + phase) * ((i + 1.0) * (i + 1.0)))
+    return 0.5 * (wave + copysign(1.0, wave))

@@ -36,20 +36,20 @@ class Composite:
     """If present, the first term is `1/2 (x - anchor)'P(x - anchor)`. Only the judge and the
     changes of variables read it: all else takes the `expanded` problem."""
 
-    @property
+    @cached_property
     def columns(self) -> int:
         return self.q.size
 
-    @property
+    @cached_property
     def rows(self) -> int:
         return self.b.size
 
-    @property
+    @cached_property
     def is_piecewise(self) -> bool:
         """Whether the whole problem is piecewise linear or quadratic."""
         return not (self.r.others or self.h.others)
 
-    @property
+    @cached_property
     def decomposition_seconds(self) -> float:
         """The modelled time of the proxes of all spectral functions."""
         return self.r.decomposition_seconds + self.h.decomposition_seconds

@@ -17,6 +17,8 @@ _QUICK_SECONDS = 0.1
 
 def has_implicit_jacobians(problem: Composite) -> bool:
     """Whether some are too large to be written into a sparse matrix."""
+    if not problem.decomposition_seconds:
+        return False
     oracles = (oracle for _, oracle in problem.r.others + problem.h.others)
     return any(f.decomposition_seconds and f.width > WRITTEN_OUT_UP_TO for f in oracles)
 

@@ -7,7 +7,7 @@ trust. docs/status.md states the guarantee.
 cimport cython
 import numpy as np
 
-from libc.math cimport INFINITY, copysign, sin, sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport free
 
 from iadmm_backends.core.function cimport Function, In, address, allocate, flat, larger, largest
@@ -16,6 +16,7 @@ from iadmm_backends.core.views cimport EPSILON, Flat, Int
 from iadmm_backends.functions.calculus cimport Part, SeparableFunction, entry
 from iadmm_backends.functions.epigraph_search cimport EpigraphFunction
 from iadmm_backends.functions.table_rows cimport LEFT, RIDGE, RIGHT
+from iadmm_backends.functions.transcendental cimport scattered
 from iadmm_backends.problem.check_columns cimport Columns, check_columns, measure
 from iadmm_backends.problem.check_rows cimport (
     Rows, check_rows, need_terms, new_rows, plain_violation, release,
@@ -257,12 +258,11 @@ cdef double on_tail(
         return 0.0
     cdef Int groups = f.groups, width = f.width + (y != NULL), at
     cdef double* values = work + f.size  # at the point less a nudge, at it, and plus the nudge
-    cdef double wave, excess, rise, total = 0.0
+    cdef double excess, rise, total = 0.0
     for side in range(3):
         for i in range(f.size):
-            at, wave = entry(part, i // f.width * width + i % f.width), sin(2.4 * (i + 1.0) ** 2)
-            wave = 0.5 * (wave + copysign(1.0, wave))  # as in `scattered`
-            work[i] = z[at] + (side - 1) * NUDGE * larger(abs(terms[at]), small) * wave
+            at = entry(part, i // f.width * width + i % f.width)
+            work[i] = z[at] + (side - 1) * NUDGE * larger(abs(terms[at]), small) * scattered(i, 0)
         f.values(0, groups, work, values + side * groups)
     f.infima(work)
     for k in range(groups):

@@ -1,0 +1,9 @@
+from iadmm_backends.core.arrays import Vector
+from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.point import Point
+
+class Interior:
+    is_strict: bool
+    def __init__(self, problem: Composite, x: Vector) -> None: ...
+    def reach(self) -> float: ...
+    def may_be_on_asymptote(self, point: Point, small: float, tol: float) -> bool: ...
