@@ -19,18 +19,23 @@ from sklearn.utils.validation import check_is_fitted
 import iadmm_model as im
 from iadmm_backends.core.arrays import Matrix, Vector
 from iadmm_backends.operators.convert import as_operator
-from iadmm_model.estimators.grid import grid
+from iadmm_model.estimators.grid import grid, largest_weight
 from iadmm_model.estimators.program import Fits, Program, Task
 from iadmm_model.estimators.samples import Samples, checked_data, checked_features, checked_weights
 from iadmm_model.expressions.expression import Expression
 
 
-class Path(NamedTuple):
-    """For each of the `alphas`, the `coef_` and the `intercept_` that a fit would set."""
-
+class _Path(NamedTuple):
     alphas: Vector
     coefs: np.ndarray
     intercepts: np.ndarray
+
+
+class Path(_Path):
+    """For each of the `alphas`, the `coef_` and the `intercept_` that a fit would set."""
+
+    names: Any = None
+    """Those of the features, if they came in a DataFrame."""
 
 
 class Training(NamedTuple):
@@ -39,6 +44,7 @@ class Training(NamedTuple):
     y: np.ndarray
     classes: Any = None
     class_weights: Any = None
+    offset: Any = 0.0
 
 
 @dataclass(eq=False, repr=False)
@@ -73,9 +79,14 @@ class _LinearModel(BaseEstimator, ABC):
         `alphas` lists them, or is their count, 100 by default. They then fall geometrically from
         the least weight at which the penalty is at its minimum.
         """
+        return self._whole_path(alphas, X, y, sample_weight)
+
+    def _whole_path(self, alphas: Any, *data: Any) -> Path:
         model = clone(self)
-        training = model._training(X, y, sample_weight)
-        return model._path(training, model._grid(training, alphas))
+        training = model._training(*data)
+        found = model._path(training, model._grid(training, alphas))
+        found.names = getattr(model, "feature_names_in_", None)
+        return found
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -91,11 +102,13 @@ class _LinearModel(BaseEstimator, ABC):
     def _alpha(self, samples: Samples) -> float:
         return checked_number("alpha", self.alpha)
 
-    def _starts(self, shape: tuple[int, int]) -> Any:
+    def _starts(self, tasks: list[Task], width: int) -> Any:
         """The coefficients that each of the models starts from."""
-        if self.warm_start and np.atleast_2d(getattr(self, "coef_", ())).shape == shape:
-            return np.atleast_2d(self.coef_)
-        return [None] * shape[0]
+        shape = (len(tasks), *tasks[0].classes, width)
+        last = np.atleast_2d(getattr(self, "coef_", ()))
+        if self.warm_start and last.shape == (math.prod(shape[:-1]), width):
+            return last.reshape(shape)
+        return [None] * len(tasks)
 
     @abstractmethod
     def _training(self, X: Any, y: Any, sample_weight: Any) -> Training:
@@ -119,14 +132,14 @@ class _LinearModel(BaseEstimator, ABC):
 
     def _task(self, samples: Samples, targets: Vector, level: float = 0.0) -> Task:
         loss = partial(self._loss_of, targets=targets - level, weights=samples.weights)
-        return Task(loss, self.fit_intercept, level)
+        return Task(loss, self.fit_intercept, level, targets.shape[1:])
 
     def _finished(self, training: Training, fits: Fits) -> Fits:
         return fits
 
     def _fit(self, training: Training, alpha: float) -> list[Fits]:
         samples, tasks = training.samples, training.tasks
-        pairs = zip(tasks, self._starts((len(tasks), samples.shift.size)), strict=True)
+        pairs = zip(tasks, self._starts(tasks, samples.shift.size), strict=True)
         fits = [Program(self, samples, task, alpha, start).fit() for task, start in pairs]
         return [self._finished(training, own) for own in fits]
 
@@ -134,14 +147,18 @@ class _LinearModel(BaseEstimator, ABC):
         return [Program(self, training.samples, task, None) for task in training.tasks]
 
     def _grid(self, training: Training, alphas: Any) -> Vector:
-        return grid(partial(self._programs, training), alphas)
+        return grid(
+            partial(self._largest_weight, training), training.samples.features.shape, alphas
+        )
+
+    def _largest_weight(self, training: Training) -> tuple[float, bool]:
+        return max(map(largest_weight, self._programs(training)))
 
     def _path(self, training: Training, alphas: Vector) -> Path:
         fits = [self._finished(training, own.path(alphas)) for own in self._programs(training)]
         if training.classes is None:
             return Path(alphas, *fits[0][:2])
-        coefs, intercepts, _ = (np.stack(own, axis=1) for own in zip(*fits, strict=True))
-        return Path(alphas, coefs, intercepts)
+        return Path(alphas, *_by_class(fits)[:2])
 
     def _held_out_weights(self, training: Training, y: np.ndarray, given: Vector | None) -> Vector:
         weights = checked_weights(given, len(y))
@@ -164,7 +181,9 @@ class ConvexRegressor(RegressorMixin, _LinearModel):
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        training = self._training(X, y, sample_weight)
+        return self._fitted(self._training(X, y, sample_weight))
+
+    def _fitted(self, training: Training) -> Self:
         alpha = self._alpha(training.samples)
         ((coefs, intercepts, steps),) = self._fit(training, alpha)
         self.coef_, self.intercept_, self.n_iter_ = coefs[0], float(intercepts[0]), int(steps[0])
@@ -207,7 +226,7 @@ class ConvexClassifier(ClassifierMixin, _LinearModel):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         training = self._training(X, y, sample_weight)
         fits = self._fit(training, self._alpha(training.samples))
-        self.coef_, self.intercept_, self.n_iter_ = map(np.concatenate, zip(*fits, strict=True))
+        self.coef_, self.intercept_, self.n_iter_ = (own[0] for own in _by_class(fits))
         self.classes_ = training.classes
         return self
 
@@ -245,6 +264,13 @@ class ConvexClassifier(ClassifierMixin, _LinearModel):
         return self.classes_[
             (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
         ]
+
+
+def _by_class(fits: list[Fits]) -> Fits:
+    """With a second axis, over the classes that were fitted apart or together."""
+    coefs, intercepts, steps = (np.stack(own, axis=1) for own in zip(*fits, strict=True))
+    count = len(coefs)
+    return Fits(coefs.reshape(count, -1, coefs.shape[-1]), intercepts.reshape(count, -1), steps)
 
 
 def checked_number(name: str, value: Any, most: float = math.inf) -> float:

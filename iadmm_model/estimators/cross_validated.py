@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
@@ -22,7 +22,12 @@ import iadmm_model as im
 from iadmm_backends.core.arrays import Matrix, Vector
 from iadmm_backends.operators.convert import is_matrix_free
 from iadmm_model.estimators.base import ConvexClassifier, ConvexRegressor, Path, Training
-from iadmm_model.estimators.samples import checked_data, checked_features, checked_weights
+from iadmm_model.estimators.samples import (
+    checked_data,
+    checked_features,
+    checked_offset,
+    checked_weights,
+)
 from iadmm_model.expressions.traversal import evaluate, postorder
 from iadmm_model.notices import warn
 
@@ -31,9 +36,22 @@ from iadmm_model.notices import warn
 class CrossValidated(MetaEstimatorMixin, BaseEstimator):
     """`estimator`, fitted with the weight whose mean loss on held-out samples is least.
 
-    `alphas` is as in `path`, and `cv` as in scikit-learn. The loss is the estimator's own, or minus
-    the score that `scoring` names. A fit sets `alphas_`, `losses_` with a row for each weight and a
-    column for each fold, `alpha_`, and `estimator_` with its `coef_` and `intercept_`.
+    Args:
+        alphas: the weights, or their count, as in `path`.
+        cv: as in scikit-learn.
+        scoring: the loss is the estimator's own, or minus the score that this names.
+        rule: "min", or "1se" for the largest weight whose mean loss is at most `m + s / sqrt(k)`,
+            where `m` is the least mean, and `s` the standard deviation of its `k` folds.
+
+    Attributes:
+        alphas_, losses_: the weights, and a row for each with a column for each fold.
+        alpha_, estimator_, coef_, intercept_: the choice, and its fit to all the data.
+
+    Example:
+        >>> X, y = load_diabetes(return_X_y=True)
+        >>> sparse = CrossValidated(ElasticNetGLM(l1_ratio=1), rule="1se").fit(X, y)
+        >>> print(np.count_nonzero(sparse.coef_))
+        6
     """
 
     estimator: Any
@@ -41,13 +59,19 @@ class CrossValidated(MetaEstimatorMixin, BaseEstimator):
     alphas: Any = None
     cv: Any = 5
     scoring: Any = None
+    rule: str = "min"
 
     __metadata_request__fit: ClassVar = {"groups": UNUSED}  # the splitter asks for them
 
     def __sklearn_tags__(self) -> Any:
         return get_tags(self.estimator)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, offset: Any = None
+    ) -> Self:
+        """`offset` is for an estimator that takes one, as `ElasticNetGLM` does."""
+        if not (isinstance(self.rule, str) and self.rule in ("min", "1se")):
+            raise ValueError(f'rule must be "min" or "1se", not {self.rule!r}')
         if not isinstance(self.estimator, ConvexRegressor | ConvexClassifier):
             raise TypeError(
                 f"CrossValidated needs a ConvexRegressor or ConvexClassifier: {self.estimator!r}"
@@ -57,12 +81,15 @@ class CrossValidated(MetaEstimatorMixin, BaseEstimator):
         model, classifies = clone(self.estimator), is_classifier(self.estimator)
         X, y = checked_data(self, X, y, numeric=not classifies)
         weights = None if sample_weight is None else checked_weights(sample_weight, len(y))
-        samples = partial(_samples, X, y, weights, has_fit_parameter(model, "sample_weight"))
+        if offset is not None and not has_fit_parameter(model, "offset"):
+            raise ValueError(f"{type(model).__name__} takes no offset")
+        offset = None if offset is None else checked_offset(offset, len(y))
+        can_weigh = has_fit_parameter(model, "sample_weight")
+        samples = partial(_samples, _Rows(X, y, weights, offset), can_weigh)
         everything = samples(None)
-        alphas = model._grid(model._training(*everything), self.alphas)
-        losses_of = (
-            _own_losses if self.scoring is None else self._scoring(everything[2] is not None)
-        )
+        alphas = model._grid(everything.training(model), self.alphas)
+        is_weighted = everything.sample_weight is not None
+        losses_of = _own_losses if self.scoring is None else self._scoring(is_weighted)
         losses = []
         for kept, held in check_cv(self.cv, y, classifier=classifies).split(X, y, groups):
             if classifies and np.unique(y[kept]).size < np.unique(y).size:
@@ -70,12 +97,13 @@ class CrossValidated(MetaEstimatorMixin, BaseEstimator):
             if weights is not None and not weights[held].any():
                 losses.append(np.full(alphas.size, np.nan))
                 continue
-            training = model._training(*samples(kept))
-            losses.append(losses_of(model, training, model._path(training, alphas), *samples(held)))
+            training = samples(kept).training(model)
+            losses.append(losses_of(model, training, model._path(training, alphas), samples(held)))
         table = np.column_stack(losses)
-        self.alphas_, self.losses_, self.alpha_ = alphas, table, _best(alphas, table)
+        self.alphas_, self.losses_, self.alpha_ = alphas, table, _best(alphas, table, self.rule)
         model.set_params(alpha=self.alpha_)
-        self.estimator_ = model.fit(*everything[: 2 if everything[2] is None else 3])
+        X, y, weights, offset = everything
+        self.estimator_ = model.fit(X, y, **_given(sample_weight=weights, offset=offset))
         for name in ("coef_", "intercept_", "n_iter_", "classes_")[: 3 + classifies]:
             setattr(self, name, getattr(model, name))
         return self
@@ -99,62 +127,101 @@ class CrossValidated(MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self, "estimator_")
         return checked_features(self, X, fitting=False)
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Any, offset: Any = None) -> Any:
         X = self._features(X)
-        return self.estimator_.predict(X)
+        return self.estimator_.predict(X, **_given(offset=offset))
+
+    @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
+    def predict_proba(self, X: Any) -> Any:
+        X = self._features(X)
+        return self.estimator_.predict_proba(X)
+
+    @available_if(lambda self: hasattr(self.estimator, "predict_log_proba"))
+    def predict_log_proba(self, X: Any) -> Any:
+        X = self._features(X)
+        return self.estimator_.predict_log_proba(X)
 
     @available_if(lambda self: hasattr(self.estimator, "decision_function"))
     def decision_function(self, X: Any) -> Any:
         X = self._features(X)
         return self.estimator_.decision_function(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         X = self._features(X)
-        return self.estimator_.score(X, y, sample_weight)
+        return self.estimator_.score(X, y, sample_weight, **_given(offset=offset))
 
 
-def _samples(X: Any, y: Any, weights: Vector | None, can_weigh: bool, index: Any) -> Any:
+class _Rows(NamedTuple):
+    X: Any
+    y: Any
+    sample_weight: Any
+    offset: Any
+
+    def take(self, index: Any) -> _Rows:
+        return _Rows(*(None if part is None else part[index] for part in self))
+
+    def training(self, model: Any) -> Training:
+        return model._training(self.X, self.y, self.sample_weight, **_given(offset=self.offset))
+
+
+def _given(**keywords: Any) -> dict[str, Any]:
+    """Only some estimators take them."""
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def _samples(rows: _Rows, can_weigh: bool, index: Any) -> _Rows:
     """The rows `index`, or all for None. An estimator that takes no weights gets repeated rows."""
-    if index is not None:
-        X, y, weights = X[index], y[index], None if weights is None else weights[index]
-    if weights is None or can_weigh:
-        return X, y, weights
+    rows = rows if index is None else rows.take(index)
+    if (weights := rows.sample_weight) is None or can_weigh:
+        return rows
     if (weights % 1).any():
         raise ValueError("the estimator takes no sample weights, so they must be whole numbers")
-    rows = np.arange(len(y)).repeat(weights.astype(int))
-    return X[rows], y[rows], None
+    return rows._replace(sample_weight=None).take(
+        np.arange(weights.size).repeat(weights.astype(int))
+    )
 
 
-def _best(alphas: Vector, losses: Matrix) -> float:
-    """The largest weight of least mean loss. A fold on which no loss is defined has no say."""
+def _best(alphas: Vector, losses: Matrix, rule: str) -> float:
+    """The largest weight that the rule allows. A fold on which no loss is defined has no say."""
     losses = np.where(np.isnan(losses), np.inf, losses)
     losses = losses[:, (losses < np.inf).any(axis=0)]
     if not (losses.size and (means := losses.mean(axis=1)).min() < np.inf):
         raise ValueError("no alpha has a finite loss on the folds; use another cv or scoring")
-    return float(alphas[means == means.min()].max())
+    allowed = means.min()
+    if rule == "1se":
+        if (count := losses.shape[1]) < 2:
+            raise ValueError('rule="1se" needs the losses of two folds or more')
+        allowed += losses[means.argmin()].std(ddof=1) / count**0.5
+    return float(alphas[means <= allowed].max())
 
 
-def _own_losses(model: Any, training: Training, path: Path, X: Any, y: Any, w: Any) -> Vector:
-    weights, scores = model._held_out_weights(training, y, w), im.Variable(len(y))
+def _own_losses(model: Any, training: Training, path: Path, rows: _Rows) -> Vector:
+    X, y, w, offset = rows
+    weights = model._held_out_weights(training, y, w)
     if not weights.sum() > 0:
         return np.full(len(path.alphas), np.nan)
     coefs = path.coefs.reshape(len(path.alphas), -1, X.shape[1])
     intercepts, total = path.intercepts.reshape(len(coefs), -1), np.zeros(len(coefs))
     for k, targets in enumerate(model._targets(y, training.classes)):
+        scores = im.Variable(targets.shape)
         nodes = postorder([model._loss_of(scores, targets, weights / weights.sum())])
-        predictions = (X @ coefs[:, k].T + intercepts[:, k]).T
+        if targets.ndim > 1:
+            predictions: Any = (X @ W.T + c for W, c in zip(coefs, intercepts, strict=True))
+        else:
+            predictions = (X @ coefs[:, k].T + intercepts[:, k]).T + checked_offset(offset, len(y))
         total += [float(evaluate(nodes, {scores: own})) for own in predictions]
     return total
 
 
-def _scored(
-    scorer: Any, model: Any, training: Training, path: Path, X: Any, y: Any, w: Any
-) -> Vector:
+def _scored(scorer: Any, model: Any, training: Training, path: Path, rows: _Rows) -> Vector:
+    X, y, w, offset = rows
     extra = {"sample_weight": w} if w is not None and _takes_weights(scorer) else {}
     losses = []
     for alpha, coef, intercept in zip(*path, strict=True):
         fitted = copy.copy(model).set_params(alpha=float(alpha))
-        fitted.coef_, fitted.intercept_ = coef, intercept
+        # A scorer calls `predict(X)` alone, so each row's offset goes into an intercept of its own.
+        fitted.coef_ = coef
+        fitted.intercept_ = intercept if offset is None else intercept + offset[:, None]
         if training.classes is None:
             fitted.alpha_ = fitted.alpha
         else:

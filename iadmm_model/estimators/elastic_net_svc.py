@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import iadmm_model as im
 from iadmm_backends.core.arrays import Vector
-from iadmm_model.estimators.base import ConvexClassifier, checked_number
+from iadmm_model.estimators.base import ConvexClassifier
+from iadmm_model.estimators.elastic_net import elastic_net
 from iadmm_model.expressions.expression import Expression
 
 
@@ -22,5 +23,4 @@ class ElasticNetSVC(ConvexClassifier):
         return weights @ im.pos(1 - values)
 
     def penalty(self, coef: Expression) -> Expression:
-        ratio = checked_number("l1_ratio", self.l1_ratio, most=1.0)
-        return ratio * im.norm1(coef) + 0.5 * (1.0 - ratio) * im.sum_squares(coef)
+        return elastic_net(coef, self.l1_ratio)

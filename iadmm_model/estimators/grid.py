@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -26,17 +26,16 @@ class _Fit(NamedTuple):
     penalty: float
 
 
-def grid(programs: Callable[[], Sequence[Program]], alphas: Any) -> Vector:
-    """`alphas` is None, a count, or the weights themselves."""
+def grid(largest: Callable[[], tuple[float, bool]], shape: tuple[int, int], alphas: Any) -> Vector:
+    """`alphas` is None, a count, or the weights themselves. `largest` answers as `largest_weight`
+    does, for features of this `shape`."""
     if alphas is None or isinstance(alphas, Integral):
         count = _COUNT if alphas is None else int(alphas)
         if count < 1:
             raise ValueError(f"alphas must be a positive count or a list of weights, not {alphas}")
-        made = programs()
-        rows, columns = made[0].samples.features.shape
-        lowest = _LOWEST_TALL if rows > columns else _LOWEST_WIDE
-        largest, is_reached = max(map(largest_weight, made))
-        return largest * np.geomspace(1.0, lowest if is_reached else lowest**2, count)
+        lowest = _LOWEST_TALL if shape[0] > shape[1] else _LOWEST_WIDE
+        top, is_reached = largest()
+        return top * np.geomspace(1.0, lowest if is_reached else lowest**2, count)
     weights = np.array(as_data(alphas))
     if weights.ndim != 1 or not weights.size or not ((weights >= 0) & (weights < np.inf)).all():
         raise ValueError(f"alphas must be a count or a list of nonnegative weights, not {alphas!r}")

@@ -21,12 +21,15 @@ from iadmm_model.notices import warn
 
 @dataclass(frozen=True)
 class Task:
-    """One model to fit: a regression, or one class against the rest."""
+    """One model to fit: a regression, one class against the rest, or all classes together."""
 
     loss: Callable[[Expression], Expression]
     """Of the predictions, less `level`."""
     has_offset: bool
     level: float = 0.0
+    classes: tuple[int, ...] = ()
+    """The number of classes that are fitted together, as a shape. Each has a column of
+    predictions, of which the loss sees only the differences."""
 
 
 class Fits(NamedTuple):
@@ -44,13 +47,19 @@ class Program:
         self, estimator: Any, samples: Samples, task: Task, alpha: float | None, start: Any = None
     ) -> None:
         self.estimator, self.samples, self.task = estimator, samples, task
-        self.coef = coef = im.Variable(samples.shift.size, "coef", value=start)
-        self.offset = im.Variable(name="intercept") if task.has_offset else im.Constant(0.0)
+        self.coef = coef = im.Variable((*task.classes, samples.shift.size), "coef", value=start)
+        self.offset = im.Variable(tuple(k - 1 for k in task.classes), "intercept")
+        rows = list(coef) if task.classes else [coef]
         self.alpha: Any = im.Parameter(name="alpha", nonneg=True) if alpha is None else alpha
-        self.loss = task.loss(samples.features @ coef + self.offset)
-        self.penalty = estimator.penalty(coef)
+        predictions = samples.features @ coef.T
+        if task.has_offset:
+            predictions += im.hstack([self.offset, 0.0]) if task.classes else self.offset
+        self.loss = task.loss(predictions)
+        self.penalty: Any = sum(map(estimator.penalty, rows))
         objective = im.Minimize(self.loss + self.alpha * self.penalty)
-        self.problem = im.Problem(objective, estimator.constraints(coef))
+        self.problem = im.Problem(
+            objective, [c for row in rows for c in estimator.constraints(row) or ()]
+        )
         self.options = Options(tol=estimator.tol, max_iter=estimator.max_iter)
 
     def fit(self) -> Fits:
@@ -61,14 +70,15 @@ class Program:
         self._check(
             [self.problem.status], f"after {steps} steps with a relative gap of {stats.gap:.1e}"
         )
-        return self._fits(self.coef.value[None], self.offset.value, np.array([steps]))
+        offsets = self.offset.value[None] if self.task.has_offset else 0.0
+        return self._fits(self.coef.value[None], offsets, np.array([steps]))
 
     def path(self, alphas: Vector) -> Fits:
         self.problem._workers = [Worker(self.problem)]  # nobody else sees it, so no copy is needed
         found = solve_many(self.problem, {self.alpha: alphas}, self.options)
         short = (found.status == im.USER_LIMIT).sum()
         self._check(found.status, f"at {short} of {alphas.size} weights")
-        offsets = found[self.offset] if isinstance(self.offset, im.Variable) else 0.0
+        offsets = found[self.offset] if self.task.has_offset else 0.0
         return self._fits(found[self.coef], offsets, found.steps)
 
     def terms_at(self, alpha: float) -> tuple[float, float]:
@@ -81,7 +91,11 @@ class Program:
         return float(self.problem.value or 0.0) - alpha * penalty, penalty
 
     def _fits(self, coefs: Matrix, offsets: Any, steps: Vector) -> Fits:
+        is_relative = self.task.classes and self.task.has_offset
+        offsets = np.pad(offsets, ((0, 0), (0, 1))) if is_relative else offsets
         intercepts = self.task.level + offsets - coefs @ self.samples.shift
+        if is_relative:
+            intercepts -= intercepts.mean(axis=1, keepdims=True)
         return Fits(coefs, intercepts, np.maximum(steps, 1))
 
     def _check(self, statuses: Any, where: str) -> None:

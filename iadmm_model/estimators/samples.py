@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, validate_data
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.operators.convert import as_operator, is_matrix_free
 from iadmm_backends.operators.operator import Operator
-from iadmm_model.expressions.data import require_unmasked
+from iadmm_model.expressions.data import require_unmasked, unencoded
 
 _FORMATS = {"accept_sparse": ("csr", "csc"), "dtype": np.float64}
 
@@ -43,22 +43,40 @@ class Samples:
         return as_operator(self.features)
 
 
+def _require_numbers(X: Any) -> None:
+    require_unmasked(X)
+    if message := unencoded(X):
+        raise ValueError(message)
+
+
 def checked_features(estimator: Any, X: Any, fitting: bool) -> Any:
     """A float64 array or sparse matrix; or an operator, for a dask array, which is not gathered."""
-    require_unmasked(X)
+    _require_numbers(X)
     if not is_matrix_free(X):
         return validate_data(estimator, X, reset=fitting, **_FORMATS)
     return validate_data(estimator, as_operator(X), reset=fitting, skip_check_array=True)
 
 
 def checked_data(estimator: Any, X: Any, y: Any, numeric: bool) -> tuple[Any, np.ndarray]:
-    require_unmasked((X, y))
+    _require_numbers(X)
+    require_unmasked(y)
     if not is_matrix_free(X):
         return validate_data(estimator, X, y, y_numeric=numeric, **_FORMATS)
     y = validate_data(estimator, y=y, y_numeric=numeric)
     if len(y) != (X := checked_features(estimator, X, fitting=True)).shape[0]:
         raise ValueError(f"X has {X.shape[0]} samples, and y has {len(y)}")
     return X, y
+
+
+def checked_offset(offset: Any, count: int) -> Vector:
+    if offset is None:
+        return np.zeros(count)
+    require_unmasked(offset)
+    offset = np.full(count, offset) if np.isscalar(offset) else offset
+    offset = check_array(offset, input_name="offset", dtype=np.float64, ensure_2d=False)
+    if offset.shape != (count,):
+        raise ValueError(f"offset has shape {offset.shape}, and there are {count} samples")
+    return offset
 
 
 def checked_weights(sample_weight: Any, count: int) -> Vector:

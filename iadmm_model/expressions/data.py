@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from numbers import Integral
 from typing import Any
 
@@ -25,6 +26,9 @@ _COARSE = {
     **dict.fromkeys(("float16", "halffloat"), 2.0**-10),
 }
 """The names that numpy, pandas, polars and PyTorch give to short floats, and their rounding."""
+# How pandas, pyarrow and polars begin the names of types that are no numbers.
+_TIMES = ("date", "time", "duration", "period")
+_CATEGORIES = ("categor", "dictionary", "enum", "str", "large_string")
 _PLAIN = {bool, int, float, *_DENSE}
 
 
@@ -94,13 +98,47 @@ def require_unmasked(value: Any) -> None:
         )
 
 
+def unencoded(value: Any) -> str:
+    """The error for a pandas or polars column of categories, text or times; empty if none is.
+
+    They could pass for numbers: categories such as 1, 2, 3 as amounts, and dates as counts of days.
+    """
+    library = type(value).__module__.partition(".")[0]
+    pandas = sys.modules.get("pandas")
+    is_pandas = pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+    if not (is_pandas or (library == "polars" and hasattr(value, "to_dummies"))):
+        return ""
+    is_frame = hasattr(type(value), "columns")
+    pairs = (
+        zip(value.columns, value.dtypes, strict=True) if is_frame else [(value.name, value.dtype)]
+    )
+    for k, (name, kind) in enumerate(pairs):
+        if is_pandas and kind.kind in "fiubc":
+            continue
+        word = str(kind).lower()
+        if is_pandas and word == "object":
+            column = value.iloc[:, k] if is_frame else value
+            word = "string" if any(isinstance(entry, str | bytes) for entry in column) else word
+        if word.startswith(_TIMES):
+            what, remedy = f"times, of type {kind}", "Count them from an origin, in days or years"
+        elif word.startswith(_CATEGORIES):
+            encoder = "pd.get_dummies(frame, " if is_pandas else "frame.to_dummies("
+            what = "categories or text"
+            remedy = (
+                f"Encode it, as with {encoder}columns=[{name!r}], drop_first=True) or with "
+                "scikit-learn's OneHotEncoder, or convert it to floats if it holds amounts"
+            )
+        else:
+            continue
+        place = "this column" if name is None else f"the column {name!r}"
+        return f"expected real numbers, and {place} holds {what}. {remedy}"
+    return ""
+
+
 def _array(value: Any) -> np.ndarray:
     require_unmasked(value)
-    if type(value).__module__.startswith("polars"):
-        for name, kind in _column_types(value).items():
-            if kind is not None and kind.is_temporal():  # polars would count them in days
-                place = "" if name is None else f"the column {name!r} of "
-                raise TypeError(f"expected real numbers, not {place}type {kind}")
+    if message := unencoded(value):
+        raise TypeError(message)
     if hasattr(type(value), "isna") and hasattr(value, "to_numpy"):
         array = value.to_numpy()
         return value.to_numpy(na_value=np.nan) if array.dtype == object else array
