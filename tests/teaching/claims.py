@@ -116,3 +116,18 @@ def what_dual_values_mean(t):
     assert t.prices[16] == pytest.approx(slopes[16], rel=0.02) and t.problem.status == "infeasible"
     roomy = t.labels * (t.X @ t.v.value + t.c.value) > 1.001
     assert np.abs(t.a[roomy]).max() < 1e-6 and t.a.max() < 1 + 1e-6
+
+
+def a_table_of_coefficients(t):
+    table, old = t.table, ["age_45-59", "age_60+"]
+    assert ((table["estimate"] - t.truth).abs() < 3 * table["error"]).all() and t.statistic < 3.84
+    assert (table.loc[old, "pooled error"] < table.loc[old, "error"]).all()
+    assert 0 < t.kept.sum() < t.kept.size and (t.errors[t.kept.index] > 0).equals(t.kept)
+
+
+def hourly_prices(t):
+    dearest = ((t.schedule > 1e-2) * t.plants["cost"]).max(axis=1)
+    is_a_cost = np.isclose(t.prices.to_numpy()[:, None], t.plants["cost"], atol=0.1).any(axis=1)
+    assert np.isclose(t.prices, dearest, atol=0.1).mean() > 0.5 and not is_a_cost.all()
+    assert t.mean_prices.is_monotonic_increasing and (t.results.status == "optimal").all()
+    assert "at [2030-01-08 15:00:00] and" in t.problem.solver_stats.message
