@@ -105,7 +105,6 @@ def undeclared(found: Axes | None, axes: Axes | None) -> Axes | None:
     """The labels of a value on those axes for which its Parameter declares none."""
     if not (found and axes):
         return found
-    left = tuple(
-        None if own and own.index is not None else new for new, own in zip(found, axes, strict=True)
-    )
+    is_set = [own and own.index is not None and not own.is_position for own in axes]
+    left = tuple(None if known else new for new, known in zip(found, is_set, strict=True))
     return left if any(left) else None

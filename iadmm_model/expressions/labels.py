@@ -187,7 +187,7 @@ def misfit(a: Labels | None, b: Labels | None) -> str:
     """A sentence to add to an error, where two axes differ in length."""
     if not (a and b) or any(own.index is None or own.is_position for own in (a, b)):
         return ""
-    return "" if len(a.index) == len(b.index) else f". {difference(a, b, 'them')}"
+    return "" if len(a.index) == len(b.index) else f". {difference(a, b, 'this operation')}"
 
 
 def require_one_order(a: Labels, b: Labels, where: object) -> None:

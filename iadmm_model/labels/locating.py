@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from typing import Any
 
@@ -78,13 +78,16 @@ def _located(x: Expression, keys: tuple[Any, ...]) -> Expression:
 def _found(x: Expression, own: Labels, key: Any) -> tuple[Any, Labels | None]:
     """The places of `key` along an axis, and the labels of the entries there."""
     pandas, index = sys.modules["pandas"], own.index
+    key = list(key) if isinstance(key, Set) else key
     if hasattr(key, "to_numpy") and np.asarray(key).dtype == bool:
         key = np.asarray(in_order(key, (own,), f"the mask of {x}"))
     try:
         if pandas.api.types.is_scalar(key) and type(place := index.get_loc(key)) is int:
             return place, None
         found = pandas.Series(np.arange(len(index)), index).loc[key]
-    except (KeyError, TypeError, pandas.errors.IndexingError):
+    except (KeyError, TypeError, pandas.errors.IndexingError) as error:
+        if any(isinstance(part, slice) for part in (key if isinstance(key, tuple) else (key,))):
+            raise KeyError(f"cannot slice {x} by {_text(key)}, among {own}: {error}") from None
         wanted = _text(key)
         if pandas.api.types.is_list_like(key) and not isinstance(key, tuple):
             wanted = listed([label for label in dict.fromkeys(key) if label not in index])
@@ -94,8 +97,9 @@ def _found(x: Expression, own: Labels, key: Any) -> tuple[Any, Labels | None]:
     places = found.to_numpy()
     if index.is_unique and not found.index.is_unique:  # a look-up, as of each row's group
         return places, (labels_of(key) or (None,))[0]
-    # A run of times or numbers may meet another at an offset. Any other choice goes by its labels.
-    is_run = index.inferred_type != "string" and (np.diff(places) == 1).all()
+    # A run of times or numbers may meet another at an offset. A list or a mask goes by its labels.
+    is_picked = index.inferred_type == "string" or isinstance(key, list | np.ndarray)
+    is_run = not is_picked and (np.diff(places) == 1).all()
     is_slice = (is_run or isinstance(key, slice)) and found.index.nlevels == index.nlevels
     source = (own.source or own) if is_slice and (np.diff(places) > 0).all() else None
     return places, replace(own, index=found.index, is_position=False, views={}, source=source)

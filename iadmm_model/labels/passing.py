@@ -85,12 +85,13 @@ def _met(
     if not found:
         return None
     found.sort(key=lambda pair: operands[pair[0][0]].is_constant())
-    # An unlabelled operand would take whichever order came first.
+    # An unlabelled operand would take whichever order came first, unless `coords` have set one.
     aligns = wires.aligns and len(found) == len(group)
     lead = found[0][1]
     for (k, axis), labels in found[1:]:
         if (places := alignment(lead, labels, node, wires.is_square)) is not None:
-            if not aligns:
+            is_data = operands[k].is_constant() and not operands[found[0][0][0]].is_constant()
+            if not (aligns or (wires.aligns and lead.is_declared and is_data)):
                 raise two_orders(lead, labels, node)
             operands[k] = reordered(operands[k], axis, places, lead)
         elif labels.index is not None and (

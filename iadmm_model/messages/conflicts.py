@@ -5,8 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
-from iadmm_backends.core.arrays import Vector, largest
+from iadmm_backends.core.arrays import Index, Vector, largest
+from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions.comparisons import Comparison
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.labels import entry_text
@@ -20,6 +23,7 @@ from iadmm_model.lowering.terms import BALL, COST, EPIGRAPH, Term
 NEGLIGIBLE = 1e-6  # of the largest part of a certificate
 _CUTS = (0.5, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)  # of that part: the rows above one may be a proof too
 _UNCANCELLED = 1e-5  # of the terms of a sum: what a certificate's own error may leave of it
+_SEARCHED = 5_000_000  # entries of a matrix, up to which a copy of its pattern is cheap
 _ENTRIES = 6  # that are named for one constraint
 
 
@@ -73,17 +77,30 @@ def _core(boxes: Boxes, y: Vector, lengths: Vector, width: int) -> Vector | None
         setters[k, columns[tight]] = rows[tight]
     if (crossed := edges.sum(axis=0) > _UNCANCELLED * np.abs(edges).min(axis=0)).any():
         return np.bincount(setters[:, crossed].ravel(), minlength=y.size).astype(float)
-    A = linear.operator(width)
+    A, found = linear.operator(width), np.zeros(y.size)
     for cut in _CUTS if forces.any() else ():
         kept = np.where(forces > cut * forces.max(), y, 0.0)
         pull, used = A.rmatvec(kept), np.flatnonzero(kept)
         held = np.flatnonzero(np.abs(pull) > _UNCANCELLED * A.column_norms(np.abs(kept)))
         sides = (pull[held] < 0).astype(int)
         terms = np.concatenate((kept[used] * b[used], np.abs(pull[held]) * edges[sides, held]))
-        if terms.sum() > _UNCANCELLED * np.abs(terms).sum():
-            bounds = np.bincount(setters[sides, held], np.abs(pull[held]), y.size)
-            return np.abs(kept) * lengths + bounds
-    return None
+        # Rows that share no variable, as separate hours may, are each a proof or not.
+        parts, places = _parts(A, used, held), np.concatenate((used, setters[sides, held]))
+        is_proof = np.bincount(parts, terms) > _UNCANCELLED * np.bincount(parts, np.abs(terms))
+        is_new = np.bincount(parts[: used.size], found[used], is_proof.size) == 0
+        amounts = np.concatenate((forces[used], np.abs(pull[held])))
+        found += np.bincount(places, amounts * (is_proof & is_new)[parts], y.size)
+    return found if found.any() else None
+
+
+def _parts(A: Operator, rows: Index, columns: Index) -> Index:
+    """For these rows and then these columns, their components in the graph of those rows."""
+    if not A.explicit or A.cost > _SEARCHED:
+        return np.zeros(rows.size + columns.size, int)
+    pattern = sp.csr_array(A.rows(rows).to_sparse()) != 0
+    graph = sp.block_array([[None, pattern], [pattern.T, None]])
+    parts = connected_components(graph, directed=False)[1]
+    return np.concatenate((parts[: rows.size], parts[rows.size + columns]))
 
 
 def _entries(terms: list[Term], forces: dict[Term, Vector]) -> str:

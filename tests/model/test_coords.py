@@ -159,6 +159,17 @@ def test_missing_and_repeated_labels_are_named_wherever_data_enters(data, words)
     assert_series_equal(p.to_pandas(), S, check_names=False)
 
 
+def test_plain_arrays_go_in_the_order_of_coords():
+    x = im.Variable(coords=[NAMES], value=np.zeros(4))
+    assert_allclose(im.maximum(BACK, x, np.array([0, 3, 0, 0])).value, [1, 3, 4, 8])
+
+
+def test_default_coords_leave_the_labels_of_a_value_to_be_checked():
+    x, p = im.Variable(4), im.Parameter(coords=[pd.RangeIndex(4)], value=BACK)
+    with pytest.raises(ValueError, match="two orders"):
+        solved(S @ x, [x >= p])
+
+
 def test_other_times_are_no_slice_of_coords():
     load = GRID["gas"]
     with pytest.raises(ValueError, match="Different labels"):
@@ -223,6 +234,8 @@ def test_loc_reads_levels_names_and_lookups():
     assert_allclose((effect.loc[BACK.index] - effect).value, 0)
     with pytest.raises(ValueError, match="Different labels"):
         effect.loc[["a", "b"]] - S[["c", "d"]]
+    with pytest.raises(ValueError, match="Different labels"):
+        im.Variable(coords=[[11, 12, 13]]).loc[[11, 12]] - pd.Series(1.0, [12, 13])
 
 
 def test_three_axes_and_cones_come_out_with_labels():
@@ -309,6 +322,13 @@ def test_a_conflict_names_its_hour_and_no_other(ramps, cost, peak):
         "48>) at [2030-01-01 17:00:00] and" in message and "[2030-01-01 17:00:00, 'gas']" in message
     )
     assert message.count("2030") == message.count("2030-01-01 17:00") == 4
+
+
+def test_separate_conflicts_are_all_named():
+    p, load = im.Variable((48, 3), bounds=(0, 10)), np.full(48, 29.0)
+    load[[5, 40]] = 33, 50
+    message = conflict(im.sum(p), [im.sum(p, axis=1) >= load])
+    assert "at [40], [5] and" in message or "at [5], [40] and" in message
 
 
 def test_conflicts_name_entries_by_position_and_through_atoms():
