@@ -95,7 +95,7 @@ def _core(boxes: Boxes, y: Vector, lengths: Vector, width: int) -> Vector | None
 
 def _parts(A: Operator, rows: Index, columns: Index) -> Index:
     """For these rows and then these columns, their components in the graph of those rows."""
-    if not A.explicit or A.cost > _SEARCHED:
+    if not A.explicit or (A.cost if A.is_stored_sparsely else rows.size * A.shape[1]) > _SEARCHED:
         return np.zeros(rows.size + columns.size, int)
     pattern = sp.csr_array(A.rows(rows).to_sparse()) != 0
     graph = sp.block_array([[None, pattern], [pattern.T, None]])
