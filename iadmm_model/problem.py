@@ -320,8 +320,6 @@ class Problem:
             raise SolverError(
                 f"covariance() needs an optimal solution, and the status is {self.status}"
             )
-        if self.is_mixed_integer():
-            raise UnsupportedError("a model with integers has no covariance; make them constants")
         if self.solver_stats.runaways:
             raise UnsupportedError(f"there is no covariance. {self.solver_stats.message}")
         model, solved = self._model, [id(side.problem) for side in self._sides]
