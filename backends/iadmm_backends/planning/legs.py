@@ -98,12 +98,11 @@ def legs(problem: Composite, options: Options) -> tuple[Leg, ...]:
         (DUAL, estimates.dual_pays(problem)),
         (SPLITTING, True),
         (PROJECTED, estimates.projection_pays(problem)),
-        (SEMISMOOTH, barrier),
+        (SEMISMOOTH, True),
         (LANDING, piecewise and problem.h.is_finite),
         (ACTIVE_SET, piecewise and not problem.h.is_finite),
         (BARRIER, barrier),
         (BARRIER_LANDING, piecewise),
-        (LAST_RESORT, True),
     )
     return tuple(leg for leg, applies in allowed if applies)
 
@@ -141,7 +140,7 @@ def _named_finish(problem: Composite, name: str) -> tuple[Leg, ...]:
         if not ProjectedNewton.applies(problem):
             raise refusal("it takes no matrix function, and on the variables only kinks and bounds")
         return (alone(PROJECTED),)
-    return (alone(LAST_RESORT),)
+    return (alone(SEMISMOOTH),)
 
 
 def _opens(now: Situation) -> bool:
@@ -216,17 +215,14 @@ def _semismooth_pace(now: Situation) -> Pace:
     pace, space = _newton_pace(_SEMISMOOTH_STEPS)(now), now.space
 
     def reprieve() -> float:
-        if space.problem.decomposition_seconds or not _has_barrier(now):
+        if now.attempt or not _has_barrier(now):
+            return math.inf
+        if space.problem.decomposition_seconds:
             return 0.0
         return _BARRIER_STEPS_TO_RISK * space.barrier.cost() / space.semismooth.cost()
 
     pace.reprieve = reprieve
     return pace
-
-
-def _last_pace(now: Situation) -> Pace:
-    is_dear = has_implicit_jacobians(now.space.problem) and not now.attempt and _has_barrier(now)
-    return _newton_pace(10 if now.will_do or is_dear else math.inf)(now)
 
 
 def _semismooth_first(now: Situation) -> bool:
@@ -279,7 +275,7 @@ SEMISMOOTH = Leg(
     "where no row is a constraint, or a factorisation is too dear",
     lambda space: space.semismooth,
     _semismooth_pace,
-    _semismooth_first,
+    lambda now: bool(now.attempt or _semismooth_first(now) or not _has_barrier(now)),
     from_best=True,
 )
 LANDING = Leg(
@@ -318,12 +314,4 @@ BARRIER_LANDING = Leg(
     _newton_pace(3),
     lambda now: now.winner is BARRIER and not now.is_exact,
     polishes=True,
-)
-LAST_RESORT = Leg(
-    "semismooth Newton steps",
-    "they need only the Jacobians of the proxes, and so suit any model",
-    lambda space: space.semismooth,
-    _last_pace,
-    lambda now: bool(now.best_error < CLOSE or now.attempt or not _has_barrier(now)),
-    from_best=True,
 )

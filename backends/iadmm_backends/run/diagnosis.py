@@ -14,7 +14,7 @@ from iadmm_backends.functions import piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.identity import Identity
-from iadmm_backends.planning.legs import BARRIER, LAST_RESORT
+from iadmm_backends.planning.legs import BARRIER, SEMISMOOTH
 from iadmm_backends.planning.plan import make_plan
 from iadmm_backends.problem import repair
 from iadmm_backends.problem.certificates import Infeasible, Unbounded, recession
@@ -183,7 +183,7 @@ class Diagnosis:
         options = replace(monitor.options, method="auto", working_set=False, finish=finish)
         plan = make_plan(problem, yardstick, options)
         if inside:  # the other methods land on the boundary
-            plan = replace(plan, legs=(BARRIER, LAST_RESORT))
+            plan = replace(plan, legs=(BARRIER, SEMISMOOTH))
         runner = Runner(problem, yardstick, plan)
         x, w = exact_pair(problem.r, problem.center, problem.center, 1.0)
         start, experience = Point(x, w, problem.b, np.zeros(problem.rows)), Experience()
