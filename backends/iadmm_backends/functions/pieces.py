@@ -29,59 +29,6 @@ from cython.cimports.libc.math import INFINITY
 from iadmm_backends.core.arrays import Vector
 
 
-@cython.locals(primal=Real, dual=Real)
-def choose(table: View2, z: View, m: View, pieces: OutInts) -> tuple[Int, float, float]:
-    """Put each entry on the piece where the prox of `z + m` lands, named by its row of the table.
-
-    Returns how many changed, and the largest miss of a held `z` and of a free multiplier `m`.
-    """
-    changed: Int = 0
-    piece: Int
-    primal = dual = 0.0
-    for i in range(len(z)):
-        ridge, kink, left, right = table[RIDGE, i], table[KINK, i], table[LEFT, i], table[RIGHT, i]
-        d = z[i] + m[i] - kink
-        p = kink + (d - min(max(d, left), right)) / (1.0 + ridge)
-        if p <= table[LOWER, i] or table[LOWER, i] == table[UPPER, i]:
-            piece, p = LOWER, table[LOWER, i]
-        elif p >= table[UPPER, i]:
-            piece, p = UPPER, table[UPPER, i]
-        elif left == right or d > right:
-            piece = RIGHT
-        else:
-            piece = LEFT if d < left else KINK
-        miss = abs(z[i] - p) if abs(d) < INFINITY else INFINITY
-        if piece != LEFT and piece != RIGHT:
-            primal = max(primal, miss)
-        else:
-            dual = max(dual, miss * (1.0 + ridge))
-        changed += piece != pieces[i]
-        pieces[i] = piece
-    return changed, primal, dual
-
-
-def model(
-    table: View2, z: View, m: View, pieces: Ints, firm: float
-) -> tuple[Vector, Vector, Vector]:
-    """After a step `dz`, each multiplier is `base + weight * (dz - target)`."""
-    weight: Out = np.empty(len(z))
-    target: Out = np.empty(len(z))
-    base: Out = np.empty(len(z))
-    for i in range(len(z)):
-        if pieces[i] != LEFT and pieces[i] != RIGHT:
-            weight[i], target[i], base[i] = firm, table[pieces[i], i] - z[i], m[i]
-        else:
-            weight[i], target[i] = table[RIDGE, i], 0.0
-            base[i] = table[pieces[i], i] + weight[i] * (z[i] - table[KINK, i])
-    return weight.base, target.base, base.base
-
-
-def hold(table: View2, x: Out, pieces: Ints) -> None:
-    for i in range(len(x)):
-        if pieces[i] != LEFT and pieces[i] != RIGHT:
-            x[i] = table[pieces[i], i]
-
-
 @cython.locals(bends=Bool)
 def magnitudes(table: View2, at: View, sizes: Out2, first: Int) -> None:
     for i in range(len(at)):

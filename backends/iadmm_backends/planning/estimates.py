@@ -152,6 +152,13 @@ def projection_pays(problem: Composite) -> bool:
     return bool(curved and terms <= max(_FEW_TERMS, n // _COLUMNS_A_TERM))
 
 
+def pivoting_by_factors_pays(problem: Composite) -> bool:
+    """In a re-solve: where the ordinary solve would itself factor the whole problem many times."""
+    if problem.h.has_derivatives or (problem.h.is_finite and problem.rows >= _MANY_KINKS):
+        return False
+    return not (working_set_pays(problem) and WorkingSet.applies(problem))
+
+
 def reorders_often(problem: Composite) -> bool:
     """Whether the matrix is all but a band, and long groups pool its rows anew at each step."""
     A = problem.A

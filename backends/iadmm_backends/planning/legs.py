@@ -10,8 +10,7 @@ from functools import partial
 from iadmm_backends.core import costs
 from iadmm_backends.methods.interior_point.method import InteriorPoint
 from iadmm_backends.methods.method import Method
-from iadmm_backends.methods.newton.active_set import ActiveSet
-from iadmm_backends.methods.newton.methods import DualProjectedNewton, ProjectedNewton
+from iadmm_backends.methods.newton.methods import ActiveSet, DualProjectedNewton, ProjectedNewton
 from iadmm_backends.planning import estimates, matrices
 from iadmm_backends.planning.estimates import OPENING_STEPS, WARM_OPENING_STEPS
 from iadmm_backends.planning.pacing import (
@@ -30,7 +29,6 @@ from iadmm_backends.reductions.reduction import Experience
 
 CLOSE = 1e-2
 """The judged error below which a method starts from the best point, and not from IADMM's."""
-_NEAR = 1e-3  # IADMM's own error, from which its active set is nearly right
 _FIRST_STALL_TEST = 500  # steps of IADMM without a finish
 _STEPS_OF_A_RETRY, _GROWTH = 200, 4  # of IADMM, and the factor for each further attempt
 _SHARP_SPARE = 1e4  # the tight tolerance is a thousandth of `tol`, and IADMM's error flatters
@@ -99,10 +97,8 @@ def legs(problem: Composite, options: Options) -> tuple[Leg, ...]:
         (SPLITTING, True),
         (PROJECTED, estimates.projection_pays(problem)),
         (SEMISMOOTH, True),
-        (LANDING, piecewise and problem.h.is_finite),
-        (ACTIVE_SET, piecewise and not problem.h.is_finite),
         (BARRIER, barrier),
-        (BARRIER_LANDING, piecewise),
+        (POLISH, piecewise),
     )
     return tuple(leg for leg, applies in allowed if applies)
 
@@ -128,12 +124,12 @@ def _named_finish(problem: Composite, name: str) -> tuple[Leg, ...]:
     if name == "interior_point":
         if not InteriorPoint.applies(problem):
             raise refusal("a curved atom needs a matrix whose entries are at hand")
-        exact = replace(BARRIER_LANDING, when=lambda now: not now.is_exact)
+        exact = replace(POLISH, when=lambda now: not now.is_exact)
         return alone(BARRIER), *[exact] * problem.is_piecewise
     if name == "active_set":
         if not ActiveSet.applies(problem):
             raise refusal("it takes only piecewise linear and quadratic terms")
-        return (alone(ACTIVE_SET),)
+        return (alone(replace(POLISH, polishes=False)),)
     if name == "projected_newton":
         if not estimates.projection_pays(problem) and DualProjectedNewton.applies(problem):
             return (alone(DUAL),)
@@ -249,6 +245,12 @@ def _has_barrier(now: Situation) -> bool:
     return InteriorPoint.applies(now.space.problem) and now.space.barrier.cost() < math.inf
 
 
+def _needs_polish(now: Situation) -> bool:
+    if now.winner is SEMISMOOTH:
+        return now.sharp and now.space.system.factor_seconds < _CHEAP_SECONDS
+    return now.winner is BARRIER and not now.is_exact
+
+
 DUAL = Leg(
     "projected Newton steps on the dual",
     "the variables' terms are strictly convex, and the matrix is sparse and has few rows",
@@ -278,28 +280,6 @@ SEMISMOOTH = Leg(
     lambda now: bool(now.attempt or _semismooth_first(now) or not _has_barrier(now)),
     from_best=True,
 )
-LANDING = Leg(
-    "an active-set step",
-    "to put the solution exactly on its kinks, where that is cheap",
-    lambda space: space.active_set,
-    _newton_pace(3),
-    lambda now: (
-        now.winner is SEMISMOOTH and now.sharp and now.space.system.factor_seconds < _CHEAP_SECONDS
-    ),
-    polishes=True,
-)
-ACTIVE_SET = Leg(
-    "active-set steps",
-    "where the start has nearly the right constraints active",
-    lambda space: space.active_set,
-    _newton_pace(15),
-    lambda now: (
-        not _semismooth_first(now)
-        and (
-            now.experience.solved or now.opening_error < _NEAR or now.space.choice.method == "IADMM"
-        )
-    ),
-)
 BARRIER = Leg(
     "barrier steps",
     "they take 10 to 40 from any start, if a factorisation is affordable",
@@ -307,11 +287,11 @@ BARRIER = Leg(
     _newton_pace(300),
     _has_barrier,
 )
-BARRIER_LANDING = Leg(
-    "an active-set step",
-    "to put an interior solution exactly on its kinks and bounds",
-    lambda space: space.stiff_active_set,
+POLISH = Leg(
+    "active-set steps",
+    "to put the solution exactly on its kinks and bounds",
+    lambda space: space.active_set,
     _newton_pace(3),
-    lambda now: now.winner is BARRIER and not now.is_exact,
+    _needs_polish,
     polishes=True,
 )

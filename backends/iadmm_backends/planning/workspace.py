@@ -19,8 +19,8 @@ from iadmm_backends.methods.iadmm.routes import (
 )
 from iadmm_backends.methods.iadmm.steps import Step
 from iadmm_backends.methods.interior_point.method import InteriorPoint
-from iadmm_backends.methods.newton.active_set import ActiveSet
 from iadmm_backends.methods.newton.methods import (
+    ActiveSet,
     DualProjectedNewton,
     ProjectedNewton,
     SemismoothNewton,
@@ -85,12 +85,8 @@ class Workspace:
 
     @property
     def active_set(self) -> ActiveSet:
-        return ActiveSet(self.problem, self.system)
-
-    @property
-    def stiff_active_set(self) -> ActiveSet:
-        assert self.stiff_system
-        return ActiveSet(self.problem, self.stiff_system)
+        """It shares the barrier's factor, if there is one."""
+        return ActiveSet(self.problem, (self.is_analysed and self.stiff_system) or self.system)
 
     @cached_property
     def barrier(self) -> InteriorPoint:

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector
-from iadmm_backends.functions.piecewise import RIDGE
-from iadmm_backends.operators.by_columns import ByColumns
 from iadmm_backends.problem.composite import Composite
 
 
@@ -37,21 +35,6 @@ class Family:
         arrays: dict[str, Any] = {k: v[:count] for k, v in vars(self).items() if v is not None}
         return Family(**arrays)
 
-    def arrays(self, A: ByColumns) -> tuple[ByColumns, tuple[Any, ...]]:
-        """For a kernel: the layout of the members' matrices, from that of the `Composite`'s, and
-        their entries with the other fields."""
-        values = A[2][None]
-        if self.A is not None:
-            count, n, m = self.A.shape
-            A, values = (np.arange(n + 1) * m, *A[1:]), self.A.reshape(count, -1)
-        return A, (values, self.ridge, self.center, self.q, self.r, self.b, self.h, self.constant)
-
-    def bends_otherwise(self, problem: Composite) -> bool:
-        """Whether the members' Newton matrices differ from the problem's on the same active set."""
-        ridges = self.ridge, self.r[:, RIDGE], self.h[:, RIDGE]
-        now = problem.ridge, problem.r.base.ridge, problem.h.base.ridge
-        return self.A is not None or any((a != b).any() for a, b in zip(ridges, now, strict=True))
-
 
 class Optima(NamedTuple):
     """A row for each member, with the meanings of `Solution`."""
@@ -61,3 +44,8 @@ class Optima(NamedTuple):
     w: Matrix
     objective: Vector
     steps: Index
+
+    @staticmethod
+    def empty(count: int, rows: int, columns: int) -> Optima:
+        x, y, w = (np.zeros((count, size)) for size in (columns, rows, columns))
+        return Optima(x, y, w, np.empty(count), np.empty(count, np.intp))

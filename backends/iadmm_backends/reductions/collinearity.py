@@ -17,7 +17,7 @@ from iadmm_backends.problem.composite import Composite
 from iadmm_backends.reductions.basis import DEPENDENT
 
 # Each is the share of a column's length that the others do not explain.
-_HIDES_A_SLOPE, _ILL_CONDITIONED, _PARALLEL = 1e-10, 1e-4, 1e-3
+HIDES_A_SLOPE, _ILL_CONDITIONED, _PARALLEL = 1e-10, 1e-4, 1e-3
 _TAKES_PART = 1e-3  # of the largest coefficient of a dependence
 _CHEAP, _AFFORDABLE = 1e5, 1e9  # multiplications of a QR factor
 _PROBES, _NEIGHBOURS = 4, 3  # of the search for parallel columns
@@ -33,11 +33,11 @@ class Collinearity(Enum):
 
 def unrestrained(problem: Composite, w: Vector, force: float) -> Index:
     """The variables that nothing keeps from going far: no curvature, norm, bound or multiplier."""
-    r, weak = problem.r, _HIDES_A_SLOPE * force
-    loose = r.in_base & (np.abs(w) <= weak) & (problem.ridge + r.moduli <= _HIDES_A_SLOPE**2)
+    r, weak = problem.r, HIDES_A_SLOPE * force
+    loose = r.in_base & (np.abs(w) <= weak) & (problem.ridge + r.moduli <= HIDES_A_SLOPE**2)
     if np.count_nonzero(loose) > 1:
         loose &= (r.base.growth_rates() <= weak) & (
-            r.base.upper - r.base.lower > 1 / _HIDES_A_SLOPE
+            r.base.upper - r.base.lower > 1 / HIDES_A_SLOPE
         )
         if problem.P and problem.P.explicit:
             loose &= problem.P.diagonal_entries() == 0
@@ -105,4 +105,4 @@ def _of_entries(K: Matrix) -> Collinearity:
             members = basic[:, sizes >= _TAKES_PART * sizes.max()]
             if np.linalg.svd(members, compute_uv=False)[-1] < _ILL_CONDITIONED:
                 return Collinearity.BEYOND_ROUNDING
-    return Collinearity.SEVERE if shares[rank - 1] < _HIDES_A_SLOPE else Collinearity.HARMLESS
+    return Collinearity.SEVERE if shares[rank - 1] < HIDES_A_SLOPE else Collinearity.HARMLESS

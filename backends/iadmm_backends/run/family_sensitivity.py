@@ -6,19 +6,18 @@ It serves the members that are plainly differentiable. The others need a `Sensit
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.functions.piecewise import KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
-from iadmm_backends.methods.newton.basis import Basis
-from iadmm_backends.methods.newton.succession import on_pieces
-from iadmm_backends.operators.by_columns import by_columns
+from iadmm_backends.functions.piecewise import KINK, LEFT, RIDGE, RIGHT
+from iadmm_backends.methods.newton.active_set import prox_pieces
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.exact import Plain
 from iadmm_backends.problem.family import Family, Optima
-from iadmm_backends.run.repeat import MOST_UNKNOWNS
+from iadmm_backends.reductions.scaling import Scaling
+from iadmm_backends.run.hot_start import MOST_UNKNOWNS
+from iadmm_backends.run.resolving import Instance, solve_on_pieces
 
 _NEAR = 1e-7  # of a member's largest equilibrated entry: a kink this close may matter
 
@@ -58,7 +57,11 @@ class FamilySensitivity:
         z, push = np.hstack((found.x, self.operands)), steps * np.hstack((found.w, found.y))
         size = (np.maximum(np.abs(z), np.abs(push)) / units).max(axis=1, keepdims=True)
         nudge = _NEAR * np.where(size > 0, size, 1.0) * units
-        self._pieces, other = (_pieces(tables, z + push + d, steps) for d in (nudge, -nudge))
+        table, steps = tables.reshape(6, -1), np.broadcast_to(steps, z.shape).ravel()
+        self._pieces, other = (
+            prox_pieces(table, (z + push + d).ravel(), steps).reshape(z.shape)
+            for d in (nudge, -nudge)
+        )
         self._is_plain = (self._pieces == other).all(axis=1)
         is_free = (self._pieces == LEFT) | (self._pieces == RIGHT)
         self.held = np.where(is_free, np.nan, np.take_along_axis(tables, self._pieces[None], 0)[0])
@@ -78,21 +81,10 @@ class FamilySensitivity:
         r, h = (np.where(curved, table, 0.0) for table in (family.r, family.h))
         center, b = np.zeros((1, n)), np.zeros((1, problem.rows))
         bare = replace(family, center=center, q=np.array(gradients, order="C"), r=r, b=b, h=h)
-        A, data = bare.arrays(by_columns(problem.A, n))
-        first = Plain.of(problem, by_columns(problem.P, n), A)._replace(anchor=center[0])
-        basis = Basis.empty(self._pieces[0].copy(), min(n + problem.rows, MOST_UNKNOWNS))
-        x, y, w = (np.zeros((count, size)) for size in (n, problem.rows, n))
-        found = x, y, w, self._is_plain.copy()
-        on_pieces(
-            first, data, family.bends_otherwise(problem), basis, self._pieces, self._units, found
-        )
-        return Adjoints(x, y, -np.hstack((w, y)), found[3])
-
-
-def _pieces(tables: Any, v: Matrix, steps: Matrix) -> Any:
-    """Where the prox of `v` lands, named by its row of the table."""
-    ridge, kink, left, right, lower, upper = tables
-    d, low, high = v - kink, steps * left, steps * right
-    p = kink + (d - np.clip(d, low, high)) / (1.0 + steps * ridge)
-    cases = (p <= lower) | (lower == upper), p >= upper, (left == right) | (d > high), d < low
-    return np.ascontiguousarray(np.select(cases, (LOWER, UPPER, RIGHT, LEFT), KINK))
+        as_it_is = Scaling(np.ones(n), np.ones(problem.rows), 1.0, 1.0)
+        instance = Instance(replace(problem, anchor=None), as_it_is, family.A is not None)
+        instance.take_family(bare)
+        found, is_sure = Optima.empty(count, problem.rows, n), self._is_plain.copy()
+        steps = instance.updated_steps(MOST_UNKNOWNS)
+        solve_on_pieces(instance, steps, self._pieces, self._units, found, is_sure)
+        return Adjoints(found.x, found.y, -np.hstack((found.w, found.y)), is_sure)

@@ -33,7 +33,7 @@ class Monitor:
     def __init__(self, options: Options, size: int) -> None:
         self.options = options
         self.started = time.perf_counter()
-        self._deadline = self.started + (options.time_limit or math.inf)
+        self.deadline = self.started + (options.time_limit or math.inf)
         self.halted = ""
         """Why the solve must stop, once it must."""
         self.yardstick: Yardstick | None = None
@@ -90,7 +90,7 @@ class Monitor:
         recent = min(_KEPT_ENTRIES // max(width, 1), _LONGEST_TRAIL) * (width < _LARGE)
         kept = max(self._steps_kept - self.steps, 0)
         log = StepLog(tol, width, kept, max(recent, self.options.callback is not None))
-        log.deadline, self._before, self._began = self._deadline, self.steps, began
+        log.deadline, self._before, self._began = self.deadline, self.steps, began
         read = partial(_read, method, self._lifts, self.yardstick, self.level)
         self._logs.append(
             PhaseLog(method.name, log, self.started, read if self.shows_points else None)
@@ -135,14 +135,14 @@ class Monitor:
         self.note(None)
 
     def is_out_of_time(self) -> bool:
-        if self.options.time_limit is None or time.perf_counter() < self._deadline:
+        if self.options.time_limit is None or time.perf_counter() < self.deadline:
             return False
         self.halted = self.halted or "time_limit"
         return True
 
     def is_well_past_its_time(self) -> bool:
         """Whether even the choice of the best point must stop."""
-        return time.perf_counter() > self._deadline + _GRACE * (self.options.time_limit or 0.0)
+        return time.perf_counter() > self.deadline + _GRACE * (self.options.time_limit or 0.0)
 
     def may_factor(self) -> bool:
         """For work outside the steps. The last step's point may have one factor for its proof."""

@@ -32,8 +32,8 @@ from iadmm_backends.problem.yardstick import Yardstick
 from iadmm_backends.reductions.causes import likely_cause
 from iadmm_backends.reductions.reduction import Experience
 from iadmm_backends.reductions.scaling import Scaling, equilibrate
+from iadmm_backends.run.hot_start import HotStart
 from iadmm_backends.run.monitor import Monitor
-from iadmm_backends.run.repeat import Repeat
 from iadmm_backends.run.runner import Runner
 from iadmm_backends.run.search import Outcome, Search
 
@@ -48,7 +48,7 @@ class Solver:
     def __init__(self, problem: Composite) -> None:
         self.problem = problem
         self._last: Point | None = None
-        self._repeat, self._method = Repeat(), ""
+        self._hot, self._method = HotStart(), ""
         self._forget()
 
     def _forget(self) -> None:
@@ -62,7 +62,7 @@ class Solver:
         return {"problem": self.problem, "_last": self._last}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _repeat=Repeat(), _method="")
+        vars(self).update(state, _hot=HotStart(), _method="")
         self._forget()
 
     def update(self, problem: Composite) -> None:
@@ -104,7 +104,7 @@ class Solver:
         """Start from the last solution, if there is one and `warm_start`; else from `x0`."""
         require_route(self.problem, options)
         require_finish(self.problem, options)
-        self._repeat.has_solved = False
+        self._hot.has_solved = False
         monitor = Monitor(options, self.problem.rows + self.problem.columns)
         if not warm_start:
             self._last = None
@@ -117,23 +117,23 @@ class Solver:
                     solution = self._repeated(monitor) or self._warm_or_cold(monitor, x0)
         except BaseException:
             self._forget()  # an interrupt may have left a factorisation half done
-            self._repeat = Repeat()
+            self._hot = HotStart()
             raise
         solution.history = monitor.history()
         return solution
 
     def expect_many(self) -> None:
-        self._repeat.hurry()
+        self._hot.hurry()
 
     @property
     def is_repeating(self) -> bool:
         """Whether the last solve was a compiled one, which `solve_family` may follow."""
-        return self._repeat.has_solved and self._last is not None
+        return self._hot.has_solved and self._last is not None
 
     def solve_family(self, family: Family, count: int, options: Options) -> Optima:
         """Of the first `count` members, those before the first that needs a solve of its own."""
         assert self._last
-        found = self._repeat.solve_family(self.problem, family, count, options, self._last)
+        found = self._hot.solve_family(self.problem, family, count, options, self._last)
         if found.steps.size:
             self._last = Point(
                 found.x[-1].copy(), found.w[-1].copy(), self.problem.b, found.y[-1].copy()
@@ -180,7 +180,8 @@ class Solver:
 
     def _repeated(self, monitor: Monitor) -> Solution | None:
         problem = self.problem
-        if not (found := self._repeat.solve(problem, monitor.options, self._last)):
+        options, deadline = monitor.options, monitor.deadline
+        if not (found := self._hot.solve(problem, options, self._last, self._scaling, deadline)):
             return None
         solution, steps = found
         monitor.note_whole("active_set", steps, solution)
@@ -250,7 +251,7 @@ class Solver:
         solution = _in_user_units(outcome, scaling)
         solution.method = self._method = plan.split.method
         if outcome.is_optimal:
-            self._repeat.note(problem, outcome.last)
+            self._hot.note(self.problem, problem, outcome.last)
         if solution.status == USER_LIMIT:
             solution.reason = monitor.halted or "stalled"
             is_stuck = not monitor.halted or search.has_stalled

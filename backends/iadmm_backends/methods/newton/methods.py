@@ -12,6 +12,7 @@ from iadmm_backends.core.step_log import StepLog
 from iadmm_backends.linalg.bounded import BoundedSystem
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.method import Method, Start
+from iadmm_backends.methods.newton.active_set import FactoredSteps, pieces_at
 from iadmm_backends.methods.newton.dual import dual_of
 from iadmm_backends.methods.newton.projected_steps import ProjectedSteps
 from iadmm_backends.methods.newton.semismooth_steps import SemismoothSteps
@@ -24,7 +25,7 @@ _BARRIER_PASSES = 3000  # over the variables, in a barrier step with a cone for 
 
 
 class _Newton(Method):
-    _steps: ProjectedSteps | SemismoothSteps
+    _steps: FactoredSteps | ProjectedSteps | SemismoothSteps
 
     def run(self, log: StepLog) -> bool:
         return self._steps.run(log)
@@ -34,6 +35,25 @@ class _Newton(Method):
 
     def stop(self) -> None:
         vars(self).pop("_steps", None)
+
+
+class ActiveSet(_Newton):
+    name = "active_set"
+
+    def __init__(self, problem: Composite, system: System) -> None:
+        self.problem, self.system = problem, system
+
+    @staticmethod
+    def applies(problem: Composite) -> bool:
+        return problem.is_piecewise
+
+    def cost(self) -> float:
+        return costs.calls(5) + self.system.factor_seconds + self.system.solve_seconds
+
+    def start(self, start: Start) -> int:
+        self._steps = steps = FactoredSteps(self.problem, self.system)
+        steps.start(start.point, pieces_at(self.problem, start.point))
+        return self.problem.columns
 
 
 class SemismoothNewton(_Newton):

@@ -1,0 +1,13 @@
+from iadmm_backends.core.arrays import Matrix, Vector
+from iadmm_backends.core.linear_map import LinearMap
+from iadmm_backends.operators.operator import Operator
+
+class Columns(LinearMap):
+    values: Vector
+    def __init__(self, A: Operator | None, width: int) -> None: ...
+
+class RoundedColumns:
+    def __init__(self, A: Columns) -> None: ...
+    @staticmethod
+    def pays(A: Columns) -> bool: ...
+    def brackets(self, v: Vector) -> Matrix: ...

@@ -1,1 +1,0 @@
-from iadmm_backends.operators.coarse import *

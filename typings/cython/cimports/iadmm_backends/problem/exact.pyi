@@ -1,1 +1,0 @@
-from iadmm_backends.problem.exact import *
