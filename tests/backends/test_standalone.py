@@ -13,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 from benchmarks import synthetic
 from benchmarks.paper import splits
 from iadmm_backends import Block, Conjugate, Norm2, RankLoss, box, l1, solve_split, squares
-from iadmm_backends.linalg.bounded import solve_bounded
+from iadmm_backends.linalg.coordinate_descent import solve_bounded
 
 rng = np.random.default_rng(0)
 A, b, B = rng.normal(size=(20, 12)), rng.normal(size=20), rng.normal(size=(20, 15))

@@ -12,18 +12,17 @@ from functools import cache, partial
 import numpy as np
 
 from iadmm_backends.core import costs
-from iadmm_backends.core.arrays import Matrix, Vector, largest
+from iadmm_backends.core.arrays import Vector, largest
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.linalg import coordinate_descent
 from iadmm_backends.linalg.choice import direct_system, favours_iteration, iteration_budget
-from iadmm_backends.linalg.dense import cholesky, dense_seconds, hessian_seconds
+from iadmm_backends.linalg.coordinate_descent import solve_bounded
+from iadmm_backends.linalg.dense import dense_seconds, hessian_seconds
 from iadmm_backends.linalg.iterative import ConjugateGradients, iteration_seconds
 from iadmm_backends.linalg.sweeps import TYPICAL_SWEEPS, Sweeps, sweep_seconds
 from iadmm_backends.linalg.system import System
 from iadmm_backends.operators.operator import Operator
 
-_MOST_FACTORS = 12
 _NEAR = 0.02
 _MOST_SWEEPS = 600
 _UNNOTICED_SECONDS = costs.calls(1000)
@@ -86,7 +85,7 @@ class BoundedSystem:
             if self._sweeps:
                 self._diagonal = self._sweeps.weigh(weights)
             else:
-                self._matrix = curvature.normal(self.A)
+                self._matrix = np.ascontiguousarray(curvature.normal(self.A))
                 if self.P:
                     self._matrix += self.P.to_dense()
                 self._diagonal = self._matrix.diagonal().copy()
@@ -101,7 +100,7 @@ class BoundedSystem:
             self._products.tolerance = max(tolerance / (largest(slope) or 1.0), _TRUNCATION)
             return start - self._products.solve_reduced(slope)
         if not self._sweeps:
-            np.fill_diagonal(self._matrix, self._diagonal + self._ridge)
+            self._matrix.ravel()[:: slope.size + 1] = self._diagonal + self._ridge
             return solve_bounded(self._matrix, slope, start, low, high, tolerance)
         x = self._sweeps.solve(self._ridge, slope, start, low, high, tolerance)
         if self._sweeps.too_slow:
@@ -112,21 +111,3 @@ class BoundedSystem:
 def _is_near(weights: Vector, used: Vector) -> bool:
     change = np.abs(weights - used)
     return largest(change) <= _NEAR * largest(used) and bool(change.sum() <= _NEAR * used.sum())
-
-
-def solve_bounded(
-    H: Matrix, slope: Vector, start: Vector, low: Vector, high: Vector, tolerance: float
-) -> Vector:
-    """Minimise `slope'd + d'Hd / 2` with `low <= start + d <= high`, and return `start + d`.
-
-    The value falls at every stage, so a result short of the tolerance is still a descent.
-    """
-    H, x, slope = np.ascontiguousarray(H), start.copy(), slope.copy()
-    sweeps = 8 + x.size // 40 + 100_000 // (x.size**2 + 1000)  # about the time of one factor
-    for _ in range(_MOST_FACTORS):
-        if not coordinate_descent.relax(H, slope, x, low, high, tolerance, sweeps) > tolerance:
-            break
-        free = np.flatnonzero((low < x) & (x < high))
-        direction = cholesky(H.take(free, 0).take(free, 1))(-slope[free])
-        coordinate_descent.follow(H, slope, x, low, high, free, direction)
-    return x

@@ -89,6 +89,9 @@ class Dense(Compiled):
             result = A.T @ A
             result *= weights[0]
             return result
+        if self.cost <= _CHUNK and weights.all():
+            part = A * np.sqrt(weights)[:, None]
+            return part.T @ part
         used = np.flatnonzero(weights != 0)
         result = np.zeros((n, n))
         length = max(_CHUNK // max(n, 1), 4 * n, 1)
