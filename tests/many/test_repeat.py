@@ -1,20 +1,17 @@
-"""Compiled re-solves: against cold solves, and their test of optimality against the judge."""
+"""Re-solves from the last active set, against cold solves."""
 
+import gc
+import tracemalloc
+
+import cvxpy
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import iadmm_model as im
 from benchmarks.repeated_models import closed_loop, control
-from iadmm_backends.operators.by_columns import by_columns
-from iadmm_backends.operators.coarse import Brackets, coarse
+from iadmm_backends.operators.by_columns import Columns, RoundedColumns
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.problem.exact import Instance, Plain, is_exact
-from iadmm_backends.problem.judge import Judge
-from iadmm_backends.problem.options import Options
-from iadmm_backends.problem.point import Point
-from iadmm_backends.problem.verdict import verdict_on
-from iadmm_backends.run.solver import Solver
 
 pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
 
@@ -61,37 +58,71 @@ def test_re_solves_equal_cold_solves(seed):
     assert compiled >= 3
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_the_judge_accepts_whatever_the_compiled_test_does(seed):
-    (problem, values), rng, answers = piecewise_model(seed), np.random.default_rng(seed), []
-    for k in range(8):
-        for p, given in values.items():
-            p.value = given[k]
+@pytest.mark.parametrize("horizon", [3, 80])
+def test_the_second_solve_starts_from_the_active_set_of_the_first(horizon):
+    (problem, state, _), (peer, same, _) = control(im, horizon), control(cvxpy, horizon)
+    for state.value in (np.ones(8), np.linspace(0.9, 1.1, 8)):
         problem.solve()
-    composite, last = (
-        problem._model.components[0].composite,
-        problem._model.components[0].solver._last,
-    )
-    n = composite.columns
-    plain = Plain.of(composite, by_columns(composite.P, n), by_columns(composite.A, n))
-    with np.errstate(all="ignore"):
-        scaled, yardstick, _, scaling = Solver(composite)._prepare(Options())
-    for size in (0.0, *np.logspace(-16, -2, 40), np.nan):
-        x, y = (
-            v * (1 + size * rng.normal(size=v.size) * (rng.random() < 0.6))
-            for v in (last.x, last.y)
-        )
-        pull = np.empty(n)
-        answers.append(is_exact(Instance(plain), x, y, 1e-6, pull, np.empty(4)))
-        if answers[-1]:
-            point = scaling.reduce(Point(x, pull, composite.A @ x + composite.b, y))
-            with np.errstate(all="ignore"):
-                judge = Judge(scaled, yardstick, 1e-6)
-                found = judge(point)
-                verdict = verdict_on(judge, found)
-            assert verdict.is_optimal and verdict.is_sure
-            assert found.doubt <= 1 and found.sharp_error <= 1e-6
-    assert answers[0] and not all(answers)
+    same.value = state.value
+    assert is_compiled(problem)
+    assert problem.value == pytest.approx(peer.solve(solver="CLARABEL"), rel=1e-6)
+
+
+def test_a_re_solve_takes_equations_that_repeat_each_other():
+    def transport(cp):
+        plan, supply = cp.Variable((4, 5), nonneg=True), cp.Parameter(4)
+        margins = [cp.sum(plan, axis=1) == supply, cp.sum(plan, axis=0) == 2]
+        return cp.Problem(cp.Minimize(cp.sum(cp.multiply(prices, plan))), margins), supply
+
+    prices = np.random.default_rng(0).uniform(1, 2, (4, 5))
+    (problem, supply), (peer, same) = transport(im), transport(cvxpy)
+    for shift in (0.1, 0.12, 0.15):
+        supply.value = same.value = np.array([1.2 + shift, 2.1, 3.3, 3.4 - shift])
+        assert problem.solve() == pytest.approx(peer.solve(solver="HIGHS"), rel=1e-7)
+    assert is_compiled(problem)
+    supply.value = supply.value + 1e-4
+    assert problem.solve() == np.inf
+
+
+@pytest.mark.parametrize("degree", [3, 5])
+@pytest.mark.parametrize("loss", [im.sum_squares, im.norm1])
+def test_a_re_solve_with_nearly_dependent_columns_is_right_or_says_so(degree, loss):
+    rng, t = np.random.default_rng(degree), np.linspace(-1, 1, 40)
+    targets = np.sin(3 * t) + 0.1 * rng.normal(size=40) + 0.01 * rng.normal(size=(16, 40))
+    centred, far = np.vander(t, degree + 1), np.vander(1.7e9 + 3600 * t, degree + 1)
+    c, y, X = im.Variable(degree + 1), im.Parameter(40), im.Parameter(far.shape)
+    problem, exact = (im.Problem(im.Minimize(loss(M @ c - y))) for M in (X, centred))
+    matrices = np.array([centred] * 13 + [far] * 3)
+    batch = problem.solve_many({y: targets, X: matrices})
+    for k in range(12, 16):
+        y.value, X.value = targets[k], matrices[k]
+        least = exact.solve(warm_start=False)
+        problem.solve()
+        for status, value in ((problem.status, problem.value), (batch.status[k], batch.value[k])):
+            assert status == "user_limit" or value == pytest.approx(least, rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_a_re_solve_is_accurate_for_data_of_another_size(size):
+    rng, x, b = np.random.default_rng(0), im.Variable(6), im.Parameter(9)
+    A, b.value = rng.normal(size=(9, 6)), rng.normal(size=9)
+    problem = im.Problem(im.Minimize(im.sum_squares(A @ x - b)), [x >= 0, im.sum(x[:3]) <= x[3]])
+    problem.solve()
+    b.value = rng.normal(size=9)
+    expected = problem.solve() * size**2
+    b.value = size * b.value
+    assert problem.solve() == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_closed_loop_keeps_no_memory():
+    model, held = control(im), []
+    tracemalloc.start()
+    for _ in range(3):
+        closed_loop(model, 150)
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[2] - held[1] < 150 * 16  # less than the smallest object for each
 
 
 def test_a_closed_loop_is_that_of_cold_solves():
@@ -115,10 +146,9 @@ def test_a_coarse_product_brackets_the_true_one(size):
     rng = np.random.default_rng(0)
     A = rng.standard_cauchy((70, 1500)) * 10.0 ** rng.uniform(-9, 9, 1500) * size
     A[:, 0], A[:, 1] = 0.0, np.r_[127.0, np.full(69, 0.5)]  # the second rounds all one way
-    rough = Brackets(coarse(by_columns(Dense(A), 1500), 70))
+    rough = RoundedColumns(Columns(Dense(A), 1500))
     for v in (np.ones(70), np.zeros(70), size * rng.standard_cauchy(70)):
-        rough.load(v)
-        found, error = np.transpose([rough.bracket(j) for j in range(1500)])
+        found, error = rough.brackets(v)
         assert (np.abs(found - v @ A) <= error).all()
 
 

@@ -153,7 +153,8 @@ def sweep_to_minimum(
     cdef double* best = &states[1, 0]
     cdef Anderson anderson = Anderson(n, n + rows)
     cdef Model model = Model(
-        n, rows, NULL, factor, &diagonal[0], &ridge[0], &first_slope[0], &start[0], &low[0], &high[0]
+        n, rows, NULL, factor,
+        &diagonal[0], &ridge[0], &first_slope[0], &start[0], &low[0], &high[0],
     )
     if weights is not None and rows:
         model.weights = &weights[0]

@@ -29,7 +29,8 @@ cdef class Columns(LinearMap):
     def __init__(self, A, Int width):
         self.rows, self.columns, scales = A.shape[0] if A else 0, width, np.ones(width)
         if isinstance(A, Scaled) and self.rows and (A.left is None or is_uniform(A.left)):
-            scales *= (1.0 if A.left is None else A.left[0]) * (1.0 if A.right is None else A.right)
+            scales *= 1.0 if A.left is None else A.left[0]
+            scales *= 1.0 if A.right is None else A.right
             A = A.inner
         self.scales = scales
         if self.rows and A.is_sparse and not isinstance(A, Dense):
@@ -138,7 +139,9 @@ cdef class RoundedColumns:
         return self.units[j] * self.top * total, self.units[j] * self.error
 
 
-cdef Dispatched _round(Int size, const double* column, signed char* levels, double* unit) noexcept nogil:
+cdef Dispatched _round(
+    Int size, const double* column, signed char* levels, double* unit
+) noexcept nogil:
     cdef double top = LEAST
     for i in range(size):
         top = max(top, abs(column[i]))

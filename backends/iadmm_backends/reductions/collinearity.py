@@ -36,9 +36,7 @@ def unrestrained(problem: Composite, w: Vector, force: float) -> Index:
     r, weak = problem.r, HIDES_A_SLOPE * force
     loose = r.in_base & (np.abs(w) <= weak) & (problem.ridge + r.moduli <= HIDES_A_SLOPE**2)
     if np.count_nonzero(loose) > 1:
-        loose &= (r.base.growth_rates() <= weak) & (
-            r.base.upper - r.base.lower > 1 / HIDES_A_SLOPE
-        )
+        loose &= (r.base.growth_rates() <= weak) & (r.base.upper - r.base.lower > 1 / HIDES_A_SLOPE)
         if problem.P and problem.P.explicit:
             loose &= problem.P.diagonal_entries() == 0
     return np.flatnonzero(loose)

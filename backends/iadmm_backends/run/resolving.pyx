@@ -98,8 +98,8 @@ cdef class Instance:
         return self._take_vectors(0)
 
     def take_family(self, family):
-        self.ridges, self.centers, self.qs, self.rs = family.ridge, family.center, family.q, family.r
-        self.bs, self.hs, self.constants = family.b, family.h, family.constant
+        self.ridges, self.centers, self.qs = family.ridge, family.center, family.q
+        self.rs, self.bs, self.hs, self.constants = family.r, family.b, family.h, family.constant
         if self.matrix_varies:
             self.matrices = family.A
 
@@ -135,14 +135,15 @@ cdef class Instance:
 
     cdef int is_equilibrated(self) except -1 nogil:
         """Whether the units suit a member's own matrix. The rows of a loss share one unit."""
-        cdef Int n = self.columns, i
+        cdef Int n = self.columns
         if not self.matrix_varies:
             return True
         self.A.column_norms(&self.ones[0], &self.lengths[0])
         self.A.row_norms(&self.ones[0], &self.lengths[n])
         for k in range(n + self.rows):
             if k < n or not self.h[RIDGE, k - n]:
-                if not self.first_lengths[k] / DRIFT <= self.lengths[k] <= DRIFT * self.first_lengths[k]:
+                first = self.first_lengths[k]
+                if not first / DRIFT <= self.lengths[k] <= DRIFT * first:
                     return False
         return True
 
@@ -205,7 +206,9 @@ cdef class Resolver:
             return None
         objective = self._lift(x, y, w)
         figures = self.found.gap, self.found.primal_residual, self.found.dual_residual
-        return Solution(OPTIMAL, x.base, y.base, w.base, objective, *figures, self.found.gap_is_bound), count
+        solution = Solution(OPTIMAL, x.base, y.base, w.base, objective, *figures)
+        solution.gap_is_bound = self.found.gap_is_bound
+        return solution, count
 
     def solve_family(self, double tol, found, Int most_rebuilt):
         """Returns how many members it solved, up to the first that it could not. An inverse is made
@@ -257,11 +260,13 @@ cdef class Resolver:
         """Whether no nearly dependent columns may hide a slope, as `run/objections.py` asks. Only
         the variables that nothing restrains count, and a verdict on them is kept."""
         cdef Int n = self.instance.columns, count = 0
-        cdef double force = max(largest(&self.y[0], self.instance.rows), largest(&self.instance.q[0], n))
+        cdef double force = largest(&self.y[0], self.instance.rows)
+        cdef double weak = WEAK * max(force, largest(&self.instance.q[0], n))
         cdef bint is_loose, is_independent = self.updated is not None
         self.is_cleared &= not self.instance.matrix_varies
         for j in range(n):
-            is_loose = self.is_flat[j] and abs(self.w[j]) <= WEAK * force and _is_loose(self.instance, j, WEAK * force)
+            is_loose = abs(self.w[j]) <= weak and self.is_flat[j]
+            is_loose = is_loose and _is_loose(self.instance, j, weak)
             self.is_cleared &= is_loose == self.is_loose[j]
             self.is_loose[j], count = is_loose, count + is_loose
             if is_loose and is_independent:
@@ -291,12 +296,16 @@ cdef inline bint _is_loose(Instance p, Int j, double weak) noexcept nogil:
     return min(p.r[RIGHT, j], -p.r[LEFT, j]) <= weak
 
 
-def solve_on_pieces(Instance instance, UpdatedSteps steps, Ints2 pieces, View2 units, found, OutMask is_sure):
-    """For each member that `is_sure`, the stationary point on its `pieces`, in the instance's units.
-    One whose matrix is singular, or nearly so, is no longer sure. `units` are the unknowns'."""
+def solve_on_pieces(
+    Instance instance, UpdatedSteps steps, Ints2 pieces, View2 units, found, OutMask is_sure
+):
+    """For each member that `is_sure`, the stationary point on its `pieces`.
+
+    One whose matrix is singular, or nearly so, is no longer sure. `units` are the unknowns'.
+    """
     cdef Out2 x = found.x, y = found.y, w = found.w
     cdef double longest, length
-    cdef bint is_first = True, is_stale = True
+    cdef bint is_first = True, is_stale = True, is_regular
     with nogil:
         for k in range(len(is_sure)):
             if not is_sure[k]:

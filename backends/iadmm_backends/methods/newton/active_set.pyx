@@ -7,7 +7,7 @@ it is free between them. A step solves the quadratic problem that is left,
     Ax + b = the kink or the bound             for the held rows,
 
 and then moves the entries that have left their piece. Where that stops helping, one entry moves at
-a time (Judice and Pires' rule). Entry `j` of `x` has the number `j`, and row `i` the number `n + i`.
+a time (Judice and Pires' rule). Variable `j` has the number `j`, and row `i` the number `n + i`.
 """
 
 import numpy as np
@@ -27,9 +27,9 @@ from iadmm_backends.problem.point import Point
 
 cdef Int SETBACKS = 4, REFINEMENTS = 4
 cdef double MARGIN = 2e-15  # by which a multiplier or a row must leave its piece, over its size
-cdef double FIRM_ROW = 1e8, FIRM_COLUMN = 1e14  # the weights that hold an entry; a row's costs digits
+cdef double FIRM_ROW = 1e8, FIRM_COLUMN = 1e14  # weights that hold an entry; a row's costs digits
 cdef double REGULARISATION = 1e-9
-cdef double INEXACT = 1e-7  # a smaller miss may be the error of the solve, and waits for a refinement
+cdef double INEXACT = 1e-7  # a smaller miss may be the solve's own, and waits for a refinement
 
 
 def prox_pieces(View2 table, View v, View steps):
@@ -57,7 +57,8 @@ cdef class ActiveSetSteps:
 
     def __init__(self, problem):
         self.rows, self.columns = m, n = problem.A.shape
-        self.ridge, self.center, self.q, self.b = problem.ridge, problem.center, problem.q, problem.b
+        self.ridge, self.center = problem.ridge, problem.center
+        self.q, self.b = problem.q, problem.b
         self.anchor = np.zeros(n) if problem.anchor is None else problem.anchor
         self.r, self.h = problem.r.base.table, problem.h.base.table
         self.x, self.pull, self.force, self.offset = np.zeros((4, n))
@@ -85,7 +86,8 @@ cdef class ActiveSetSteps:
 
     def point(self):
         x, m = np.clip(self.x.base, self.r.base[LOWER], self.r.base[UPPER]), self.rows
-        return Point(x, self.pull.base.copy(), self.Ax.base[:m] + self.b.base, self.y.base[:m].copy())
+        v = self.Ax.base[:m] + self.b.base
+        return Point(x, self.pull.base.copy(), v, self.y.base[:m].copy())
 
     cdef bint begin(self) noexcept nogil:
         """Go on from the present pieces, as far as the tables still have them."""
@@ -155,11 +157,12 @@ cdef class ActiveSetSteps:
             margin = MARGIN * abs(z) if k >= self.columns else 0.0
             if z < table[LOWER, i] - margin or z > table[UPPER, i] + margin:
                 wanted = piece_at(table, i, z)
-            if (z < kink - margin if piece == RIGHT else z > kink + margin) and piece_at(table, i, kink) == KINK:
-                wanted = KINK
+            if z < kink - margin if piece == RIGHT else z > kink + margin:
+                wanted = KINK if piece_at(table, i, kink) == KINK else wanted
             if wanted != piece:
                 self.primal = max(self.primal, abs(z - table[wanted, i]))
-            self.dual = max(self.dual, abs(table[piece, i] + table[RIDGE, i] * (z - kink) - multiplier))
+            excess = abs(table[piece, i] + table[RIDGE, i] * (z - kink) - multiplier)
+            self.dual = max(self.dual, excess)
         else:
             at = table[piece, i]
             low, high = slopes_at(table, i, at)
@@ -167,7 +170,8 @@ cdef class ActiveSetSteps:
             self.primal, self.dual = max(self.primal, abs(z - at)), max(self.dual, excess)
             if excess > MARGIN * abs(multiplier):
                 wanted = RIGHT if at > kink or (at == kink and multiplier > high) else LEFT
-                wanted, self.shares[k] = _valid(table, i, wanted), excess / max(abs(multiplier), excess)
+                wanted = _valid(table, i, wanted)
+                self.shares[k] = excess / max(abs(multiplier), excess)
         self.wanted[k] = wanted
         self.moves += wanted != piece
 
@@ -194,7 +198,7 @@ cdef class ActiveSetSteps:
 
     @cython.final
     cdef Int _move(self, bint is_single) noexcept nogil:
-        """Holds, then releases, then the holds that had to wait for those. Returns how many moved."""
+        """Holds, then releases, then the holds that had to wait. Returns how many moved."""
         cdef Int moved = 0, wanted
         for turn in range(3):
             for k in range(len(self.pieces) - 1, -1, -1):
@@ -232,7 +236,8 @@ cdef class FactoredSteps(ActiveSetSteps):
 
     def __init__(self, problem, system):
         ActiveSetSteps.__init__(self, problem)
-        self.A, self.has_P, self.solver = problem.A.compile(), problem.P is not None, system.compile()
+        self.A, self.solver = problem.A.compile(), system.compile()
+        self.has_P = problem.P is not None
         if self.has_P:
             self.P = problem.P.compile()
         system.tolerance = 1e-8

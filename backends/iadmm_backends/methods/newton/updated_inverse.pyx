@@ -17,7 +17,7 @@ from iadmm_backends.functions.tables cimport slopes_at
 
 cdef double SINGULAR = 1e-9  # a pivot, over the terms that it is made of
 cdef double NEAR = 0.15  # of the range of slopes at a kink: a closer pull is priced at each step
-cdef double NOISE = 1e-9  # of a refinement's largest entry: what it leaves below this stands for zero
+cdef double NOISE = 1e-9  # of a refinement's largest entry: a smaller result stands for zero
 
 
 @cython.final
@@ -98,7 +98,8 @@ cdef class UpdatedSteps(ActiveSetSteps):
             gradient, is_screened = self._gradient(j), self.screens and is_held
             if is_screened:
                 force, error = self.rounded.bracket(j)
-                is_screened = low < -gradient - (force + error) and -gradient - (force - error) < high
+                is_screened = low < -gradient - (force + error)
+                is_screened &= -gradient - (force - error) < high
             if not is_screened:
                 force = self.A.dot(j, &self.y[0])
             self.force[j], self.pull[j] = force, -gradient - force
@@ -167,7 +168,8 @@ cdef class UpdatedSteps(ActiveSetSteps):
         """The last unknown takes its place."""
         cdef Int place = self.places[k], last = self.count - 1
         cdef double pivot = self.inverse[place, place], own = self.diagonal[k]
-        if not (pivot > 0 and (not own or pivot * own > SINGULAR) if k < self.columns else pivot < 0):
+        cdef bint is_positive = pivot > 0 and (not own or pivot * own > SINGULAR)
+        if not (is_positive if k < self.columns else pivot < 0):
             return False
         for i in range(self.count):
             self.move[i] = self.inverse[place, i]
