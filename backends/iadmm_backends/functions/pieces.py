@@ -7,10 +7,8 @@ import numpy as np
 from cython.cimports.iadmm_backends.core.views import (
     Bool,
     Int,
-    Ints,
     Out,
     Out2,
-    OutInts,
     OutMask,
     Real,
     View,

@@ -10,7 +10,7 @@ cdef class Columns(LinearMap):
     cdef readonly Flat values
     cdef Flat scales
 
-    cdef double dot(self, Int j, const double* v) noexcept nogil
+    cdef double times(self, Int j, const double* v) noexcept nogil
     cdef void add(self, Int j, double factor, double* out) noexcept nogil
 
 

@@ -42,7 +42,7 @@ cdef class Columns(LinearMap):
             self.starts, self.places = np.arange(width + 1) * self.rows, np.empty(0, np.intp)
             self.values = A.to_dense().T.ravel() if self.rows else np.empty(0)
 
-    cdef double dot(self, Int j, const double* v) noexcept nogil:
+    cdef double times(self, Int j, const double* v) noexcept nogil:
         cdef Int first = self.starts[j], end = self.starts[j + 1]
         cdef double total = 0.0
         if end - first == self.rows > 0:
@@ -69,7 +69,7 @@ cdef class Columns(LinearMap):
 
     cdef int multiply_transposed(self, const double* v, double* out) except -1 nogil:
         for j in range(self.columns):
-            out[j] = self.dot(j, v)
+            out[j] = self.times(j, v)
         return 0
 
     cdef int row_norms(self, const double* v, double* out) except -1 nogil:

@@ -56,7 +56,7 @@ cdef class UpdatedSteps(ActiveSetSteps):
         for k in range(self.count):
             j, i = self.order[k], self.order[k] - n
             if j < n:
-                self.column[k] = -self._gradient(j) - self.A.dot(j, &self.y[0]) - self._slope(j)
+                self.column[k] = -self._gradient(j) - self.A.times(j, &self.y[0]) - self._slope(j)
             else:
                 self.column[k] = self.h[self.pieces[j], i] - (self.Ax[i] + self.b[i])
         self._multiply()
@@ -101,13 +101,13 @@ cdef class UpdatedSteps(ActiveSetSteps):
                 is_screened = low < -gradient - (force + error)
                 is_screened &= -gradient - (force - error) < high
             if not is_screened:
-                force = self.A.dot(j, &self.y[0])
+                force = self.A.times(j, &self.y[0])
             self.force[j], self.pull[j] = force, -gradient - force
         return 0
 
     cdef double _gradient(self, Int j) noexcept nogil:
         cdef double own = self.ridge[j] * (self.x[j] - self.center[j]) + self.q[j]
-        return own + self.P.dot(j, &self.offset[0]) if self.P.rows else own
+        return own + self.P.times(j, &self.offset[0]) if self.P.rows else own
 
     cdef double _slope(self, Int j) noexcept nogil:
         return self.r[self.pieces[j], j] + self.r[RIDGE, j] * (self.x[j] - self.r[KINK, j])
@@ -204,11 +204,11 @@ cdef class UpdatedSteps(ActiveSetSteps):
                     self.column[i] = self.image[self.order[i] - n]
             for i in range(self.rows):
                 self.image[i] *= self.h[RIDGE, i]
-            own = self.offset[k] + self.A.dot(k, &self.image[0])
+            own = self.offset[k] + self.A.times(k, &self.image[0])
         for i in range(self.count):
             j = self.order[i]
             if j < n:
-                self.column[i] = self.offset[j] + self.A.dot(j, &self.image[0])
+                self.column[i] = self.offset[j] + self.A.times(j, &self.image[0])
         self.diagonal[k] = own
         return own
 
