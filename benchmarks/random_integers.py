@@ -95,6 +95,10 @@ class Case:
         self.row, self.window = rng.uniform(0.3, 2, INTEGERS), rng.choice([0.1, 2.0, 9.0, 9.0])
         self.floor, self.sign = rng.uniform(-1, 2), rng.choice([1.0, -1.0])
         self.is_signed, self.units = rng.random() < 0.4, 10.0 ** rng.choice([0, 0, 0, -4, 4])
+        self.is_switched = self.kind == "switches"
+        if self.is_switched and seed % 2:  # nothing but a count ties the switches
+            self.kind, self.ridge, self.B, self.row = "subset", 0.5, 0 * self.B, 0 * self.row
+            self.floor = -0.05
         self.values = {
             "integers": (-1.0, 0.0, 1.0),
             "integers alone": (-1.0, 0.0, 1.0),
@@ -103,9 +107,9 @@ class Case:
 
     def model(self, m, z, point=None):
         x, rules = m.Variable(FREE, nonneg=self.is_signed), []
-        if self.kind == "switches" and m is im:
+        if self.is_switched and m is im:
             rules = [x <= self.big * z, x >= -self.big * z, im.sum(z) <= 2]
-        elif self.kind == "switches":
+        elif self.is_switched:
             x, rules = cp.multiply(point, x), [cp.sum(z) <= 2]
         elif self.kind == "disjunction" and m is im:
             rules = [x >= 1 - self.big * (1 - z), x <= 0.1 + self.big * z]
@@ -126,7 +130,7 @@ class Case:
         return im.Problem(sense(float(self.sign * self.units) * cost), rules)
 
     def value_at(self, point):
-        is_cut = self.kind == "switches" and point.sum() > 2
+        is_cut = self.is_switched and point.sum() > 2
         if is_cut or not self.floor <= self.row @ point <= self.floor + self.window:
             return np.inf
         z = cp.Variable(INTEGERS)

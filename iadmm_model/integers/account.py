@@ -13,6 +13,7 @@ from iadmm_model.integers.driver import IntegerSolution
 from iadmm_model.integers.linear import linear_program
 from iadmm_model.integers.milp import Milp
 from iadmm_model.integers.mixed import Mixed, has_integers
+from iadmm_model.integers.projection import Subset
 from iadmm_model.lowering.model import Model
 
 
@@ -47,7 +48,13 @@ def _method(mixed: Mixed, options: Options) -> list[Line]:
         "solves the convex problem that is left. Pseudo-costs choose the branch."
     )
     lines, switches = [line("search", text)], perspective.switches_of(mixed)
-    if count := perspective.with_squares(mixed.problem, switches)[1].columns.size:
+    if Subset.of(mixed):
+        text = (
+            "Booleans switch off variables with a square in the objective, under at most one "
+            "budget. With the perspectives of those squares, each node is a few LASSO solves."
+        )
+        lines.append(line("switches", text))
+    elif count := perspective.with_squares(mixed.problem, switches)[1].columns.size:
         text = (
             f"Booleans switch off {count:,} variable{'s' * (count != 1)} with a square in the "
             "objective. The perspectives of those squares are used if they raise the bound enough."

@@ -20,7 +20,8 @@ from iadmm_model.integers.linear import LinearProgram, linear_program
 from iadmm_model.integers.milp import Milp
 from iadmm_model.integers.mixed import Bounds, Mixed, bounded
 from iadmm_model.integers.perspective import Switches
-from iadmm_model.integers.relaxations import ALL_STEPS, Afresh, HotStarted, Relaxed
+from iadmm_model.integers.projection import Projected, Subset
+from iadmm_model.integers.relaxations import ALL_STEPS, Afresh, HotStarted, Relaxation, Relaxed
 from iadmm_model.integers.search import Search
 from iadmm_model.lowering.component import Component
 
@@ -107,7 +108,13 @@ class Driver:
         if program and self._by_milp(program.tightened()):
             return
         mixed = self.mixed.tightened()
-        search = self._new_search(mixed, HotStarted(mixed, self.budget))
+        subset = None if self.budget.names_a_method else Subset.of(mixed)
+        search = self._new_search(
+            mixed,
+            Projected(mixed, subset, self.budget, self.incumbent)
+            if subset
+            else HotStarted(mixed, self.budget),
+        )
         bounds = mixed.propagated(mixed.bounds)
         if not bounds or (bounds[0] == bounds[1]).all() or self._bound >= self.incumbent.cutoff:
             search.run()
@@ -126,7 +133,7 @@ class Driver:
             self._search = search
         search.run(root)
 
-    def _new_search(self, mixed: Mixed, relaxation: HotStarted | Milp) -> Search:
+    def _new_search(self, mixed: Mixed, relaxation: Relaxation) -> Search:
         watcher = self._watch if self._callback else None
         self._search = Search(mixed, relaxation, self.incumbent, self.budget, watcher, self._bound)
         return self._search
@@ -145,6 +152,11 @@ class Driver:
         """Looks for an incumbent, and for a better relaxation. Returns that one's root."""
         mixed, switches = search.mixed, perspective.switches_of(search.mixed)
         search.prefer_on(np.isin(mixed.integers, switches.booleans[switches.off == 0]))
+        if isinstance(search.relaxation, Projected):
+            search.round(bounds, root)
+            if self._bound >= self.incumbent.cutoff:
+                return root
+            return search.relaxation.solve(bounds)  # more closely, now that there is a cutoff
         if self._bound < self.incumbent.cutoff:
             search.dive(bounds, root)
         is_open = self._bound < self.incumbent.cutoff and not self.budget.is_spent()

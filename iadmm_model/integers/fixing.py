@@ -17,9 +17,8 @@ from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import LOWER, UPPER, Piecewise, box
 from iadmm_backends.functions.separable import Part, Separable
-from iadmm_backends.operators.convert import compact
 from iadmm_backends.problem.composite import Composite
-from iadmm_model.integers.mixed import Bounds, Mixed, bounded, only_rows
+from iadmm_model.integers.mixed import Bounds, Mixed, bounded, only_columns, only_rows
 from iadmm_model.integers.rows import margin
 
 
@@ -54,7 +53,6 @@ def reduced(mixed: Mixed, bounds: Bounds) -> Reduced | None:
         offset = is_fixed * (x - origin)
         pull = P @ offset
         q, constant = q + pull, constant + 0.5 * pull.dot(offset) - pull[kept].dot(origin[kept])
-        P = compact(P.columns(kept).rows(kept)) if kept.size else None
 
     problem = replace(problem, b=problem.A @ x + problem.b)
     is_constant = problem.A.row_norms(1.0 * ~is_fixed) == 0
@@ -66,19 +64,8 @@ def reduced(mixed: Mixed, bounds: Bounds) -> Reduced | None:
     if not kept.size:
         return Reduced(None, kept, x, constant)
     is_needed[mixed.linear[settled & mixed.is_pure_bound]] = False
-    problem = only_rows(replace(problem, h=h), np.flatnonzero(is_needed))
-    problem = Composite(
-        P,
-        problem.ridge[kept],
-        problem.center[kept],
-        q[kept],
-        problem.r.take(kept),
-        compact(problem.A.columns(kept)),
-        problem.b,
-        problem.h,
-        constant,
-        anchor if anchor is None else anchor[kept],
-    )
+    problem = only_rows(replace(problem, q=q, h=h, constant=constant), np.flatnonzero(is_needed))
+    problem = only_columns(problem, kept)
     return Reduced(problem, kept, x, constant)
 
 

@@ -23,7 +23,7 @@ class Incumbent:
         self._problem, self._tol = mixed.problem, budget.options.tol
         self._leaves = Afresh(mixed, budget)
         self._tried: OrderedDict[bytes, Relaxed] = OrderedDict()
-        self._floor, self._is_about_zero = 0.0, False
+        self._floor, self._rounding, self._is_about_zero = 0.0, 0.0, False
         self.solution: Solution | None = None
         self.value = self.cutoff = math.inf
         """A node whose bound reaches the `cutoff` cannot improve on the `value` by `tol`."""
@@ -52,7 +52,18 @@ class Incumbent:
         floor = min(OBJECTIVE_FLOOR * np.abs(problem.q).dot(np.abs(solution.x)), 1.0)
         self.solution, self.value, self.scale = solution, value, max(size, floor)
         self._is_about_zero = size <= max(floor, _floor(solution))
+        self._rounding = 4 * EPSILON * abs(value)
+        if abs(value) <= (noise := self._noise(solution.x)):
+            self._rounding = 2 * noise
         self.note(solution)
+
+    def _noise(self, x: Vector) -> float:
+        """How far rounding in the rows moves the objective. A perfect fit leaves no more."""
+        A, b, h = self._problem.A, self._problem.b, self._problem.h
+        v, errors = A @ x + b, 16 * EPSILON * (A.row_norms(x) + np.abs(b))
+        errors[::2] *= -1.0
+        here, there = (h.value(h.nearest_finite(u)) for u in (v, v + errors))
+        return abs(there - here) if math.isfinite(there - here) else 0.0
 
     def note(self, solution: Solution) -> None:
         """An optimum of zero has no digits. Its gap is relative to the floor that the convex solver
@@ -60,7 +71,7 @@ class Incumbent:
         self._floor = max(self._floor, _floor(solution))
         if math.isfinite(self.value):
             self.scale = max(self.scale, self._floor * self._is_about_zero)
-            self.cutoff = self.value - self._tol * self.scale - 4 * EPSILON * abs(self.value)
+            self.cutoff = self.value - self._tol * self.scale - self._rounding
 
     def gap(self, bound: float) -> float:
         if not math.isfinite(self.value):

@@ -145,6 +145,21 @@ def only_rows(problem: Composite, rows: Index) -> Composite:
     return replace(problem, A=A, b=problem.b[rows], h=problem.h.take(rows))
 
 
+def only_columns(problem: Composite, kept: Index) -> Composite:
+    """Whatever the other columns add to the objective or to the rows is dropped."""
+    P, anchor = problem.P, problem.anchor
+    return replace(
+        problem,
+        P=P and compact(P.columns(kept).rows(kept)),
+        ridge=problem.ridge[kept],
+        center=problem.center[kept],
+        q=problem.q[kept],
+        r=problem.r.take(kept),
+        A=compact(problem.A.columns(kept)),
+        anchor=anchor if anchor is None else anchor[kept],
+    )
+
+
 def with_rows(
     problem: Composite, matrix: sp.sparray, oracle: Oracle, offset: Vector | None = None
 ) -> Composite:

@@ -88,7 +88,7 @@ def exact(problem: Composite, switches: Switches) -> Composite:
     order = np.arange(2 * count).reshape(2, count).T.ravel()
     matrix = sp.csr_array(sp.vstack((roots, switches.matrix(n))))[order]
     offset = np.concatenate((np.zeros(count), switches.off))[order]
-    return with_rows(_less_squares(problem, switches), matrix, QuadOverLin(count, 2), offset)
+    return with_rows(less_squares(problem, switches), matrix, QuadOverLin(count, 2), offset)
 
 
 def ratios(problem: Composite, switches: Switches, y: Vector) -> Vector:
@@ -103,11 +103,11 @@ def tangent(problem: Composite, switches: Switches, t: Vector) -> Composite:
     x, s = picking(switches.columns, n), switches.matrix(n)
     q = problem.q + x.T @ (2.0 * weights * t) - s.T @ (weights * t * t)
     constant = problem.constant - (weights * t * t).dot(switches.off)
-    rest = replace(_less_squares(problem, switches), q=q, constant=constant)
+    rest = replace(less_squares(problem, switches), q=q, constant=constant)
     return with_rows(rest, x - sp.diags_array(t) @ s, squares(t.size, weights), -t * switches.off)
 
 
-def _less_squares(problem: Composite, switches: Switches) -> Composite:
+def less_squares(problem: Composite, switches: Switches) -> Composite:
     ridge = problem.ridge.copy()
     ridge[switches.columns] = 0.0
     return replace(problem, ridge=ridge)

@@ -77,24 +77,40 @@ class Afresh:
         return Relaxed.of(solution)
 
 
+class WarmSolver:
+    """One solver for problems of one shape. It keeps its factors and its last optimum."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._solver: Solver | None = None
+        self._last: Solution | None = None
+
+    def solve(self, problem: Composite) -> Solution:
+        steps = NODE_STEPS if self._solver else ALL_STEPS
+        solver = self._solver = self._solver or Solver(problem)
+        solver.update(problem)
+        if self._last:
+            solver.expect_many()
+        if (solution := self._budget.solve(solver, steps)).status == OPTIMAL:
+            self._last = solution
+        elif self._last:
+            solver.resume_from(self._last)
+        return solution
+
+
 class HotStarted:
-    """One solver for all nodes, which keeps its factors and starts from the last solution."""
+    """A node only changes the bounds of one `problem`, by default that as it was written."""
 
     def __init__(self, mixed: Mixed, budget: Budget, problem: Composite | None = None) -> None:
         self._problem, self._integers = problem or mixed.problem, mixed.integers
-        self._budget, self._solver = budget, Solver(self._problem)
-        self._fallback, self._steps = Afresh(mixed, budget), ALL_STEPS
-        self._last: Solution | None = None
+        self._budget, self._solver, self._fallback = (
+            budget,
+            WarmSolver(budget),
+            Afresh(mixed, budget),
+        )
 
     def solve(self, bounds: Bounds) -> Relaxed:
-        self._solver.update(bounded(self._problem, self._integers, bounds))
-        if self._last:
-            self._solver.expect_many()
-        solution, self._steps = self._budget.solve(self._solver, self._steps), NODE_STEPS
-        if solution.status == OPTIMAL:
-            self._last = solution
-        elif self._last:
-            self._solver.resume_from(self._last)
+        solution = self._solver.solve(bounded(self._problem, self._integers, bounds))
         if solution.status in (USER_LIMIT, UNBOUNDED) and not self._budget.is_spent():
             return self._fallback.solve(bounds)
         return Relaxed.of(solution)

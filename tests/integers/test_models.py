@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import lsq_linear
 from scipy.sparse.linalg import aslinearoperator
 
 import iadmm_model as im
@@ -53,6 +54,40 @@ def test_a_big_m_leaks_nothing(big, ridge, inverted):
     assert_array_equal(np.flatnonzero(b.value), support)
     assert_array_equal(on.value, b.value != 0)
     assert value * (1 - 1.01e-6) <= problem.solver_stats.bound <= value * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_subsets_with_prices_sizes_and_ranges(seed):
+    rng = np.random.default_rng(seed)
+    rows, ridge = rng.choice([5, 25]), rng.uniform(0.1, 1, 7) * 10.0 ** rng.integers(-2, 3)
+    A, y, center = X[:rows, :7], Y[:rows], rng.standard_normal(7) * (seed % 5 == 0)
+    lower, upper = -rng.uniform(0, 2, 7) * (rng.random(7) < 0.8), rng.uniform(0.2, 2, 7)
+    prices, sizes = rng.uniform(-0.5, 2, 7) * (seed % 2), rng.integers(0, 4, 7)
+    capacity = np.inf if seed % 4 == 3 else 4.5
+    b, z = im.Variable(7), im.Variable(7, boolean=True)
+    cost = im.sum_squares(A @ b - y) + ridge @ im.square(b - center) + prices @ z
+    rules = [b <= im.multiply(upper, z), b >= im.multiply(lower, z), sizes @ z <= capacity]
+    M, wanted = np.vstack((A, np.diag(ridge**0.5))), np.append(y, ridge**0.5 * center)
+
+    def value(on):
+        if not on.any():
+            return wanted @ wanted
+        return 2 * lsq_linear(M[:, on], wanted, (lower[on], upper[on]), "bvls").cost + prices @ on
+
+    best = min(value(on) for on in points(*[(0, 1)] * 7) > 0 if sizes @ on <= capacity)
+    problem, bounds = im.Problem(im.Minimize(cost), rules), []
+    assert problem.solve(callback=lambda s: bounds.append(s.bound)) == pytest.approx(best, rel=1e-6)
+    assert problem.status == "optimal" and max(bounds) <= best + 1e-9 * abs(best)
+    assert "LASSO" in problem.explain().summary()
+
+
+def test_a_wide_subset_with_a_clear_signal_takes_few_nodes():
+    rng = np.random.default_rng(0)
+    A, b, z = rng.standard_normal((80, 200)), im.Variable(200), im.Variable(200, boolean=True)
+    cost = im.sum_squares(A @ b - A[:, :4].sum(axis=1) - rng.normal(0, 0.3, 80)) + im.sum_squares(b)
+    problem = im.Problem(im.Minimize(cost), [im.abs(b) <= 1e6 * z, im.sum(z) <= 4])
+    problem.solve(max_iter=100)
+    assert problem.status == "optimal" and list(np.flatnonzero(b.value)) == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("wrap", [sp.csr_array, aslinearoperator])
