@@ -11,6 +11,7 @@ import iadmm_model as im
 from benchmarks.random_expressions import spelled_out
 from iadmm_backends.functions import cox
 from iadmm_backends.functions.conjugate import Conjugate
+from iadmm_backends.functions.envelope import Envelope
 from iadmm_backends.problem.point import derived_pair
 
 RNG = np.random.default_rng(0)
@@ -125,3 +126,4 @@ def test_a_prox_that_gives_up_passes_for_no_subgradient(monkeypatch):
     witness, subgradient = derived_pair(f, v, claimed, search=False)
     assert subgradient == pytest.approx(f.derivatives(witness)[0], rel=1e-12)
     assert np.isnan(derived_pair(Conjugate(f), v, claimed, search=False).slope).all()
+    assert np.isnan(Envelope(f).compile().values_of(10 * v)).all()

@@ -5,7 +5,7 @@ It reads the oracle's arrays in place, and holds no work space. No result may ov
 
 import numpy as np
 
-from libc.math cimport INFINITY, isinf
+from libc.math cimport INFINITY, NAN, isinf
 from libc.stdlib cimport free
 
 from iadmm_backends.core.buffers cimport copied, store
@@ -60,8 +60,11 @@ cdef class Function:
         return total
 
     cdef int values(self, Int first, Int count, In v, double* out) except -1 nogil:
+        """A value that rests on an unfinished prox is NaN, which no check accepts."""
+        cdef Int before = unfinished
         with gil:
-            return store(self.part(first, count).values(copied(v, count * self.width)), out, count)
+            store(self.part(first, count).values(copied(v, count * self.width)), out, count)
+        return fill(out, count, NAN) if unfinished != before else 0
 
     cdef int proxes(
         self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
@@ -123,8 +126,8 @@ cdef class Function:
             return stored(self.oracle.dual_norms(copied(s, self.size)), out, self.groups)
 
     cdef int diameters(self, double* out) except -1 nogil:
-        with gil:
-            return stored(self.oracle.diameters(), out, self.groups)
+        """For each group, an upper bound on the l1 distance between two points of its domain."""
+        return fill(out, self.groups, INFINITY)
 
     cdef int infima(self, double* out) except -1 nogil:
         with gil:
@@ -215,11 +218,6 @@ cdef class Function:
         cdef Flat given = flat(s, self.size), out = np.empty(self.groups)
         return out.base if self.dual_norms(address(given), address(out)) else None
 
-    def diameters_of(self):
-        cdef Flat out = np.empty(self.groups)
-        self.diameters(address(out))
-        return out.base
-
     def infima_of(self):
         cdef Flat out = np.empty(self.groups)
         self.infima(address(out))
@@ -255,9 +253,6 @@ cdef class Native(Function):
 
     cdef int dual_norms(self, In s, double* out) except -1 nogil:
         return 0
-
-    cdef int diameters(self, double* out) except -1 nogil:
-        return fill(out, self.groups, INFINITY)
 
     cdef int infima(self, double* out) except -1 nogil:
         return fill(out, self.groups, 0.0 if self.is_indicator else -INFINITY)

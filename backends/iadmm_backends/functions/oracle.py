@@ -124,10 +124,6 @@ class Oracle(ABC):
         """For a norm, the dual norm of each group of `s`. For any other function, None."""
         return None
 
-    def diameters(self) -> PerEntry:
-        """For each group, an upper bound on the l1 distance between two points of its domain."""
-        return math.inf
-
     def take(self, entries: Index) -> Oracle:
         """The function of some whole groups, given as their entries in order.
 
@@ -175,9 +171,6 @@ class Compiled(Oracle):
 
     def dual_norms(self, s: Vector) -> Vector | None:
         return self.compile().dual_norms_of(s)
-
-    def diameters(self) -> PerEntry:
-        return self.compile().diameters_of()
 
     def infima(self) -> PerEntry:
         return self.compile().infima_of()

@@ -179,10 +179,10 @@ class Separable(Compiled):
     def transformed(
         self, weight: PerEntry = 1.0, stretch: PerEntry = 1.0, shift: PerEntry = 0.0
     ) -> Separable:
-        parts = [
-            (index, oracle.transformed(*(plain(pick(a, index)) for a in (weight, stretch, shift))))
-            for index, oracle in self.others
-        ]
+        parts = []
+        for index, oracle in self.others:
+            change = pick(weight, index), pick(stretch, index), pick(shift, index)
+            parts.append((index, oracle.transformed(*map(plain, change))))
         base = self.base.transformed(weight, stretch, shift) if self.uses_base else None
         return Separable(self.size, parts, base)
 
