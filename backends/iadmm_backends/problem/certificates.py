@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iadmm_backends.core.arrays import EPSILON, TINY, Vector
+from iadmm_backends.core.arrays import EPSILON, TINY, Vector, largest
 from iadmm_backends.functions import piecewise
 from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.functions.oracle import Oracle
@@ -174,6 +174,8 @@ class Ray:
     def __init__(self, flat: Composite, direction: Vector) -> None:
         self.flat = flat
         self.direction = d = flat.r.nearest_finite(direction)
+        if flat.r.others and largest(d) <= EXACT * largest(direction):
+            self.direction = d = 0 * d  # all that the projection has left is its own rounding
         self.image, self.terms = flat.A @ d, flat.A.row_norms(d)
         # A projection on a curved cone would pass a sum's rounding on to entries that have none.
         counts = flat.h.in_base | ~(np.abs(self.image) <= EXACT * self.terms)
