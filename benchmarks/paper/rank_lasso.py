@@ -10,8 +10,8 @@ from benchmarks.paper import splits
 from iadmm_backends import Block, solve_split
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.bounds import gram_bound
+from iadmm_backends.operators.blocks import with_copies
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.operators.with_copies import WithCopies
 from iadmm_backends.paper import penalty
 from iadmm_backends.paper.iadmm import iadmm
 from iadmm_backends.paper.residuals import kkt_residuals
@@ -47,7 +47,7 @@ class _LeastSquaresStep(Subproblem):
     name, bound = "least squares", np.inf
 
     def __init__(self, A):
-        self.A, self.M = A, WithCopies(Dense(A), np.arange(A.shape[1]))
+        self.A, self.M = A, with_copies(Dense(A), np.arange(A.shape[1]))
         self.factor = scipy.linalg.cho_factor(np.eye(len(A)) + A @ A.T)
 
     def __call__(self, F, target, beta, previous, image):

@@ -128,6 +128,10 @@ def _penalty(facts: Facts) -> list[Piece]:
         return [_BETA, " stays as it is."]
     if rule == "heuristic":
         return [_BETA, " moves by a factor of 1.5 when one residual is 10 times the other."]
+    if plan.weighs:
+        text = f"At most {loop.MOST_WEIGHINGS} restarts also raise "
+        how = " on the rows that are held at a kink or a bound, and lower it on those that move."
+        restart += [" ", text, Math("$W"), how]
     if _restarts(facts) and plan.holds_penalty:
         return [_BETA, " is held, to keep the factorisation. It jumps in ", *restart]
     ratio = (1 - penalty.EPSILON) / plan.bound if plan.bound else 0.0
@@ -154,16 +158,21 @@ def _notes(facts: Facts) -> list[Line]:
     around = "".join(f"{stage.reason} " for stage in plan.stages)
     if around:
         around += "The figures above are then those of a first, smaller problem. "
-    if facts.options.finish and plan.schedule:
+    if _restarts(facts) and not plan.schedule:
+        around += "A long run also jumps ahead by extrapolation, a bounded number of times. "
+    if facts.options.finish is True and plan.schedule:
         around += "Newton steps take over only if thousands of these steps do not suffice:"
+    elif facts.options.finish is True:
+        around += "Newton steps take over when they promise to be faster. "
+        around += "The phases run in this order, and only as far as needed:"
     elif facts.options.finish:
-        if _restarts(facts):
-            around += "A long run also jumps ahead by extrapolation, a bounded number of times. "
-        around += "Newton steps take over when they promise to be faster, and often do most of the "
-        around += "work. In this order, and only as far as needed:"
+        around += "After a few of these steps, the finish that was asked for takes over:"
     lines = [line("", "Equilibration gives the diagonal ", *listed(weights), ".")] * bool(weights)
     lines += [line("", around.strip())] * bool(around)
-    return lines + [line("-", f"{leg.name}: {leg.reason}.") for leg in plan.legs[1:]]
+    for leg in plan.legs if facts.options.finish else ():
+        name = plan.method.lower() if leg.name == "iadmm" else leg.name
+        lines.append(line("-", f"{name}: {leg.reason}."))
+    return lines
 
 
 def _weights(letter: str, values: Vector) -> Math:

@@ -113,18 +113,12 @@ def test_each_change_of_variables_keeps_the_solution(retry):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_explain_lists_every_leg_that_runs(name, monkeypatch):
-    taken, follow = [], running.Runner._follow
-
-    def watched(self, leg, *arguments):
-        taken.append(leg)
-        return follow(self, leg, *arguments)
-
-    monkeypatch.setattr(running.Runner, "_follow", watched)
+def test_explain_lists_every_phase_that_runs(name):
     problem = MODELS[name](im)
     text = " ".join(str(problem.explain()).split())
     problem.solve()
-    assert all(leg.name == "IADMM" or f"{leg.name}: {leg.reason}" in text for leg in taken)
+    listed = [f"- {phase.method}: " in text for phase in problem.solver_stats.phases]
+    assert all(listed) or ("One prox gives" in text and len(listed) == 1)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
 """Each method by its name, on every family that it takes, and the account of what ran."""
 
 import pickle
+from itertools import islice
 
 import cvxpy
 import numpy as np
 import pytest
 
 import iadmm_model as im
+from benchmarks import iadmm_alone
 
 rng = np.random.default_rng(0)
 A, b, signs = rng.normal(size=(30, 12)), rng.normal(size=30), rng.choice([-1.0, 1.0], 30)
@@ -81,3 +83,17 @@ def test_the_phases_account_for_every_step(family):
     ]
     assert len(stats.history) == stats.num_iters + stats.newton_iters
     assert 0 < sum(phase.seconds for phase in stats.phases) <= stats.solve_time
+
+
+@pytest.mark.parametrize("family", ["lasso", "nnls", "svm", "qp", "lp", "socp"])
+def test_iadmm_or_pppm_finishes_a_small_model(family):
+    problem = model(im, family)
+    assert problem.solve() == pytest.approx(model(cvxpy, family).solve(solver="CLARABEL"), rel=1e-6)
+    assert (problem.status, problem.solver_stats.newton_iters) == ("optimal", 0)
+
+
+@pytest.mark.parametrize("sequence", [iadmm_alone.friction_cones, iadmm_alone.frontier])
+def test_iadmm_or_pppm_finishes_warm_solves_with_cones(sequence):
+    for ours, peer in islice(zip(sequence(im), sequence(cvxpy), strict=True), 8):
+        assert ours.solve() == pytest.approx(peer.solve(solver="CLARABEL"), rel=2e-6)
+        assert (ours.status, ours.solver_stats.newton_iters) == ("optimal", 0)

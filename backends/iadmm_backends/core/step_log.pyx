@@ -17,7 +17,7 @@ EVENTS = ("", "start", "restart", "extrapolation", "outer")
 
 cdef double PROGRESS = 0.7  # of the lowest figure so far
 cdef double SIGNAL_PERIOD = 0.05  # seconds between two looks for Ctrl-C, each of which takes the GIL
-cdef Int FIRST_ROWS = 16
+cdef Int FIRST_ROWS = 128
 
 
 @cython.final
@@ -69,9 +69,9 @@ cdef class StepLog:
 
     def _grow(self):
         rows = 2 * self.count
-        self._figures = np.resize(self._figures, (rows, len(FIGURES)))
+        self._figures = _longer(self._figures.base, rows)
         if self._states.shape[0] < self.kept + self.recent:
-            self._states = np.resize(self._states, (min(rows, self.kept + self.recent), self.width))
+            self._states = _longer(self._states.base, min(rows, self.kept + self.recent))
 
     def add(self, double primal, double dual, double error, state):
         """`record`, for a method that is written in Python."""
@@ -91,3 +91,9 @@ cdef class StepLog:
         if step < self.kept or step >= self.count - self.recent:
             return np.array(self._states[self._slot(step)])
         return None
+
+
+def _longer(table, rows):
+    result = np.empty((rows, table.shape[1]))
+    result[: len(table)] = table
+    return result

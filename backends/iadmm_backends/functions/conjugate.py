@@ -13,6 +13,7 @@ import numpy as np
 from iadmm_backends.core.arrays import Index, PerEntry, Vector
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.functions.balls import origin
+from iadmm_backends.functions.moved_proxes import ConjugateFunction
 from iadmm_backends.functions.norm_proxes import lengths
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
@@ -114,4 +115,7 @@ class BareConjugate(Conjugate):
     """For a method that reads no values, and so need not mind a result just outside the domain."""
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        return v - step * self.inner.prox(v / step, 1.0 / step)
+        return self.compile().prox_of(v, step)
+
+    def compile(self) -> ConjugateFunction:
+        return ConjugateFunction(self)

@@ -11,6 +11,7 @@ from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import Index, PerEntry, Vector, pick, spread
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.functions.balls import origin
+from iadmm_backends.functions.moved_proxes import TiltedFunction
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise, box
 from iadmm_backends.functions.summed import Summed
@@ -41,7 +42,10 @@ class Tilted(Oracle):
         return v / damping + step * (self.ridge * self.center - self.linear), step
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
-        return self.inner.prox(*self._moved(v, step))
+        return self.compile().prox_of(v, step)
+
+    def compile(self) -> TiltedFunction:
+        return TiltedFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         return self.inner.jacobian(*self._moved(v, step), p).times(1.0 / (1.0 + step * self.ridge))

@@ -15,7 +15,8 @@ from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.linalg.dense_solver import DenseSolver
-from iadmm_backends.linalg.system import Reduced
+from iadmm_backends.linalg.spectral_solver import SpectralSolver
+from iadmm_backends.linalg.system import Reduced, System
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 
@@ -129,48 +130,25 @@ class Cholesky(Reduced):
         return super().solve(rhs, target)
 
 
-class Spectral(Reduced):
-    """One eigendecomposition, valid for every multiple of the rows' weights.
-
-    Without `P` it is that of the smaller Gram matrix, and the columns' weights may be rescaled too.
-    All weights are diagonal, and those of the rows are equal.
-    """
+class Spectral(System):
+    """For diagonal weights, of which those of the rows are equal. A new one costs no factor."""
 
     name = "spectral"
 
     def __init__(self, P: Operator | None, A: Operator) -> None:
         super().__init__(P, A)
-        self.by_rows = P is None and A.shape[0] < A.shape[1] and A.explicit
-        order = A.shape[0] if self.by_rows else A.shape[1]
-        self.factor_seconds = 0.0
-        self.solve_seconds = costs.dense_solve(order) + 2 * costs.product(A)
-        self.metric = np.empty(0)
+        self.solver, self.factor_seconds = SpectralSolver(P, A), 0.0
+        self.solve_seconds = costs.dense_solve(self.solver.order) + 2 * costs.product(A)
+
+    def compile(self) -> KKTSolver:
+        return self.solver
 
     def _factor(self, columns: Curvature, rows: Curvature) -> None:
-        diagonal = columns.diagonal_entries()
-        self.multiple = 1.0 if self.P or not self.metric.size else diagonal[0] / self.metric[0]
-        if not self.metric.size or not np.allclose(diagonal, self.multiple * self.metric, 1e-13, 0):
-            self.metric, self.multiple = np.empty(0), 1.0
-            if self.by_rows:
-                values, self.vectors = np.linalg.eigh(self.A.T.gram(1.0 / diagonal))
-            else:
-                metric = np.diag(diagonal) + (self.P.to_dense() if self.P else 0.0)
-                values, self.vectors = scipy.linalg.eigh(self.A.unit_gram, metric)
-            self.values, self.metric = np.maximum(values, 0.0), diagonal
-        self.weight = float(rows.diagonal_entries()[0]) if rows.diagonal_entries().size else 0.0
-
-    def solve_reduced(self, rhs: Vector) -> Vector:
-        if self.by_rows:
-            return self.solve(rhs, np.zeros(self.A.shape[0]))[0]
-        return self.vectors @ (rhs @ self.vectors / (self.multiple + self.weight * self.values))
+        weights = columns.diagonal_entries(), rows.diagonal_entries()
+        self.solver.factor_weights(*map(np.ascontiguousarray, weights))
 
     def solve(self, rhs: Vector, target: Vector) -> tuple[Vector, Vector]:
-        if not self.by_rows:
-            return super().solve(rhs, target)
-        diagonal, V = self.columns.diagonal_entries(), self.vectors
-        spectrum = 1.0 / self.weight + self.values / self.multiple
-        y = V @ ((self.A @ (rhs / diagonal) - target) @ V / spectrum)
-        return (rhs - self.A.rmatvec(y)) / diagonal, y
+        return self.solver.solution(np.ascontiguousarray(rhs), np.ascontiguousarray(target))
 
 
 def cholesky(M: Matrix) -> Callable[[Vector], Vector]:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.core.step_log import EVENTS, StepLog
-from iadmm_backends.paper.split import Iterate
+from iadmm_backends.core.step_log import StepLog
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.yardstick import Yardstick
@@ -72,49 +71,3 @@ class Method(ABC):
     def blocks(self, state: Vector, yardstick: Yardstick, level: Vector) -> Blocks | None:
         """IADMM's `y`, `z` and multiplier at a recorded state, in the user's units."""
         return None
-
-
-@dataclass(slots=True)
-class Progress:
-    """What a `Stepwise` method reports after a step."""
-
-    x: Vector
-    primal_residual: float
-    dual_residual: float
-    error: float
-    candidates: Callable[[], Iterable[Point]]
-    iterate: Iterate | None = None
-
-
-class Stepwise(Method):
-    """A method whose loop is a Python generator."""
-
-    problem: Composite
-
-    @abstractmethod
-    def steps(self, start: Start) -> Iterator[Progress]:
-        """Yield after each step."""
-
-    def start(self, start: Start) -> int:
-        self._generator = self.steps(start)
-        return self.problem.columns
-
-    def run(self, log: StepLog) -> bool:
-        for progress in self._generator:
-            self._latest = progress
-            if iterate := progress.iterate:
-                log.beta, (log.least_beta, log.most_beta) = iterate.beta, iterate.interval
-                log.sigma, log.event = iterate.sigma, EVENTS.index(iterate.event)
-            figures = progress.primal_residual, progress.dual_residual, progress.error
-            if log.add(*figures, self._state(progress)):
-                return True
-        return False
-
-    def _state(self, progress: Progress) -> Vector:
-        return progress.x
-
-    def candidates(self) -> Iterable[Point]:
-        return self._latest.candidates()
-
-    def stop(self) -> None:
-        vars(self).pop("_generator", None)

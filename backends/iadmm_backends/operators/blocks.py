@@ -14,6 +14,7 @@ from iadmm_backends.core.linear_map import LinearMap
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.maps import BlockMap
 from iadmm_backends.operators.operator import Compiled, Operator
+from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.operators.weights import BlockWeights
 
 
@@ -149,6 +150,15 @@ class Blocks(Compiled):
         rows = np.concatenate([A.row + i for i, _, A in parts])
         columns = np.concatenate([A.col + j for _, j, A in parts])
         return sp.csr_array((data, (rows, columns)), shape=self.shape)
+
+
+def with_copies(A: Operator, copied: Index) -> Operator:
+    """`x -> (Ax, x[copied])`."""
+    (m, n), k = A.shape, copied.size
+    if not k:
+        return A
+    picks = Sparse(sp.csr_array((np.ones(k), copied, np.arange(k + 1)), shape=(k, n)))
+    return Blocks((m + k, n), [(0, 0, A), (m, 0, picks)])
 
 
 def _overlap(a: slice, b: slice) -> bool:

@@ -7,6 +7,9 @@ from collections.abc import Callable
 from iadmm_backends.core.arrays import TINY, Vector, norm
 from iadmm_backends.paper.split import Block, Iterate, Split
 
+CANCELLED = 1e-2
+"""The share of `|z|` that stands for the size of `Cz` where its terms cancel, as in `Cz = 0`."""
+
 Residuals = Callable[[Split, Iterate, Iterate, Vector, Vector, Vector], tuple[float, float]]
 """From the split, the new iterate, the one before, `By`, `Cz` and `By + Cz - b`."""
 
@@ -25,7 +28,8 @@ def step_residuals(
     for step, now, before in ((split.y_step, new.y, last.y), (split.z_step, new.z, last.z)):
         if step.q_bound:
             error += new.beta * step.q_bound * norm(now - before) / step.bound**0.5
-    primal_size, dual_size = max(norm(By), norm(Cz), norm(split.b)), norm(z_multiplier)
+    primal_size = max(norm(By), norm(Cz), norm(split.b), CANCELLED * norm(new.z))
+    dual_size = norm(z_multiplier)
     # When the solution or the multiplier is zero, the other side sets the scale.
     primal = norm(violation) / max(primal_size, 1e-6 * dual_size / new.beta, TINY)
     return primal, error / max(dual_size, 1e-6 * new.beta * primal_size, TINY)

@@ -32,6 +32,11 @@ CLOSE = 1e-2
 _FIRST_STALL_TEST = 500  # steps of IADMM without a finish
 _STEPS_OF_A_RETRY, _GROWTH = 200, 4  # of IADMM, and the factor for each further attempt
 _SHARP_SPARE = 1e4  # the tight tolerance is a thousandth of `tol`, and IADMM's error flatters
+_SWITCH_SECONDS = costs.calls(200)  # to end IADMM, and to price and start another method
+_UNASKED = 0.7  # the share of that time which IADMM gets before the price is asked
+_SHARE_OF_THE_LIMIT = 0.03  # `max_iter` counts Newton steps too, and must leave room for them
+_TYPICAL_BARRIER_STEPS = 12
+_WEIGHTED_STEPS, _WEIGHTED_WARM_STEPS = 170, 80  # what IADMM with weights on the rows often takes
 _PATIENCE = 40  # Newton steps without progress, in a first attempt
 _TYPICAL_STEPS, _TYPICAL_WARM_STEPS = 8, 4  # of semismooth Newton
 _SEMISMOOTH_STEPS = 150  # after which a barrier is the better bet, unless its factor is dear
@@ -75,6 +80,7 @@ class Situation:
 @dataclass(frozen=True)
 class Leg:
     name: str
+    """As in `solver_stats.phases`, where "iadmm" may also be "pppm"."""
     reason: str
     method: Callable[[Workspace], Method]
     pace: Callable[[Situation], Pace]
@@ -160,10 +166,9 @@ def _splitting_pace(now: Situation) -> Pace:
     check = estimates.check_seconds(problem) / step
     if not space.options.finish:
         return FirstOrderPace(now.tol, _FIRST_STALL_TEST * _GROWTH**now.attempt, None, check, 3.0)
+    fewest = WARM_OPENING_STEPS if warm else OPENING_STEPS
     if now.attempt:
         fewest = _STEPS_OF_A_RETRY * _GROWTH ** (now.attempt - 1)
-    else:
-        fewest = WARM_OPENING_STEPS if warm or _has_curved_rows(problem) else OPENING_STEPS
     if problem.decomposition_seconds:
         steps = matrices.finish_steps(space)
         fewest = max(fewest, int(matrices.PATIENCE * (steps - matrices.FEW_STEPS)))
@@ -171,19 +176,25 @@ def _splitting_pace(now: Situation) -> Pace:
         return FirstOrderPace(now.tol, fewest, lambda: steps, 1.0, is_sharp=is_sharp)
     if space.choice.projects and not space.is_analysed:
         return FirstOrderPace(now.tol, _PROJECTING_STEPS, partial(_projecting_finish, space), 1.0)
+    switch = _SWITCH_SECONDS / step
+    most = max(fewest, int(_SHARE_OF_THE_LIMIT * space.options.max_iter))
+    fewest = max(fewest, min(int(_UNASKED * switch), most))
 
     def finish() -> float:
         if now.projects:
-            return space.projected.cost() / step
-        typical = _TYPICAL_WARM_STEPS if warm and not now.attempt else _TYPICAL_STEPS
-        return typical * space.semismooth.cost() / step
+            return switch + space.projected.cost() / step
+        if problem.h.is_finite or space.system.iterative:
+            typical = _TYPICAL_WARM_STEPS if warm and not now.attempt else _TYPICAL_STEPS
+            return switch + typical * space.semismooth.cost() / step
+        # The interior-point method's own figure would take its set-up.
+        solves = 3 * space.splitting.z_step.seconds + costs.passes(100, sum(space.A.shape))
+        return 2 * switch + _TYPICAL_BARRIER_STEPS * (space.system.factor_seconds + solves) / step
 
-    return FirstOrderPace(now.tol, fewest, finish, check, _SHARP_SPARE if now.sharp else 1.0)
-
-
-def _has_curved_rows(problem: Composite) -> bool:
-    """Projections on those are dear, and the barrier that follows needs little of a start."""
-    return bool(problem.h.others) and not problem.h.is_finite and InteriorPoint.applies(problem)
+    pace = FirstOrderPace(now.tol, fewest, finish, check, _SHARP_SPARE if now.sharp else 1.0)
+    pace.most = most
+    if space.splitting.weighs:
+        pace.typical = _WEIGHTED_WARM_STEPS if warm else _WEIGHTED_STEPS
+    return pace
 
 
 def _fused_finish(space: Workspace) -> float:
@@ -252,28 +263,28 @@ def _needs_polish(now: Situation) -> bool:
 
 
 DUAL = Leg(
-    "projected Newton steps on the dual",
-    "the variables' terms are strictly convex, and the matrix is sparse and has few rows",
+    "projected_newton",
+    "on the dual: the variables' terms are strictly convex, and the sparse matrix has few rows",
     lambda space: space.dual,
     _newton_pace(100, patience=30),
     lambda now: not now.attempt and now.space.dual.cost() < math.inf,
 )
 SPLITTING = Leg(
-    "IADMM",
-    "its steps are the cheapest, and find the scale of the multipliers",
+    "iadmm",
+    "the steps above, which are the cheapest, and often finish a small model or a re-solve",
     lambda space: space.fused if space.choice.fused else space.splitting,
     _splitting_pace,
     _opens,
 )
 PROJECTED = Leg(
-    "projected Newton steps",
+    "projected_newton",
     "all but a few rows are smooth, and the other terms are kinks and bounds on the variables",
     lambda space: space.projected,
     _newton_pace(60, patience=10),
     lambda now: now.projects and not now.attempt,
 )
 SEMISMOOTH = Leg(
-    "semismooth Newton steps",
+    "semismooth_newton",
     "where no row is a constraint, or a factorisation is too dear",
     lambda space: space.semismooth,
     _semismooth_pace,
@@ -281,14 +292,14 @@ SEMISMOOTH = Leg(
     from_best=True,
 )
 BARRIER = Leg(
-    "barrier steps",
-    "they take 10 to 40 from any start, if a factorisation is affordable",
+    "interior_point",
+    "it takes 10 to 40 steps from any start, if a factorisation is affordable",
     lambda space: space.barrier,
     _newton_pace(300),
     _has_barrier,
 )
 POLISH = Leg(
-    "active-set steps",
+    "active_set",
     "to put the solution exactly on its kinks and bounds",
     lambda space: space.active_set,
     _newton_pace(3),

@@ -51,6 +51,8 @@ class Outline:
     """The other splits in the order in which they were weighed, each with why it lost."""
     schedule: str = ""
     """For fused steps, "climbing" or "averaging"."""
+    weighs: bool = False
+    """Whether restarts move `W` too."""
 
 
 def of_one_prox(problem: Composite) -> Outline:
@@ -90,6 +92,7 @@ def of_plan(problem: Composite, yardstick: Yardstick, plan: Plan, sigma_g: float
         q_bound=q_bound,
         holds_penalty=held,
         schedule=schedule,
+        weighs=not split.fused and space.splitting.weighs,
         stages=tuple(stages),
         legs=plan.legs,
         slacks=split.slacks,

@@ -66,6 +66,11 @@ class FirstOrderPace(Pace):
     for `spare` times the accuracy, which it will then seldom refuse.
     """
 
+    typical: float = math.inf
+    """The steps in which it often ends all at once, whatever its rate. If a finish costs more,
+    IADMM gets as much time as that."""
+    most: float = math.inf
+
     def __init__(
         self,
         tol: float,
@@ -85,7 +90,7 @@ class FirstOrderPace(Pace):
     def _next_look(self, count: int) -> float:
         if count < self.fewest:
             return self.fewest
-        return count + max(count, self.between_tests) // _LOOKS
+        return min(count + max(count, self.between_tests) // _LOOKS, self.most)
 
     def leaves(self, log: StepLog, excess: float | None, will_do: bool) -> bool:
         k, error = log.count, log.error
@@ -94,8 +99,8 @@ class FirstOrderPace(Pace):
             self.test_at = k + max(self.between_tests, k // 10)
             if error < _AT_ROUNDING and self._find_finish:
                 return True
-        if k < self.fewest:
-            return False
+        if not self.fewest <= k < self.most:
+            return k >= self.most
         errors = log.figures[:, FIGURES.index("error")]  # a jump may raise them for a while
         earlier, lowest = errors[k // 4 : k // 2 + 1].min(), errors[k // 2 :].min()
         rate = math.log((earlier + TINY) / (lowest + TINY)) / (k - k // 2)
@@ -105,7 +110,8 @@ class FirstOrderPace(Pace):
         remaining = math.inf
         if rate > 0 and self.test_below:
             remaining = math.log(lowest / self.test_below + TINY) / rate
-        return k > 3 * finish or (remaining > finish and k > 0.1 * finish)
+        least = min(finish, 3 * self.typical) if finish > self.typical else 0.0
+        return k > 1.5 * finish or (remaining > finish and k > max(least, 0.1 * finish))
 
 
 class FusedPace(Pace):

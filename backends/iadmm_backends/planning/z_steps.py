@@ -12,8 +12,8 @@ from iadmm_backends.linalg.choice import any_system, favours_iteration
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.iadmm.routes import DualRoute, PrimalRoute, Route
 from iadmm_backends.methods.iadmm.steps import FactoredStep, InterpretedStep, LinearisedStep, Step
+from iadmm_backends.operators.blocks import with_copies
 from iadmm_backends.operators.operator import Operator
-from iadmm_backends.operators.with_copies import WithCopies
 from iadmm_backends.paper.subproblems.choice import spectral_system
 from iadmm_backends.paper.subproblems.newton import NewtonStep
 from iadmm_backends.paper.subproblems.projecting import BoxedQuadratic
@@ -51,7 +51,7 @@ def z_step(route: Route, options: Options, system: Callable[[], System]) -> Step
     # Weights on the rows do more for constraints than a penalty that moves at each step.
     weighs = options.restarts and options.penalty == "adaptive" and not problem.h.is_finite
     if alone and not weighs:
-        spectral = spectral_system(P, WithCopies(A, copied) if copied.size else A)
+        spectral = spectral_system(P, with_copies(A, copied))
         if spectral:
             return FactoredStep(spectral)
     return FactoredStep(any_system(P, A) if choice.folds else system(), copied)

@@ -109,7 +109,9 @@ class Diagnosis:
             nearest = repair.feasible(flat, start, everything, may_factor).point.x
             return self.consider_direction(view.lift_direction(nearest))
 
-        if self.feasible is None and not self.consider_point(view.lift(last), may_prove=False):
+        if largest(last.x) <= FAR * view.yardstick.small:  # farther out, rounding hides a conflict
+            self.consider_point(view.lift(last), may_prove=False)
+        if self.feasible is None and not self.conflict:
             n = problem.columns
             self._solve(
                 _least_violation(problem),

@@ -6,7 +6,7 @@ rows, and an extrapolation. Their number is bounded, so the last run carries the
 
 import numpy as np
 
-from iadmm_backends.paper import penalty as rules, pppm
+from iadmm_backends.paper import penalty as rules, pppm, residuals
 from iadmm_backends.paper.iadmm import GAMMA
 from iadmm_backends.paper.split import Iterate
 
@@ -28,6 +28,7 @@ MOST_RESTARTS, MOST_WEIGHINGS = 40, 200
 
 cdef double EPSILON = rules.EPSILON, FLOOR = rules.FLOOR, TAU = rules.TAU
 cdef double ETA = pppm.ETA, AHEAD = pppm.AHEAD, SIGMA_FLOOR = pppm.SIGMA_FLOOR
+cdef double CANCELLED = residuals.CANCELLED
 cdef double TINY = 1e-300
 
 cdef Int WINDOW = 5  # steps whose residuals are averaged before a restart
@@ -220,6 +221,7 @@ cdef class Loop:
         if self.z_step.q_bound:
             error += beta * self.z_step.q_bound * _distance(self.n, self.z, self.last_z) / sqrt(self.bound)
         cdef double size = sqrt(max(dot(m, self.By, self.By), dot(m, self.Cz, self.Cz), dot(m, self.b, self.b)))
+        size = max(size, CANCELLED * norm(self.n, self.z))
         # When the solution or the multiplier is zero, the other side sets the scale.
         self.primal = norm(m, violation) / max(size, 1e-6 * dual_size / beta, TINY)
         self.dual = self.inner_dual = error / max(dual_size, 1e-6 * beta * size, TINY)
@@ -283,7 +285,8 @@ cdef class Loop:
 
     cdef bint _subproblem_is_solved(self) noexcept nogil:
         cdef double k = self.outer
-        if self.penalty.is_weighted:  # the primal residual is then no guide
+        if self.is_held and self.sigma <= SIGMA_FLOOR:
+            # A new center ends an extrapolation, so it waits until its pull is the largest error.
             return self.dual > max(self.primal, self.inner_dual)
         return self.primal < self.dual / AHEAD and max(self.primal, self.inner_dual) < 0.1 / (k * k * k)
 

@@ -8,6 +8,7 @@ from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.core.step_log import StepLog
 from iadmm_backends.methods.iadmm.loop import Loop
+from iadmm_backends.methods.iadmm.prox_costs import prox_seconds
 from iadmm_backends.methods.iadmm.routes import Route
 from iadmm_backends.methods.iadmm.steps import FactoredStep, InterpretedStep, Step
 from iadmm_backends.methods.method import Blocks, Method, Start
@@ -17,10 +18,10 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.yardstick import Yardstick
 
-_LEAST_PERIOD = 20  # steps between two changes of the weights
+_LEAST_PERIOD = 15  # steps between two changes of the weights
 _STEPS_A_FACTOR = 2.0  # in time, between two changes of the weights
-_STRIDE = 4  # steps between two extrapolations, unless a step is as dear as so many passes:
-_DEAR_STEP = 200
+_STRIDE = 4  # steps between two extrapolations
+_DEAR_STEP = 25  # times the loop's own work: from here, each step is extrapolated
 
 
 class Splitting(Method):
@@ -31,10 +32,16 @@ class Splitting(Method):
         self.weighs = self.jumps and z_step.holds_penalty and route.has_constraints
         """Whether restarts give each row a weight of its own."""
         self._loop: Loop | None = None
+        own = costs.calls(0.3) + costs.passes(8, z_step.rows + z_step.columns)
+        self._seconds = own + z_step.seconds + prox_seconds(self.problem)
+        self._stride = 1 if self._seconds > _DEAR_STEP * own else _STRIDE
+        if self.weighs and isinstance(z_step, FactoredStep):
+            factor = z_step.factor_seconds
+            self._period = max(_LEAST_PERIOD, _STEPS_A_FACTOR * factor / self._seconds)
+            self._seconds += factor / (2 * self._period)  # about every other period ends in one
 
     def cost(self) -> float:
-        own = costs.calls(0.3) + costs.passes(8, self.z_step.rows + self.z_step.columns)
-        return own + self.z_step.seconds + self.route.prox_seconds
+        return self._seconds
 
     def start(self, start: Start) -> int:
         if not (start.resume and self._loop):
@@ -57,11 +64,9 @@ class Splitting(Method):
         loop = Loop(y_step, z_step, b, first, self.rule, route.choice.sigma_g, sigma)
         if self.jumps:
             loop.allow_restarts()
-            is_cheap = costs.passes(_DEAR_STEP, z_step.rows + z_step.columns) < self.cost()
-            loop.allow_extrapolation(1 if is_cheap else _STRIDE)
+            loop.allow_extrapolation(self._stride)
         if self.weighs and isinstance(z_step, FactoredStep):
-            period = max(_LEAST_PERIOD, _STEPS_A_FACTOR * z_step.factor_seconds / self.cost())
-            loop.allow_weights(route.groups(), z_step.weights, period)
+            loop.allow_weights(route.groups(), z_step.weights, self._period)
         return loop
 
     def run(self, log: StepLog) -> bool:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Index, Vector
 from iadmm_backends.functions.conjugate import BareConjugate
 from iadmm_backends.functions.oracle import Oracle
@@ -23,8 +22,6 @@ from iadmm_backends.problem.point import Point, exact_pair
 from iadmm_backends.problem.yardstick import Yardstick
 
 _SHORT_STEP = 0.01  # over the penalty: a prox that finds a subgradient and barely moves the point
-_PROX_PASSES = 30  # for an entry that is not piecewise: between a norm and a root search
-_PROX_CALLS = 100  # of one that is written in Python
 
 
 @dataclass(frozen=True)
@@ -71,16 +68,6 @@ class Route(ABC):
 
     @abstractmethod
     def y_step(self) -> Step: ...
-
-    @cached_property
-    def prox_seconds(self) -> float:
-        """The modelled time of a step's proxes, beyond a pass."""
-        problem = self.problem
-        seconds = problem.decomposition_seconds
-        for _, f in problem.r.others + problem.h.others:
-            is_python = not (f.decomposition_seconds or f.compile().by_group)
-            seconds += costs.passes(_PROX_PASSES, f.size) + costs.calls(_PROX_CALLS * is_python)
-        return seconds
 
     def groups(self) -> Index:
         """For each row, the first of those that `f` ties it to."""

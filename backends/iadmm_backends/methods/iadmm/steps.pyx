@@ -9,7 +9,7 @@ import numpy as np
 
 from iadmm_backends.core import costs
 from iadmm_backends.linalg.bounds import frobenius_bound, gram_bound
-from iadmm_backends.linalg.dense import Spectral
+from iadmm_backends.linalg.dense import Cholesky, Spectral
 
 cimport cython
 from libc.string cimport memset
@@ -201,6 +201,9 @@ cdef class FactoredStep(Step):
         self.holds_penalty = not (self.iterative or isinstance(system, Spectral))
         self.solver = system.compile()
         self.seconds, self.factor_seconds = system.solve_seconds, system.factor_seconds
+        if type(self.solver) is not KKTSolver:  # the system's figures are for calls from Python
+            self.seconds -= costs.calls(7.8 if isinstance(system, (Cholesky, Spectral)) else 1.8)
+            self.factor_seconds -= costs.calls(19.0 if isinstance(system, Cholesky) else 0.0)
         self.by_column, self.by_row = np.empty((5, self.columns + 1)), np.empty((2, self.rows + 1))
 
     @property

@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Index, worst
@@ -22,8 +21,7 @@ from iadmm_backends.methods.iadmm.linearised.balancing import candidate, standin
 from iadmm_backends.methods.iadmm.linearised.rows import NormRows
 from iadmm_backends.methods.iadmm.linearised.stepper import Stepper
 from iadmm_backends.methods.method import Method, Start
-from iadmm_backends.operators.blocks import Blocks
-from iadmm_backends.operators.sparse import Sparse
+from iadmm_backends.operators.blocks import with_copies
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
@@ -65,11 +63,10 @@ class LinearisedIADMM(Method):
         problem, copied = self.problem, self._copied
         if not copied.size:
             return Stepper(problem)
-        (m, n), h = problem.A.shape, problem.h
+        n, h = problem.columns, problem.h
         for _, oracle in problem.r.others:
             h = h.stacked(Separable.of(oracle))
-        picks = Sparse(sp.eye_array(n, format="csr")[copied])
-        A = Blocks((m + copied.size, n), [(0, 0, problem.A), (m, 0, picks)])
+        A = with_copies(problem.A, copied)
         b, r = np.append(problem.b, np.zeros(copied.size)), Separable(n, base=problem.r.base)
         return Stepper(replace(problem, r=r, A=A, b=b, h=h))
 
