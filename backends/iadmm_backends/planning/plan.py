@@ -15,6 +15,7 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.yardstick import Yardstick
 from iadmm_backends.reductions.active_rows import ActiveRows
 from iadmm_backends.reductions.compression import Compression
+from iadmm_backends.reductions.idle_constraints import IdleConstraints
 from iadmm_backends.reductions.reduction import Reduction
 from iadmm_backends.reductions.refinement import (
     Look,
@@ -58,7 +59,13 @@ ACTIVE_ROWS = Stage(
     ActiveRows,
     lambda problem: estimates.active_rows_pay(problem) and ActiveRows.applies(problem),
 )
-STAGES = (WORKING_SET, COMPRESSION, ACTIVE_ROWS)
+IDLE_CONSTRAINTS = Stage(
+    "idle constraints",
+    "The steps first leave out the curved constraints that hold far around the origin.",
+    IdleConstraints,
+    IdleConstraints.applies,
+)
+STAGES = (WORKING_SET, COMPRESSION, ACTIVE_ROWS, IDLE_CONSTRAINTS)
 """Outermost first."""
 
 
