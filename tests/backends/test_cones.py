@@ -218,3 +218,23 @@ def test_the_barrier_soon_stops_where_there_is_no_solution(f, fault):
     barrier = InteriorPoint(Composite(None, zero, zero, q, r, A, np.zeros(1), h))
     goes_on, log = run(barrier, 26)
     assert not goes_on and log.count <= 25
+
+
+def test_new_data_keep_the_analysis_and_start_from_the_last_solution():
+    rng, f = np.random.default_rng(0), Norm2(4, 3)
+    v = 2 * rng.normal(size=N)
+    method = InteriorPoint(nearest(f, v, True))
+    cold, system = run(method, 40)[1].count, method.system
+    method.update(nearest(f, moved := v + 1e-3 * rng.normal(size=N), True))
+    assert run(method, 40)[1].count < cold and method.system is system
+    assert list(method.candidates())[-1].x == pytest.approx(f.prox(moved, 1.0), abs=2e-3)
+
+
+@pytest.mark.parametrize("on_rows", [False, True])
+def test_new_data_may_change_the_kinks_the_cones_and_the_pattern(on_rows):
+    v = 2 * np.random.default_rng(0).normal(size=N)
+    method = InteriorPoint(nearest(l1(N), v, on_rows))
+    for f in (l1(N), l1(N, 1.05), Norm2(4, 3), Norm2(3, 4), Power(N, 1.5), Power(N, 4), hinge(N)):
+        method.update(nearest(f, v, on_rows))
+        assert run(method, 40)[1].error < 3e-8
+        assert list(method.candidates())[-1].x == pytest.approx(f.prox(v, 1.0), abs=2e-3)

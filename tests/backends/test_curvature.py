@@ -49,7 +49,7 @@ KINDS = {
         [(np.array([9, 0, 4, 2, 7, 5]), blocks(2)), (np.array([8, 1, 3]), low_rank(1))],
     ),
 }
-KINDS |= {f"inverse {name}": H.shifted(1.0).inverse() for name, H in KINDS.items()}
+KINDS |= {f"inverse {name}": H.shifted(1.0).explicit_inverse() for name, H in KINDS.items()}
 each_kind = pytest.mark.parametrize("H", KINDS.values(), ids=KINDS)
 ENTRIES = rng.normal(size=(SIZE, 9)) * (rng.random((SIZE, 9)) < 0.2)
 
@@ -62,7 +62,7 @@ def test_the_algebra_is_that_of_the_dense_matrix(H):
     assert H.times(3.0).to_dense() == pytest.approx(3 * M)
     assert H.shifted(v * v).to_dense() == pytest.approx(M + np.diag(v * v))
     assert H.complement().to_dense() == pytest.approx(eye - M)
-    assert H.inverse().to_dense() @ M == pytest.approx(eye, abs=1e-10)
+    assert H.explicit_inverse().to_dense() @ M == pytest.approx(eye, abs=1e-10)
 
 
 @each_kind
@@ -113,7 +113,7 @@ def test_a_sparse_system_analyses_a_pattern_once(monkeypatch):
     monkeypatch.setattr(kkt, "SparseSolver", lambda *given: analysed.append(1) or analyse(*given))
 
     def weights():
-        return stacked([blocks(2), low_rank(2)]).inverse()
+        return stacked([blocks(2), low_rank(2)]).explicit_inverse()
 
     system = kkt.SparseKKT(None, Sparse(sp.csr_array(ENTRIES)))
     for _ in range(3):

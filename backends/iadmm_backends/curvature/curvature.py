@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -95,51 +94,9 @@ class Curvature(ABC):
     def explicit_inverse(self) -> Curvature:
         """The inverse of a positive definite matrix, worked out."""
 
-    def inverse(self) -> Curvature:
-        """The inverse of a positive definite matrix, worked out only where that is needed."""
-        return self.explicit_inverse() if self.is_diagonal else Inverse(self)
-
     def low_rank(self) -> tuple[Vector, list[tuple[float, Dyads]]] | None:
         """A diagonal, and dyads with their signs, that add up to this; None if there are none."""
         return None
 
     def to_dense(self) -> Matrix:
         return np.array([self.apply(unit) for unit in np.eye(self.size)])
-
-
-class Inverse(Curvature):
-    """A KKT matrix holds the inverse of its rows' weights, and so takes `inner` as it is."""
-
-    def __init__(self, inner: Curvature) -> None:
-        self.inner, self.size = inner, inner.size
-
-    @cached_property
-    def _explicit(self) -> Curvature:
-        return self.inner.explicit_inverse()
-
-    def as_rows(self) -> RowWeights:
-        return RowWeights(np.ones(self.size), self.inner.bordered())
-
-    def explicit_inverse(self) -> Curvature:
-        return self.inner
-
-    def apply(self, v: Vector) -> Vector:
-        return self._explicit.apply(v)
-
-    def diagonal_entries(self) -> Vector:
-        return self._explicit.diagonal_entries()
-
-    def times(self, factor: PerEntry) -> Curvature:
-        return self._explicit.times(factor)
-
-    def shifted(self, amount: PerEntry) -> Curvature:
-        return self._explicit.shifted(amount)
-
-    def complement(self) -> Curvature:
-        return self._explicit.complement()
-
-    def normal(self, A: Operator) -> Matrix:
-        return self._explicit.normal(A)
-
-    def bordered(self) -> Bordered:
-        return self._explicit.bordered()

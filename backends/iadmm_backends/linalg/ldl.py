@@ -16,7 +16,7 @@ _TINY_ORDER = 200  # even a full factor takes about a millisecond
 _TINY_FILL = 3.0  # a guess at the entries of its L, for each entry of the matrix
 # Up to this order, entries and flops, a factor has few wide panels, and rates of its own.
 _SMALL_ORDER, _SMALL_ENTRIES, _SMALL_FLOPS = 1500, 15_000, 3e5
-_PIVOT_UP_TO, _LONGEST_PIVOTED_ROW = 3e5, 2000  # entries
+_PIVOT_UP_TO, _LONGEST_PIVOTED_ROW = 2e4, 2000  # entries; on larger LPs, no pivoting was faster
 _DISSECTION_WORTH = 3  # factorisations: at most this is spent on a second ordering
 
 

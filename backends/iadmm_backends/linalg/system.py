@@ -34,7 +34,7 @@ class System(ABC):
     damped: PerEntry = 1.0
     """Zero for the columns that can take no weight, and need none."""
     needs_static_reg = True
-    """Whether rows with almost no compliance would spoil the factor."""
+    """Whether rows with a scaling near zero would spoil the factor."""
 
     def __init__(self, P: Operator | None, A: Operator) -> None:
         self.P, self.A = P, A
@@ -57,7 +57,7 @@ class System(ABC):
 
     def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         """The same, given the inverse of the rows' weights, block by block."""
-        self.factor(columns, stacked(parts).inverse())
+        self.factor(columns, stacked(parts).explicit_inverse())
 
     def pivot(self, wanted: bool) -> bool:
         """Turn a slower factorisation with pivoting on or off; return whether anything changed."""

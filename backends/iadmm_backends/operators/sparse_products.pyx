@@ -89,27 +89,3 @@ def upper_gram(
                 if work > _UPDATES_PER_POLL:
                     work = check_signals()
     return result.base
-
-
-def matrix_product(
-    Ints starts, Ints middles, View values, Ints right_starts, Ints right, View right_values,
-    Int width,
-):
-    """The product of two matrices by rows. scipy's takes longer to start than this to finish."""
-    cdef Int most = 0, count = 0
-    for k in range(len(middles)):
-        most += right_starts[middles[k] + 1] - right_starts[middles[k]]
-    cdef Out data = np.empty(most)
-    cdef OutInts places = np.empty(most, np.intp), ends = np.zeros(len(starts), np.intp)
-    cdef OutInts slots = np.full(width, -1)
-    with nogil:
-        for i in range(len(starts) - 1):
-            for k in range(starts[i], starts[i + 1]):
-                for at in range(right_starts[middles[k]], right_starts[middles[k] + 1]):
-                    j = right[at]
-                    if slots[j] < ends[i]:
-                        slots[j], places[count], data[count] = count, j, 0.0
-                        count += 1
-                    data[slots[j]] += values[k] * right_values[at]
-            ends[i + 1] = count
-    return data.base[:count], places.base[:count], ends.base

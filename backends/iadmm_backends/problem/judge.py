@@ -43,6 +43,8 @@ class Assessment:
         """Lower is better."""
         if self.sharp_error <= tol:
             return 0, self.doubt
+        if self.error <= tol and self.sharp_error <= 10 * tol and self.doubt <= 1:
+            return 0, 1.0 + self.sharp_error  # a further digit is not worth a doubt
         return (1, self.sharp_error) if self.error <= tol else (2, self.error)
 
 

@@ -16,7 +16,7 @@ from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 from iadmm_backends.reductions.reduction import Lifted, Part, Reduction
 
-_REACH = 10.0  # in the units of an equilibrated problem, where a solution has entries near 1
+_REACH = 3.0  # in the units of an equilibrated problem, where a solution has entries near 1
 
 
 def _candidates(f: Separable) -> list[Piece]:

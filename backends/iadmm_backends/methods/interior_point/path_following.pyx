@@ -45,7 +45,7 @@ cdef double ROUNDING = 1e-14  # of the multipliers: a dual residual that needs n
 cdef double REG_FACTOR_LIMIT = 1e12
 # From this share of the dual residual the proximal term holds a point back, and is weakened.
 cdef double HOLDS = 0.3, RHO_FACTOR_LIMIT = 1e-6
-SMALL_FACTOR_SECONDS = costs.calls(200)
+SMALL_FACTOR_SECONDS, TINY_FACTOR_SECONDS = costs.calls(200), costs.calls(40)
 
 
 cdef struct Move:
@@ -66,7 +66,7 @@ cdef class PathFollowing:
     cdef double* shifts
     cdef double* dual_residual  # at the start of the step, as are the errors
     cdef double* errors
-    cdef bint is_embedded, has_small_factor, has_ended
+    cdef bint is_embedded, has_small_factor, pivots_early, has_ended
     cdef double tau, kappa, first_mu, peak
     cdef double rate, share, change  # of the equation for `tau`; see `_direction`
     cdef Int short_steps, crawls
@@ -75,6 +75,8 @@ cdef class PathFollowing:
         self.point, self.arrays = PrimalDual(lifted), []
         self.equations = NewtonEquations(self.point, system)
         self.has_small_factor = system.factor_seconds < SMALL_FACTOR_SECONDS
+        is_tiny = system.factor_seconds < TINY_FACTOR_SECONDS
+        self.pivots_early = is_tiny or not self.equations.is_sparse
         self.move, self.trial, self.growth = self._new_move(), self._new_move(), self._new_move()
         self.shifts = zeros(self.arrays, self.point.length)
         self.errors = zeros(self.arrays, self.point.length)
@@ -273,7 +275,7 @@ cdef class PathFollowing:
     cdef int _adapt_regularization(self, double error) except -1 nogil:
         """Returns whether the system has turned to pivoting, and the step must be taken again.
 
-        Regularisation would hide a solution far out, and pivoting is dear only for a larger factor.
+        Regularisation would hide a solution far out, and a sparse factor that pivots is dear.
         """
         cdef double factor = self.equations.reg_factor
         cdef bint may_be_far = self.is_embedded or self.equations.rho_factor < 1.0
@@ -281,7 +283,7 @@ cdef class PathFollowing:
         if error < INACCURATE:
             self.equations.reg_factor = max(factor / 3.0, 1.0)
             return False
-        if factor > (10.0 if is_careful else 1e7):
+        if factor > (10.0 if is_careful and self.pivots_early else 1e7):
             with gil:
                 if self.equations.system.pivot(True):
                     self.equations.reg_factor = 1.0
