@@ -84,7 +84,7 @@ def compiled_product(A: Map) -> float:
 
 def sweep(A: Map) -> float:
     """One Gauss-Seidel sweep, which reads each column twice, and its extrapolation."""
-    return calls(30) + 2 * product(A) + passes(10, sum(A.shape))
+    return 2 * product(A) + passes(10, sum(A.shape))
 
 
 def dense_factor(order: float, gram_cost: float = 0.0) -> float:

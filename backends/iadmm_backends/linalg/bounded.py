@@ -25,6 +25,8 @@ from iadmm_backends.operators.operator import Operator
 
 _NEAR = 0.02
 _MOST_SWEEPS = 600
+_WORTH_SWEEPS = 15  # a matrix that costs more is formed only once sweeps have proved slow
+_FOR_DIGITS_SECONDS = costs.calls(200)  # what the further digits of a factor are worth
 _UNNOTICED_SECONDS = costs.calls(1000)
 _TRUNCATION = 0.01  # of the residual, by conjugate gradients
 _FEW_ITERATIONS = 3  # of conjugate gradients: they take more, but the model overprices each
@@ -55,7 +57,7 @@ class BoundedSystem:
         own = iteration_budget(P, A) if favours_iteration(P, A) else 4 * dense_seconds(P, A)
         rival = max(rival, own)
         self._formed_seconds = formed if formed < _UNNOTICED_SECONDS + rival else math.inf
-        sweeps = _UNNOTICED_SECONDS + TYPICAL_SWEEPS * sweep_seconds(A)
+        sweeps = _FOR_DIGITS_SECONDS + _WORTH_SWEEPS * sweep_seconds(A)
         if may_sweep and P is None and formed > sweeps:
             self._sweeps = Sweeps(A, min(3 * self._formed_seconds / sweep_seconds(A), _MOST_SWEEPS))
 
