@@ -60,6 +60,7 @@ compiled = [
   'backends/iadmm_backends/problem/optimality.pyx',
   'backends/iadmm_backends/problem/subgradients.pyx',
   'backends/iadmm_backends/reductions/geometric.py',
+  'backends/iadmm_backends/reductions/pricing.py',
   'backends/iadmm_backends/reductions/ruiz.py',
   'backends/iadmm_backends/run/resolving.pyx',
   'iadmm_model/lowering/row_scans.py',

@@ -9,8 +9,6 @@ from cython.cimports.iadmm_backends.core.views import (
     Int,
     Out,
     Out2,
-    OutMask,
-    Real,
     View,
     View2,
 )
@@ -38,30 +36,6 @@ def magnitudes(table: View2, at: View, sizes: Out2, first: Int) -> None:
         sizes[1, first + i] = sloped
         sizes[2, first + i] = table[RIDGE, i]
         sizes[3, first + i] = nearest if nearest < INFINITY else 0.0
-
-
-@cython.locals(kinked=Bool)
-def homes(table: View2) -> tuple[Vector, Vector]:
-    homes: Out = np.empty(table.shape[1])
-    possible: OutMask = np.empty(table.shape[1], np.bool_)
-    for i in range(len(homes)):
-        kinked, lower, upper = table[LEFT, i] < table[RIGHT, i], table[LOWER, i], table[UPPER, i]
-        homes[i] = min(max(table[KINK, i] if kinked else 0.0, lower), upper)
-        possible[i] = kinked or homes[i] == lower or homes[i] == upper
-    return homes.base, possible.base
-
-
-@cython.locals(up=Real)
-def beyond_slopes(table: View2, x: View, pull: View) -> Vector:
-    scores: Out = np.empty(len(pull))
-    for i in range(len(pull)):
-        d = x[i] - table[KINK, i]
-        net = pull[i] - table[RIDGE, i] * d
-        up = net - (table[LEFT, i] if d < 0 else table[RIGHT, i])
-        down = (table[RIGHT, i] if d > 0 else table[LEFT, i]) - net
-        up = up if x[i] < table[UPPER, i] else -INFINITY
-        scores[i] = max(up, down if x[i] > table[LOWER, i] else -INFINITY)
-    return scores.base
 
 
 def separable_quadratic(ridge: View, center: View, q: View, x: View) -> tuple[float, Vector]:

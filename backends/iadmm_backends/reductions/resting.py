@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector
-from iadmm_backends.functions import pieces
 from iadmm_backends.functions.narrowing import can_narrow, narrowed, urges
 from iadmm_backends.functions.separable import Separable
+from iadmm_backends.reductions import pricing
 
 _GENTLE = 1e-9  # a pull that no weight of any use gives way to
 _SHORT_STEP = 1e-3  # of a prox that shows which way entries go, and barely moves them
@@ -18,8 +18,7 @@ class Resting:
         self.r = r
         self._wide = [(index, f) for index, f in r.others if can_narrow(f)]
         self._grouped = [(index, f) for index, f in r.others if not can_narrow(f)]
-        self.home, self.possible = pieces.homes(r.base.table)
-        """A place for each entry, and whether a small pull leaves it there, at least one way."""
+        self.home, self.possible = pricing.homes(r.base.table)
         for index, _ in self._wide:
             self.possible[index] = True
         for index, f in self._grouped:
@@ -42,7 +41,7 @@ class Resting:
 
     def scores(self, x: Vector, pull: Vector) -> Vector:
         """How hard each resting entry is pulled beyond what `r` holds; negative within that."""
-        scores = pieces.beyond_slopes(self.r.base.table, x, pull)
+        scores = pricing.beyond_slopes(self.r.base.table, x, pull)
         for index, f in self._grouped:
             s = pull[index]
             sizes, dual_norms = np.linalg.norm(f.rows(s), axis=1), f.dual_norms(s)

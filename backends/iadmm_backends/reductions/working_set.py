@@ -23,6 +23,7 @@ from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.judge import Products
 from iadmm_backends.problem.point import Point, exact_pair
 from iadmm_backends.problem.yardstick import Yardstick
+from iadmm_backends.reductions import pricing
 from iadmm_backends.reductions.reduction import Experience, Lifted, Part, Reduction
 from iadmm_backends.reductions.resting import Resting
 
@@ -58,13 +59,16 @@ class WorkingSet(Reduction):
     def applies(problem: Composite) -> bool:
         P, A = problem.P, problem.A
         has_entries = A.has_gram and (P.explicit if P else problem.rows > 0)
-        return bool(has_entries and Resting(problem.r).possible.sum() > _MOST * problem.columns)
+        return bool(
+            has_entries and np.count_nonzero(Resting(problem.r).possible) > _MOST * problem.columns
+        )
 
     def begin(self, tol: float, experience: Experience) -> None:
         super().begin(tol, experience)
         problem = self.problem
         self._resting, self._chosen = Resting(problem.r), np.zeros(problem.columns, bool)
         self._rough, self._stuck, self._size = 1.0, False, self._batch(False)
+        self._is_off_centre = bool(((problem.center != 0) | (self._resting.home != 0)).any())
         self._hard = None if problem.h.is_finite else constrained_entries(problem.h)
         self._penalty = 0.0
         """That of the softened constraints; zero while they hold exactly."""
@@ -85,9 +89,9 @@ class WorkingSet(Reduction):
             keep = self._resting.moving(point.x)
             kept = keep | self._chosen if self._setbacks >= _ROUNDS_THAT_DROP else keep
             self._chosen = expected = self._with_best(kept, point.x)
-            if self.rounds and keep.sum() > _FAIR_SHARE * n:
+            if self.rounds and np.count_nonzero(keep) > _FAIR_SHARE * n:
                 expected = expected | (self._scores > 0)
-            if expected.sum() > self._most:
+            if np.count_nonzero(expected) > self._most:
                 return None
             self._restrict(np.flatnonzero(self._chosen), point.x)
         self.rounds += 1
@@ -118,7 +122,7 @@ class WorkingSet(Reduction):
             # resting column, and each round would find as many violators as the last.
             self._stuck |= int(np.count_nonzero(self._scores[~self._chosen] > 0)) > columns.size
         if is_complete or not solved:
-            Ax = None if self._held.any() else self._part.A @ found.x
+            Ax = None if self._holds_any else self._part.A @ found.x
             return Lifted(point, True, Products(Ax, self._last_force[1]))
         if self._penalty:
             self._stiffen(found)
@@ -169,16 +173,15 @@ class WorkingSet(Reduction):
         """Score all the columns by their pull: at the optimum, a subgradient of `r`."""
         problem = self.problem
         if not np.array_equal(y, self._last_force[0]):  # a re-solve starts from the last `y`
-            self._last_force = y, problem.A.rmatvec(y)
+            self._last_force = y, np.ascontiguousarray(problem.A.rmatvec(y))
+        force = self._last_force[1]
         if problem.P:
             before, bend = self._last_bend
             self._last_bend = x, bend + problem.P.symmetric_product(x - before)
-            smooth = self._last_bend[1] + problem.q + problem.ridge * (x - problem.center)
-        else:
-            smooth = problem.quadratic(x)[1]
-        pull = -smooth - self._last_force[1]
+            force = force + self._last_bend[1]
+        pull = pricing.pulls(problem.ridge, problem.center, problem.q, x, force)
         self._scores = self._resting.scores(x, pull)
-        self._missing = _relative(self._scores, pull, inside)
+        self._missing = pricing.worst_outside(self._scores, pull, inside)
         return pull
 
     def _restrict(self, columns: Index, x: Vector) -> None:
@@ -190,14 +193,15 @@ class WorkingSet(Reduction):
         A, P = A or compact(problem.A.columns(columns)), problem.P and problem.P.principal(columns)
         if self._last_matrix and isinstance(A, Dense):
             before, B = self._last_matrix
-            _, here, there = np.intersect1d(columns, before, True, return_indices=True)
-            A.adopt_gram(here, B, there)
+            there = np.flatnonzero(self._chosen[before])
+            A.adopt_gram(columns.searchsorted(before[there]), B, there)
         self._last_matrix = columns, A
         q, b, constant = problem.q[columns], problem.b, problem.constant
-        if held.any() or problem.center.any() or self._resting.home.any():
+        self._holds_any = bool((held != 0).any())
+        if self._holds_any or self._is_off_centre:
             own = problem.r.base.values(x) + 0.5 * problem.ridge * (x - problem.center) ** 2
             constant += float(np.delete(own, columns).sum()) + problem.q.dot(held)
-        if held.any():
+        if self._holds_any:
             b = b + problem.A @ held
             if P:
                 bend = self._last_bend[1]
@@ -208,15 +212,14 @@ class WorkingSet(Reduction):
 
     def _with_best(self, keep: Vector, x: Vector) -> Vector:
         """`keep`, and a share more of the entries that are closest to moving."""
-        kept, base = int(keep.sum()), self.problem.r.base
-        candidates = np.where(keep, -np.inf, self._scores)
-        violators = int((candidates > 0).sum())
+        kept, base = int(np.count_nonzero(keep)), self.problem.r.base
+        candidates, violators = pricing.outsiders(self._scores, keep)
         spare = max(10, kept // 10)
-        count = min(max(self._size, min(kept, 100 + kept * 2 // 5)), violators + spare)
+        count = min(max(self._size, min(kept, 100 + kept * 2 // 5)), violators.size + spare)
         chosen = keep.copy()
         # Exact steps on a smooth loss cost little more than rough ones, and may save a last look.
         is_cheap = self.experience.finishing and self.problem.h.has_derivatives
-        is_near = violators <= max(10, _FEW_VIOLATORS * kept)
+        is_near = violators.size <= max(10, _FEW_VIOLATORS * kept)
         self._is_nearly_complete = is_cheap and (is_near or self._is_tall(kept + count))
         if self._hard is not None:
             equalities = np.count_nonzero(self.problem.h.base.lower == self.problem.h.base.upper)
@@ -224,11 +227,12 @@ class WorkingSet(Reduction):
             if base.has_bounds:  # entries that all push the constraints one way could not move
                 rises = self._lean * np.where(x < base.upper, 1.0, -1.0) > 0
                 for side in (rises, ~rises):
-                    best = _highest(np.where(side, candidates, -np.inf), count // 2)
+                    best = _highest(*pricing.outsiders(candidates, ~side), count // 2)
                     best = best[side[best]]
                     chosen[best], candidates[best] = True, -np.inf
-                count -= int(chosen.sum()) - kept
-        chosen[_highest(candidates, count)] = True
+                count -= int(np.count_nonzero(chosen)) - kept
+                violators = violators[~chosen[violators]]
+        chosen[_highest(candidates, violators, count)] = True
         return self._resting.with_groups(chosen)
 
     def _is_tall(self, columns: int) -> bool:
@@ -247,14 +251,10 @@ def _embedded(columns: Index, others: Vector, values: Vector) -> Vector:
     return result
 
 
-def _relative(scores: Vector, pull: Vector, inside: Vector) -> float:
-    """The worst violation outside the set, as a fraction of its pull."""
-    outside = np.where(inside, -np.inf, scores)
-    worst = int(outside.argmax())
-    return max(float(outside[worst]), 0.0) / max(abs(pull[worst]), outside[worst], 1e-300)
-
-
-def _highest(scores: Vector, count: int) -> Index:
-    among, count = np.flatnonzero(scores > 0), min(count, scores.size)
-    among = among if among.size >= count else np.arange(scores.size)
-    return among[np.argpartition(scores[among], -count)[-count:]] if count > 0 else among[:0]
+def _highest(scores: Vector, violators: Index, count: int) -> Index:
+    """`violators` are where the scores are positive."""
+    if (count := min(count, scores.size)) <= 0:
+        return violators[:0]
+    if violators.size < count:
+        return scores.argpartition(-count)[-count:]
+    return violators[scores[violators].argpartition(-count)[-count:]]
