@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import cython
 import numpy as np
 from cython.cimports.iadmm_backends.core.views import (
-    Bool,
     Out,
     Out2,
     OutMask,
     View,
     View2,
 )
+from cython.cimports.iadmm_backends.functions.piece import is_free, piece_at
 from cython.cimports.iadmm_backends.functions.table_rows import (
     KINK,
     LEFT,
@@ -25,22 +24,17 @@ from cython.cimports.iadmm_backends.functions.tables import attained_slope, slop
 from iadmm_backends.core.arrays import Matrix, Vector
 
 
-@cython.locals(on_kink=Bool, pinned=Bool)
 def slopes(table: View2, p: View, steps: View) -> Vector:
     result: Out = np.empty(len(p))
     for i in range(len(p)):
-        on_kink = (p[i] == table[KINK, i]) & (table[LEFT, i] < table[RIGHT, i])
-        pinned = on_kink | (p[i] <= table[LOWER, i]) | (p[i] >= table[UPPER, i])
-        result[i] = (1.0 - pinned) / (1.0 + steps[i] * table[RIDGE, i])
+        result[i] = is_free(piece_at(table, i, p[i])) / (1.0 + steps[i] * table[RIDGE, i])
     return result.base
 
 
-@cython.locals(on_kink=Bool)
 def pins(table: View2, v: View) -> Vector:
     result: OutMask = np.empty(len(v), np.bool_)
     for i in range(len(v)):
-        on_kink = (v[i] == table[KINK, i]) & (table[LEFT, i] < table[RIGHT, i])
-        result[i] = on_kink | (v[i] == table[LOWER, i]) | (v[i] == table[UPPER, i])
+        result[i] = not is_free(piece_at(table, i, v[i]))
     return result.base
 
 
