@@ -179,3 +179,15 @@ def test_one_check_sees_the_data_as_they_are_at_each_call():
         data += 0.25
         assert judge(old).error > TOL
     assert judge(solution()).error <= TOL
+
+
+@pytest.mark.parametrize("on_rows", [False, True])
+def test_rounding_is_seen_where_the_matrix_is_large_and_the_point_is_not(on_rows):
+    """Each entry of the product is the difference of two terms of 2^60."""
+    M, x, ones = 2.0**60 * np.array([[1.0, -1.0], [-1.0, 1.0]]), np.ones(2), np.ones(2)
+    problem = composite(2, A=M, h=Piecewise.of(2, left=1.0, right=1.0), ridge=1.0, center=x)
+    problem = replace(problem, b=ones, P=None)
+    if not on_rows:
+        problem = replace(problem, P=Dense(M), A=Dense(0 * M))
+    assert not is_optimal(problem, Point(x, 0 * x, ones, ones))
+    assert is_optimal(replace(problem, P=None, A=Dense(M / 2**60)), Point(x, 0 * x, ones, ones))

@@ -34,6 +34,7 @@ cdef double EXCUSED_NOISE = 20.0  # in tolerances: how much of a gap rounding ca
 cdef double NEAR_ORIGIN = 100.0  # user's units, up to which a variable's size may loosen the gap
 cdef double[3] REACHES = [1.0, 10.0, 1e3]  # times the size of the point
 cdef double FADED = 1e-150  # only an exponential tail takes such a value so soon
+cdef Int SMALL = 100_000  # entries of a matrix, over which a pass costs little
 cdef Int BISECTIONS = 12
 cdef double NUDGE = 1e-3  # of an argument: enough to double a function that is near its minimiser
 
@@ -125,9 +126,12 @@ cdef int assess(
     cdef double by_bound = max(above_bound, 0.0) + rows.priced_violation
     if by_bound < max(gap, p.tol * size):
         gap, is_bound, columns.hidden_slope = by_bound, True, 0.0
-    if rounding_counts(p, rows, linear + terms, scale):
+    cdef Bool counts = rounding_counts(p, rows, linear + terms, scale)
+    if counts:
         gap, is_bound = beyond_rounding(p, rows, linear + terms, scale, gap, above_bound), False
     cdef double lost = lost_in_quadratic(p, x, scale, wanted, spare) if p.P is not None else 0.0
+    if not counts and (rows.terms or p.m * p.n <= SMALL):
+        lost += lost_in_rows(p, rows, scale)
     if lost != 0:
         gap, is_bound = gap + lost, False
 
@@ -193,16 +197,23 @@ cdef double beyond_rounding(
     return gap - excused + max(noise - FATAL_NOISE * p.tol * scale, 0.0)
 
 
+cdef double lost_in_rows(Checked p, Rows* rows, double scale) except? -1 nogil:
+    """What `rounding_counts` misses where the columns are far longer than it supposes."""
+    cdef double terms = 0.0
+    need_terms(p, rows)
+    for i in range(p.m):
+        terms += abs(rows.y[i]) * rows.terms[i]
+    return max(EPSILON * terms - FATAL_NOISE * p.tol * scale, 0.0)
+
+
 cdef double lost_in_quadratic(
     Checked p, In x, double scale, double* offset, double* norms
 ) except? -1 nogil:
-    """Far along a direction that `P` all but ignores, its value is only rounding."""
-    cdef double total = 0.0, terms = 0.0
+    """Far along a direction that `P` all but ignores, its value is only rounding. A small `x` does
+    not rule that out: in units taken from the solution, it is `P` that is large."""
+    cdef double terms = 0.0
     for j in range(p.n):
         offset[j] = x[j] - p.anchor[j] if p.anchor.shape[0] else x[j]
-        total += abs(offset[j])
-    if EPSILON * total**2 < 0.1 * p.tol * scale:
-        return 0.0
     p.P.row_norms(offset, norms)
     for j in range(p.n):
         terms += abs(offset[j]) * norms[j]
