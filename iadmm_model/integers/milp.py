@@ -86,7 +86,10 @@ class Milp:
             values = np.abs(x[np.unique(rows.columns[~is_whole & (big[rows.sides] > 0)])])
             if (values := values[values > _NOISE * values.max(initial=0.0)]).size:
                 unit = min(float(np.median(values)), max(values.min(), 1.0))
-        small = rows.extremes(np.minimum, np.where(is_whole, sizes, unit * sizes), np.inf)
+        # In a difference, as of two starting times, large values say nothing of what matters.
+        rises, falls = (rows.totals(~is_whole & (side * rows.values > 0)) > 0 for side in (1, -1))
+        units = np.where(rises & falls, min(unit, 1.0), unit)[rows.sides]
+        small = rows.extremes(np.minimum, np.where(is_whole, sizes, units * sizes), np.inf)
         return unit >= _TRUSTED_SIZE and bool((big <= _TRUSTED_BIG_M * small).all())
 
     def _run(self, bounds: Bounds) -> Any:
