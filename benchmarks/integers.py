@@ -117,6 +117,26 @@ def hybrid_control(m, steps=20):
     return m.Problem(m.Minimize(cost), rules)
 
 
+def switched_dynamics(m, steps=12):
+    """The state turns one way or the other, by the sign of its first entry."""
+    x, u = m.Variable((2, steps + 1)), m.Variable((1, steps))
+    right, push = m.Variable((1, steps), boolean=True), np.array([[0.0], [1.0]])
+    rules = [x[:, 0] == np.array([-6.0, 7.0]), m.abs(x) <= 10, m.abs(u) <= 1]
+    rules += [x[:1, :-1] <= 10 * right, x[:1, :-1] >= -10 * (1 - right)]
+    for sine, idle in ((0.866, 1 - right), (-0.866, right)):
+        A = 0.8 * np.array([[0.5, -sine], [sine, 0.5]])
+        rules.append(m.abs(x[:, 1:] - A @ x[:, :-1] - push @ u) <= 30 * np.ones((2, 1)) @ idle)
+    return m.Problem(m.Minimize(m.sum_squares(x) + m.sum_squares(u)), rules)
+
+
+def index_tracking(m, n=40, days=120, size=5):
+    rng = np.random.default_rng(6)
+    returns = rng.standard_normal((days, 3)) @ rng.random((3, n)) + rng.standard_normal((days, n))
+    w, z = m.Variable(n, nonneg=True), m.Variable(n, boolean=True)
+    miss = m.sum_squares(returns @ w - returns @ rng.dirichlet(np.ones(n)))
+    return m.Problem(m.Minimize(miss), [m.sum(w) == 1, w <= z, m.sum(z) <= size])
+
+
 def knapsack(m, items=60, sacks=5):
     rng = np.random.default_rng(5)
     sizes, z = rng.integers(1, 1000, (sacks, items)), m.Variable(items, boolean=True)
@@ -136,6 +156,8 @@ CURVED = {
     "facility location, 10 x 30": facility_location,
     "unit commitment, 6 x 12": unit_commitment,
     "hybrid control, 20 steps": hybrid_control,
+    "switched dynamics, 12 steps": switched_dynamics,
+    "index tracking, 5 of 40": index_tracking,
 }
 LINEAR = {
     "unit commitment, 20 x 24": lambda m: unit_commitment(m, 20, 24, True),
@@ -161,7 +183,11 @@ def _beside(peer, families):
     ratios = []
     for name, family in families.items():
         seconds, ours = solved(family, im, time_limit=3 * PEER_LIMIT)
-        theirs, other = solved(family, cp, solver=peer, **PEERS[peer])
+        try:
+            theirs, other = solved(family, cp, solver=peer, **PEERS[peer])
+        except cp.SolverError:  # CVXPY passes no exponential cone to SCIP
+            report.row(name, report.duration(seconds), ours.solver_stats.nodes, "refused", "")
+            continue
         sign = 1 if isinstance(other.objective, cp.Minimize) else -1
         is_right = ours.status == "optimal"
         is_right &= sign * (ours.value - other.value) <= 1e-4 * abs(other.value)

@@ -11,6 +11,8 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import Solution
 from iadmm_backends.run.solver import Solver
 
+NODE_STEPS = 5000  # after which it is cheaper to branch; the root and the leaves get more
+ALL_STEPS = Options.max_iter
 _OF_THE_TOLERANCE = 0.25  # for each solve: a bound and an incumbent must both fit within it
 _GRACE = 0.5  # seconds beyond the limit, for the solve that turns integers into an incumbent
 _NO_TIME = 1e-9
@@ -22,9 +24,8 @@ class Budget:
     def __init__(self, options: Options) -> None:
         self.options, self.started, self.nodes = options, time.perf_counter(), 0
         self._deadline = self.started + (options.time_limit or math.inf)
-        self._own = replace(
-            options, tol=_OF_THE_TOLERANCE * options.tol, callback=None, time_limit=None
-        )
+        tol = _OF_THE_TOLERANCE * options.tol
+        self._own = replace(options, tol=tol, max_iter=NODE_STEPS, time_limit=None, callback=None)
         self._work: dict[str, Phase] = {}
         self.methods: set[str] = set()
         """The `solver_name` of each solve."""
@@ -55,7 +56,9 @@ class Budget:
         self, solver: Solver, steps: int, is_derived: bool = False, is_leaf: bool = False
     ) -> Solution:
         left = self.seconds_left + _GRACE * is_leaf
-        options = replace(self._own, max_iter=steps, time_limit=left if left < math.inf else None)
+        options = self._own
+        if left < math.inf or steps != options.max_iter:
+            options = replace(options, max_iter=steps, time_limit=left if left < math.inf else None)
         if is_derived and self.names_a_method:
             options = replace(options, finish=bool(options.finish), route="auto")
         solution = solver.solve(options)

@@ -14,14 +14,14 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
 from iadmm_backends.run.solver import Solver
 from iadmm_model.integers import perspective, rays
-from iadmm_model.integers.budget import Budget
+from iadmm_model.integers.budget import ALL_STEPS, Budget
 from iadmm_model.integers.incumbent import Incumbent
 from iadmm_model.integers.linear import LinearProgram, linear_program
 from iadmm_model.integers.milp import Milp
 from iadmm_model.integers.mixed import Bounds, Mixed, bounded
 from iadmm_model.integers.perspective import Switches
 from iadmm_model.integers.projection import Projected, Subset
-from iadmm_model.integers.relaxations import ALL_STEPS, Afresh, HotStarted, Relaxation, Relaxed
+from iadmm_model.integers.relaxations import Afresh, HotStarted, Relaxation, Relaxed
 from iadmm_model.integers.search import Search
 from iadmm_model.lowering.component import Component
 

@@ -10,17 +10,13 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
 from iadmm_backends.run.solver import Solver
 from iadmm_model.integers import perspective
-from iadmm_model.integers.budget import Budget
+from iadmm_model.integers.budget import ALL_STEPS, NODE_STEPS, Budget
 from iadmm_model.integers.fixing import reduced
 from iadmm_model.integers.mixed import Bounds, Mixed, bounded
 from iadmm_model.integers.perspective import Switches
-
-NODE_STEPS = 5000  # after which it is cheaper to branch; the root and the leaves get more
-ALL_STEPS = Options.max_iter
 
 
 @dataclass(slots=True)

@@ -16,9 +16,10 @@ from iadmm_backends.run.solver import Solver
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.integers import account, driver, milp
+from iadmm_model.integers.budget import NODE_STEPS
 from iadmm_model.integers.driver import IntegerSolution, NodeStep
 from iadmm_model.integers.mixed import discrete_of, has_integers
-from iadmm_model.integers.relaxations import NODE_STEPS, Relaxed
+from iadmm_model.integers.relaxations import Relaxed
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.multipliers import Shares
