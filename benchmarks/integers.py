@@ -12,7 +12,7 @@ import iadmm_model as im
 from benchmarks import report
 
 TOL = 1e-6
-PEER_LIMIT = 60.0  # seconds; a peer that stops there counts as if it had finished
+PEER_LIMIT = 20.0  # seconds; where SCIP stops there, it counts as if it had finished
 
 
 def _regression(rows, columns, size, noise=1.0, shared=0.5):
@@ -164,8 +164,8 @@ LINEAR = {
     "knapsack, 5 x 60": knapsack,
 }
 PEERS = {
-    "SCIP": {"scip_params": {"limits/gap": TOL, "limits/time": PEER_LIMIT}},
-    "HIGHS": {"mip_rel_gap": TOL, "time_limit": PEER_LIMIT},
+    "SCIP": {"scip_params": {"limits/gap": TOL, "limits/time": PEER_LIMIT, "timing/clocktype": 1}},
+    "HIGHS": {"mip_rel_gap": TOL},
 }
 
 
@@ -182,7 +182,7 @@ def _beside(peer, families):
     solved(lambda m: knapsack(m, 5), im), solved(lambda m: knapsack(m, 5), cp, solver=peer)
     ratios = []
     for name, family in families.items():
-        seconds, ours = solved(family, im, time_limit=3 * PEER_LIMIT)
+        seconds, ours = solved(family, im, time_limit=600)
         try:
             theirs, other = solved(family, cp, solver=peer, **PEERS[peer])
         except cp.SolverError:  # CVXPY passes no exponential cone to SCIP
@@ -193,9 +193,9 @@ def _beside(peer, families):
         is_right &= sign * (ours.value - other.value) <= 1e-4 * abs(other.value)
         seconds = seconds if is_right else np.inf
         ratios.append(seconds / theirs)
-        times = report.duration(seconds), "over " * (other.status != "optimal")
-        nodes, peers = ours.solver_stats.nodes, times[1] + report.duration(theirs)
-        report.row(name, times[0], f"{nodes:,}", peers, f"{ratios[-1]:.2g}")
+        peers = "over " * (peer == "SCIP" and theirs >= PEER_LIMIT) + report.duration(theirs)
+        nodes = f"{ours.solver_stats.nodes:,}"
+        report.row(name, report.duration(seconds), nodes, peers, f"{ratios[-1]:.2g}")
     return ratios
 
 

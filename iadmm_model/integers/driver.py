@@ -151,8 +151,9 @@ class Driver:
     def _open(self, search: Search, bounds: Bounds, root: Relaxed) -> Relaxed:
         """Looks for an incumbent, and for a better relaxation. Returns that one's root."""
         mixed, switches = search.mixed, perspective.switches_of(search.mixed)
-        search.prefer_on(np.isin(mixed.integers, switches.booleans[switches.off == 0]))
-        if isinstance(search.relaxation, Projected):
+        is_subset = isinstance(search.relaxation, Projected)
+        search.prefer_on(np.isin(mixed.integers, switches.booleans[switches.off == 0]), is_subset)
+        if is_subset:
             search.round(bounds, root)
             if self._bound >= self.incumbent.cutoff:
                 return root

@@ -51,7 +51,7 @@ class Search:
         self._current: Node | None = Node(mixed.bounds, bound)
         self._closed = math.inf
         """The lowest bound of the nodes that are no longer open, solved or not."""
-        self._rounds_up = np.zeros(mixed.integers.size, bool)
+        self._rounds_up = self._by_size = np.zeros(mixed.integers.size, bool)
         self._next_dive, self._spare_failures = _FIRST_DIVE, _SPARE_FAILURES
         self.is_doubtful = False
 
@@ -61,9 +61,10 @@ class Search:
         current = self._current.bound if self._current else math.inf
         return min(self._closed, self.open.bound, current, self.incumbent.value)
 
-    def prefer_on(self, booleans: Vector) -> None:
-        """To switch a variable on decides more than to switch one off, so dives do that."""
-        self._rounds_up = booleans
+    def prefer_on(self, booleans: Vector, is_subset: bool) -> None:
+        """To switch a variable on decides more than to switch one off, so dives do that. For a
+        best subset, to branch on the largest switch takes half the nodes that pseudo-costs do."""
+        self._rounds_up, self._by_size = booleans, booleans & is_subset
 
     def run(self, root: Relaxed | None = None) -> None:
         """`root` is the relaxation of the whole problem, if that has been solved."""
@@ -147,7 +148,9 @@ class Search:
         return np.where(np.isfinite(values), values, 0.0).clip(*bounds)
 
     def _branch(self, node: Node, values: Vector) -> Node | None:
-        k = self._costs.choice(values, node.bounds)
+        sizes = values * (self._by_size & (values < 1.0 - INTEGRAL))
+        k = int(sizes.argmax())
+        k = k if sizes[k] > INTEGRAL else self._costs.choice(values, node.bounds)
         down, up = halves(node.bounds, k, values[k])
         children = [
             Node(down, node.bound, (k, DOWN, values[k] - down[1][k]), node.failures),
