@@ -179,7 +179,7 @@ def nearest(f, v, on_rows):
 def run(method, most_steps):
     """From zero, until the error is small. Returns whether it could go on, and the log."""
     x, y = np.zeros(method.problem.columns), np.zeros(method.problem.rows)
-    log = StepLog(1e-6, method.start(Start(Point(x, x, y, y))), 0, 0)
+    log = StepLog(1e-6, method.start(Start(Point(x, x, y, y), sharp=False)), 0, 0)
     log.test_below, log.pause_at = 3e-8, most_steps
     return method.run(log), log
 
@@ -225,6 +225,7 @@ def test_new_data_keep_the_analysis_and_start_from_the_last_solution():
     v = 2 * rng.normal(size=N)
     method = InteriorPoint(nearest(f, v, True))
     cold, system = run(method, 40)[1].count, method.system
+    method.stop()
     method.update(nearest(f, moved := v + 1e-3 * rng.normal(size=N), True))
     assert run(method, 40)[1].count < cold and method.system is system
     assert list(method.candidates())[-1].x == pytest.approx(f.prox(moved, 1.0), abs=2e-3)
@@ -235,6 +236,7 @@ def test_new_data_may_change_the_kinks_the_cones_and_the_pattern(on_rows):
     v = 2 * np.random.default_rng(0).normal(size=N)
     method = InteriorPoint(nearest(l1(N), v, on_rows))
     for f in (l1(N), l1(N, 1.05), Norm2(4, 3), Norm2(3, 4), Power(N, 1.5), Power(N, 4), hinge(N)):
+        method.stop()
         method.update(nearest(f, v, on_rows))
         assert run(method, 40)[1].error < 3e-8
         assert list(method.candidates())[-1].x == pytest.approx(f.prox(v, 1.0), abs=2e-3)

@@ -39,12 +39,14 @@ class InteriorPoint(Method):
     ) -> None:
         self.problem, self._shared = problem, shared
         self._path: PathFollowing | None = None
-        self._earlier: PathFollowing | None = None
+        self._last: object = None
+        self._earlier: object = None
+        """The last points for the present data, and for those before."""
         self._analysed: tuple[object, SparseKKT] | None = None
 
     def update(self, problem: Composite) -> None:
-        """Take new data. The analysis of the system serves again, and the last path as a start."""
-        self.problem, self._earlier, self._path = problem, self._path, None
+        """Take new data. The analysis of the system serves again, and the last point as a start."""
+        self.problem, self._earlier, self._last = problem, self._last, None
         for name in ("_lifted", "system"):
             vars(self).pop(name, None)
 
@@ -91,7 +93,8 @@ class InteriorPoint(Method):
             )
             x = np.concatenate((x, extra))
             multiplier = np.concatenate((point.w * self.problem.r.in_base, extra, y))
-        self._path = PathFollowing(lifted, self.system)
+        is_blunt = bool(lifted.cones) and not self.problem.decomposition_seconds
+        self._path = PathFollowing(lifted, self.system, start.sharp and is_blunt)
         self._path.start(x, multiplier, self._earlier)
         self._earlier = None
         return n
@@ -102,7 +105,7 @@ class InteriorPoint(Method):
 
     def stop(self) -> None:
         if self._path:
-            self._path.release()
+            self._last, self._path = self._path.release(), None
 
     def candidates(self) -> Iterator[Point]:
         """First with the entries that are all but on a kink or a bound put exactly there."""

@@ -36,6 +36,9 @@ cdef Int MOST_SHORT_STEPS = 8  # in a row
 cdef double FAR_OUT = 1e3  # a `mu` that grows so much tells of a solution far out, or of none
 cdef double IMPLAUSIBLE = 1e8, VANISHING = 1e-9, HELD_BACK = 1e-4, OVERFLOWING = 1e60
 cdef double GAP_MARGIN = 3.0  # the check finds about the same gap, so a test above `tol` is wasted
+# Inside a curved set it wants a far smaller gap. Long steps go on to that untested, down to a gap
+# below which any step may be the last good one.
+cdef double CURVED_GAP_MARGIN = 150.0, SAFE_GAP = 1e-9
 cdef double INACCURATE = 1e-2, USELESS = 1e3  # relative errors of a solve
 # A warm start (Skajaa, Andersen and Ye, 2013) keeps a share of the cold one, as large as the
 # relative residuals of the old solution in the new problem.
@@ -66,12 +69,13 @@ cdef class PathFollowing:
     cdef double* shifts
     cdef double* dual_residual  # at the start of the step, as are the errors
     cdef double* errors
-    cdef bint is_embedded, has_small_factor, pivots_early, has_ended
+    cdef bint is_embedded, has_small_factor, pivots_early, wants_digits, has_ended
     cdef double tau, kappa, first_mu, peak
     cdef double rate, share, change  # of the equation for `tau`; see `_direction`
     cdef Int short_steps, crawls
 
-    def __init__(self, lifted, system):
+    def __init__(self, lifted, system, wants_digits):
+        self.wants_digits = wants_digits
         self.point, self.arrays = PrimalDual(lifted), []
         self.equations = NewtonEquations(self.point, system)
         self.has_small_factor = system.factor_seconds < SMALL_FACTOR_SECONDS
@@ -87,17 +91,17 @@ cdef class PathFollowing:
         pairs = Direction(zeros(own, length), zeros(own, length))
         return Move(zeros(own, self.point.n), pairs, 0.0, 0.0, 0.0, 0.0, 0.0)
 
-    def start(self, x, y, PathFollowing earlier):
+    def start(self, x, y, PrimalDual earlier):
         """Near `x` and `y` or, better, between that start and the solution for `earlier` data."""
         cdef double miss = INFINITY
         self.point.initialize(x, y)
         self.tau, self.first_mu, self.is_embedded = 1.0, self.point.mu, self.point.is_curved
-        if earlier is not None and self._can_start_from(earlier.point):
-            self.point.blend(earlier.point, 1.0)
+        if earlier is not None and self._can_start_from(earlier):
+            self.point.blend(earlier, 1.0)
             miss = max(self.point.primal_error, self.point.dual_error)
             self.point.initialize(x, y)
         if miss < WARM_UP_TO:
-            self.point.blend(earlier.point, 1.0 - max(miss, LEAST_COLD_SHARE))
+            self.point.blend(earlier, 1.0 - max(miss, LEAST_COLD_SHARE))
         self.kappa = self.point.mu
 
     cdef bint _can_start_from(self, PrimalDual other):
@@ -105,9 +109,9 @@ cdef class PathFollowing:
         return error < LEAST_COLD_SHARE and point.layout() == other.layout()
 
     def release(self):
-        """Keep only the point, as a start for other data."""
+        """Leave the system as others expect it. Returns the point, as a start for other data."""
         self.equations.system.pivot(False)
-        self.equations = self.arrays = None
+        return self.point
 
     def run(self, StepLog log):
         """Returns False once the steps stall or the iterates diverge."""
@@ -123,7 +127,8 @@ cdef class PathFollowing:
 
     cdef int _run(self, StepLog log) except -1 nogil:
         while not self.has_ended and self.equations.reg_factor < REG_FACTOR_LIMIT:
-            self.short_steps = self.short_steps + 1 if self._step() < SHORT else 0
+            length = self._step()
+            self.short_steps = self.short_steps + 1 if length < SHORT else 0
             self.equations.is_factored = False
             self.point.measure()
             if self._diverges():
@@ -132,7 +137,10 @@ cdef class PathFollowing:
             is_exact = <bint>(self.point.degree and self.point.mu < 1e-30)
             self.has_ended = is_exact or self.short_steps >= MOST_SHORT_STEPS
             primal, dual = self.point.primal_error, self.point.dual_error
-            error = max(primal, dual, GAP_MARGIN * self.point.gap_error)
+            gap, margin = self.point.gap_error, GAP_MARGIN
+            if self.wants_digits and length > LONG_ENOUGH and gap > SAFE_GAP:
+                margin = CURVED_GAP_MARGIN if self.equations.reg_factor == 1.0 else margin
+            error = max(primal, dual, margin * gap)
             if log.record(primal, dual, error, self.point.z):
                 return True
         return False
