@@ -82,7 +82,8 @@ def rates_and_newton_steps(t):
     # Faster components linger, so the run nears the rate of the slowest from below.
     assert 0.98 * t.rho < (t.linear[79] / t.linear[59]) ** (1 / 20) <= t.rho
     alone, default = t.runs[False], t.runs[True]
-    assert alone.num_iters > 10 * len(default.history) and default.num_iters < default.newton_iters
+    assert alone.num_iters > 10 * len(default.history) and default.newton_iters > 0
+    assert default.num_iters < alone.num_iters / 20
 
 
 def rank_lasso(t):

@@ -27,7 +27,7 @@ from iadmm_backends.methods.newton.methods import (
 )
 from iadmm_backends.operators.convert import compact, formed
 from iadmm_backends.planning import estimates
-from iadmm_backends.planning.z_steps import z_step
+from iadmm_backends.planning.z_steps import is_tiny, z_step
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.newton_system import has_implicit_jacobians, implicit_system
 from iadmm_backends.problem.options import Options
@@ -131,5 +131,7 @@ class Workspace:
     @cached_property
     def _own_system(self) -> System:
         """IADMM's. A small one is not shared, so that both factors last to the next solve."""
+        if is_tiny(self.problem):
+            return Cholesky(self.problem.P, self.A)
         small = isinstance(self.system, Cholesky) and self.A.shape[1] <= _KEPT_APART_UP_TO
         return type(self.system)(self.problem.P, self.A) if small else self.system

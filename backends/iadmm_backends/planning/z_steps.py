@@ -17,23 +17,31 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_backends.paper.subproblems.choice import spectral_system
 from iadmm_backends.paper.subproblems.newton import NewtonStep
 from iadmm_backends.paper.subproblems.projecting import BoxedQuadratic
+from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.options import Options
 
 _DAMPING = 1e-2  # makes a Newton z-step strongly convex where its block is not
+_TINY = 2500  # entries of the matrix and its Gram matrix
 _ROUNDING = 1e-12
 _SMALL = 10_000  # entries, up to which a matrix that picks entries may be stored densely
+
+
+def is_tiny(problem: Composite) -> bool:
+    """Whether a dense factor takes less time than the choice of another."""
+    A, P, (m, n) = problem.A, problem.P, problem.A.shape
+    return (m + n) * n <= _TINY and A.explicit and A.has_gram and (P is None or P.explicit)
 
 
 def z_step(route: Route, options: Options, system: Callable[[], System]) -> Step:
     """`system` gives that of the problem's own matrices, which later methods share."""
     problem, choice, alone = route.problem, route.choice, not options.finish
     if isinstance(route, DualRoute):
-        At = problem.A.T
-        if favours_iteration(None, problem.A) or not (route.quadratic or alone):
-            return LinearisedStep(At)
+        A = problem.A
+        if not (route.quadratic or alone) or (not is_tiny(problem) and favours_iteration(None, A)):
+            return LinearisedStep(A.T)
         if not route.quadratic:
-            return InterpretedStep(NewtonStep(At, _DAMPING))
-        if alone and (spectral := spectral_system(None, At)):
+            return InterpretedStep(NewtonStep(A.T, _DAMPING))
+        if alone and (spectral := spectral_system(None, A.T)):
             return FactoredStep(spectral)
         return FactoredStep(system(), transposed=True)
     if choice.projects and problem.P:
