@@ -98,13 +98,15 @@ def test_other_kinds_of_matrices(wrap):
     assert problem.solve() == pytest.approx(best_subset(X, Y, 2, 1.0)[0], rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_plants_with_quadratic_costs(seed):
+@pytest.mark.parametrize("least", [0.0, 0.1])
+@pytest.mark.parametrize("seed", range(4))
+def test_plants_with_quadratic_costs(seed, least):
     rng = np.random.default_rng(seed)
     fixed, curvature, wanted = rng.uniform(1, 9, 9), rng.uniform(0.5, 3, 9), rng.random(9) / 9
     x, z = im.Variable(9, nonneg=True), im.Variable(9, boolean=True)
+    z = 1 - z if seed % 2 else z
     cost = fixed @ z + curvature @ im.square(x - wanted)
-    problem = im.Problem(im.Minimize(cost), [x <= 50 * z, im.sum(x) == 7])
+    problem = im.Problem(im.Minimize(cost), [x <= 50 * z, x >= least * z, im.sum(x) == 7])
     on = points(*[(0, 1)] * 9)[1:]
     spread = (7 - on @ wanted) ** 2 / (on @ (1 / curvature))
     expected = on @ fixed + spread + (1 - on) @ (curvature * wanted**2)
