@@ -50,7 +50,10 @@ def reconciled(
     for _ in range(2 * bool(columns.size)):  # the second pass restores what the first has rounded
         x = repair.feasible(weighted, Point(x, zero, target, target), columns, may_factor).point.x
     disagreement = A @ x - target
-    if not ROUNDING < largest(disagreement / terms) <= _AGREEMENT * min(tol, _LOOSEST):
+    # Only data can disagree: a residual beyond their rounding is what the repair has left undone.
+    data = np.maximum(np.abs(target), A.row_norms(x * (r.lower == r.upper)))
+    allowed = _AGREEMENT * min(tol, _LOOSEST) * min(largest(data / terms), 1.0)
+    if not ROUNDING < largest(disagreement / terms) <= allowed:
         return None
     b = problem.b.copy()
     b[rows] -= disagreement

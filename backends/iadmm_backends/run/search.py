@@ -13,7 +13,7 @@ from iadmm_backends.core.arrays import Vector, largest, worst
 from iadmm_backends.planning.estimates import second_run_pays
 from iadmm_backends.planning.legs import CLOSE
 from iadmm_backends.planning.plan import Retry, make_plan, retries
-from iadmm_backends.problem.certificates import Infeasible, Unbounded
+from iadmm_backends.problem.certificates import Conflict, Infeasible, Unbounded
 from iadmm_backends.problem.judge import Assessment, Judge
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.results import Cause
@@ -104,7 +104,7 @@ class Search:
 
     def _reconciled(self, found: Assessment, most_runs: int | None) -> Outcome | None:
         """The search again, if the equations are dependent and disagree by their rounding."""
-        runner = self.runner
+        runner, original = self.runner, self.runner.problem
         if not self.may_reconcile:
             return None
         problem = reconciled(runner.problem, found.point.x, self.tol, self.monitor.may_factor)
@@ -114,6 +114,13 @@ class Search:
         search = Search(runner, self.monitor, Experience(), may_reconcile=False)
         # The multipliers have drifted along the dependence.
         outcome = search.run(replace(self.start, y=np.zeros(problem.rows)), most_runs)
+        if isinstance(proof := outcome.proof, Infeasible):
+            # Without an interior, the least change of a right-hand side can itself be the conflict.
+            point = outcome.found.point
+            if not Conflict(original, proof.y, point.x, point.u).proof:
+                runner.update(original, runner.yardstick, runner.plan)
+                self.may_reconcile = False
+                return None
         self.seen += search.seen[1:]
         return outcome
 
