@@ -48,7 +48,8 @@ def reconciled(
         equations,
     )
     for _ in range(2 * bool(columns.size)):  # the second pass restores what the first has rounded
-        x = repair.feasible(weighted, Point(x, zero, target, target), columns, may_factor).point.x
+        start = Point(x, zero, target, target)
+        x = repair.feasible(weighted, start, columns, may_factor, cautious=True).point.x
     disagreement = A @ x - target
     # Only data can disagree: a residual beyond their rounding is what the repair has left undone.
     data = np.maximum(np.abs(target), A.row_norms(x * (r.lower == r.upper)))
