@@ -32,20 +32,20 @@ _CALLS_A_CONE = 150
 
 
 class _Block(NamedTuple):
-    """Some rows that are eliminated alike, from the compliance number `part`."""
+    """Some rows that are eliminated alike, from the scaling number `part`."""
 
     part: int
     rows: Index
     within: Index | slice = slice(None)
-    """Which entries of that compliance they are: all, unless it is diagonal."""
+    """Which entries of that scaling they are: all, unless it is diagonal."""
     columns: Index = np.empty(0, int)
     stretch: Vector = np.empty(0)
     """For cones that hold variables, the rows are `stretch * x[columns]`."""
 
 
 class Schur(System):
-    """`like` has the structure of the rows' compliances, in order. Only the `free` columns can be
-    held by a cone, and the `equal` rows have too little compliance to be eliminated."""
+    """`like` has the structure of the rows' scalings, in order. Only the `free` columns can be
+    held by a cone, and the `equal` rows have too small a scaling to be eliminated."""
 
     name = "Schur complement"
 
@@ -143,15 +143,15 @@ class Schur(System):
         return self._on_loose(self.staying).toarray()
 
     def _factor(self, columns: Curvature, rows: Curvature) -> None:
-        raise NotImplementedError("a Schur complement needs the compliances apart")
+        raise NotImplementedError("a Schur complement needs the scalings apart")
 
-    def compliance(self, block: _Block) -> Curvature:
+    def scaling(self, block: _Block) -> Curvature:
         part = self.parts[block.part]
         return Structured(part.diagonal_entries()[block.within]) if part.is_diagonal else part
 
     def column_matrix(self, columns: Curvature) -> Matrix:
         """That of the loose columns, with the rows that go."""
-        self.weights = [self.compliance(block).explicit_inverse() for block in self.gone]
+        self.weights = [self.scaling(block).explicit_inverse() for block in self.gone]
         M = np.diag(columns.diagonal_entries()[self.loose])
         if self.P:
             M += self.P.columns(self.loose).rows(self.loose).to_dense()
@@ -163,10 +163,10 @@ class Schur(System):
         return M
 
     def row_matrix(self) -> Matrix:
-        """The compliance of the rows that stay."""
+        """The scaling of the rows that stay."""
         N, start = np.zeros((self.staying.size,) * 2), 0
         for block in self.kept:
-            own, at = self.compliance(block), np.arange(start, start + block.rows.size)
+            own, at = self.scaling(block), np.arange(start, start + block.rows.size)
             if own.is_diagonal:
                 N[at, at] = own.diagonal_entries()
             else:

@@ -66,7 +66,7 @@ class GuardedSchur(Schur):
         """`B'` for the unknowns `x`: every row goes, and the columns' own weights come last."""
         (m, n), self._blocks = self.A.shape, self.kept + self.gone
         B = np.zeros((n, m + n))
-        self._roots = [_Root(self.compliance(block).explicit_inverse()) for block in self._blocks]
+        self._roots = [_Root(self.scaling(block).explicit_inverse()) for block in self._blocks]
         start = 0
         for block, root in zip(self._blocks, self._roots, strict=True):
             span, start = slice(start, start + block.rows.size), start + block.rows.size
