@@ -6,7 +6,7 @@ class DCPError(ValueError):
 
 
 class UnsupportedError(ValueError):
-    """The model needs a feature that this library lacks, such as integer variables."""
+    """The model needs a feature that this library lacks, such as a Parameter in an exponent."""
 
 
 class ParameterError(ValueError):

@@ -93,6 +93,8 @@ def suppfunc(x: Variable, constraints: Iterable[Constraint]) -> Callable[[Any], 
         )
     whole = Problem(Maximize(0 * x.sum()), rules)
     require_dcp(whole.objective, rules)
+    if whole.is_mixed_integer():
+        raise UnsupportedError("the set of suppfunc may hold no integers")
     if parameters := whole.parameters():
         raise ValueError(f"the set of suppfunc may hold no Parameter, such as {parameters[0]}")
     conic = ConicSet(x, rules)

@@ -92,7 +92,7 @@ class Placement:
             np.multiply(pull, linear.values, out=self.ridge[span])
             np.divide(0.0 - offset, linear.values, out=self.center[span])
             return
-        self.ridge = np.bincount(linear.columns, pull * linear.values, self.width)
+        self.ridge = np.bincount(linear.columns, pull * linear.values, self.width).astype(float)
         if offset.any():
             batch.require(np.isfinite(offset))
             moment = np.bincount(linear.columns, pull * offset, self.width)

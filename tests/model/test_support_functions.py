@@ -77,3 +77,9 @@ def test_the_conditional_entropy_is_largest_for_a_mixed_state():
     assert problem.solve() == pytest.approx(np.log(2), 1e-4)
     product = im.quantum_cond_entr(np.kron(P, np.eye(2) / 2), (2, 2), sys=1)
     assert product.value == pytest.approx(np.log(2))
+
+
+def test_a_set_with_integers_is_refused():
+    x = im.Variable(integer=True)
+    with pytest.raises(ValueError, match="no integers"):
+        im.suppfunc(x, [x >= 0.2, x <= 3])

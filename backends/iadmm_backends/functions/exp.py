@@ -13,6 +13,7 @@ from iadmm_backends.functions.scalar_proxes import ExpFunction
 class Exp(CompiledElementwise):
     slopes = (0.0, math.inf)
     infimum = 0.0
+    has_derivatives = True
 
     def compile(self) -> Function:
         return ExpFunction(self)

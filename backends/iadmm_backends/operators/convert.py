@@ -24,7 +24,7 @@ def is_matrix_free(matrix: object) -> bool:
     """Whether `matrix` offers products in place of entries, so that it must never be formed."""
     if _is_dask(matrix):
         return getattr(matrix, "ndim", 0) >= 2
-    return hasattr(matrix, "matvec") and hasattr(matrix, "shape")
+    return callable(getattr(matrix, "matvec", None)) and hasattr(matrix, "shape")
 
 
 def _is_dask(matrix: object) -> bool:

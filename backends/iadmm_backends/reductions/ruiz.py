@@ -5,7 +5,7 @@ from __future__ import annotations
 import cython
 import numpy as np
 from cython.cimports.iadmm_backends.core.views import Int, Ints, Out, Out2, Real, View, View2
-from cython.cimports.libc.math import INFINITY, frexp, ldexp, sqrt
+from cython.cimports.libc.math import INFINITY, exp2, log2, rint, sqrt
 
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.operators.operator import Operator
@@ -124,12 +124,9 @@ def _median(v: Out, count: Int) -> float:
     return v[(count - 1) // 2]
 
 
-@cython.locals(exponent=cython.int)
 def power_of_two(value: float) -> float:
     """The nearest one."""
-    exponent = 0
-    frexp(min(max(value, 1e-150), 1e150) * sqrt(2.0), cython.address(exponent))
-    return ldexp(0.5, exponent)
+    return exp2(rint(log2(min(max(value, 1e-150), 1e150))))
 
 
 def powers_of_two(units: View, factor: float) -> Vector:
