@@ -10,7 +10,7 @@ from benchmarks import report
 from benchmarks.applied_models import FAMILIES
 
 AGREEMENT = 1e-5
-MOST, MOST_IN_THE_MEAN = 4.0, 1.0
+MOST, MOST_IN_THE_MEAN = 1.5, 0.6
 
 
 def solved(module, build, size, **options):

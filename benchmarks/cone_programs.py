@@ -148,6 +148,6 @@ def table(title, kind, most, most_rows, nonsymmetric=False):
 
 def main(quick=False):
     most_rows = 2000 if quick else np.inf
-    table("Second-order cone programs", "conic", 1.5, most_rows)
-    table("Exponential and power cone programs", "conic", 2.0, most_rows, nonsymmetric=True)
-    table("Harder Netlib LPs", "lp", 1.0, most_rows)
+    table("Second-order cone programs", "conic", 0.7, most_rows)
+    table("Exponential and power cone programs", "conic", 0.9, most_rows, nonsymmetric=True)
+    table("Harder Netlib LPs", "lp", 0.7, most_rows)

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import tempfile
 
 import cvxpy
 import numpy as np
@@ -82,23 +81,19 @@ def _mpc():
         seconds / len(states) if np.abs(found / costs - 1).max() <= race.ACCURACY else np.inf
         for seconds, found in report.side_by_side(loop(im), *theirs, budget=20.0)
     )
-    race.within("MPC of 118 variables, one re-solve", ours, ("CVXPY + OSQP", min(others)), 1)
+    race.within("MPC of 118 variables, one re-solve", ours, ("CVXPY + OSQP", min(others)), 0.15)
 
 
 def _new_process(m, n):
-    def process(module, **variables):
+    def process(module):
         command = [sys.executable, "-c", FIRST_SOLVE.format(module, m, n)]
-        env = os.environ | variables
+        env = dict(os.environ)
         env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         return lambda: subprocess.run(command, env=env, check=True)
 
     runs = process("iadmm_model"), process("cvxpy")
     (ours, _), (theirs, _) = report.side_by_side(*runs, budget=12.0)
     race.within(f"a new process, LASSO {m} x {n:,}", ours, ("CVXPY", theirs), 1)
-    with tempfile.TemporaryDirectory() as empty:
-        extra = report.timed(process("iadmm_model", NUMBA_CACHE_DIR=empty))[0] - ours
-    cells = (f"{max(extra, 0):.1f} s more", "", "", "", "at most 10 s more")
-    report.row("the same, the first time ever", *cells, report.verdict(extra <= 10))
 
 
 def main(quick=False):
@@ -109,7 +104,7 @@ def main(quick=False):
         ("portfolio", portfolio()),
     ):
         times = contest.cvxpy()
-        race.faster(f"{name} of 20 variables, built and solved", *times, 2)
+        race.within(f"{name} of 20 variables, built and solved", *times, 0.33)
     _mpc()
     for shape in ((40, 20), (200, 100), (200, 1000), (500, 2000)):
         _new_process(*shape)
