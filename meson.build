@@ -56,13 +56,13 @@ compiled = [
   'backends/iadmm_backends/problem/check_columns.pyx',
   'backends/iadmm_backends/problem/check_rows.pyx',
   'backends/iadmm_backends/problem/checked.pyx',
-  'backends/iadmm_backends/problem/interior.pyx',
+  'backends/iadmm_backends/certify/interior.pyx',
   'backends/iadmm_backends/problem/optimality.pyx',
   'backends/iadmm_backends/problem/subgradients.pyx',
-  'backends/iadmm_backends/reductions/geometric.py',
-  'backends/iadmm_backends/reductions/pricing.py',
-  'backends/iadmm_backends/reductions/ruiz.py',
-  'backends/iadmm_backends/run/resolving.pyx',
+  'backends/iadmm_backends/presolve/geometric.py',
+  'backends/iadmm_backends/presolve/pricing.py',
+  'backends/iadmm_backends/presolve/ruiz.py',
+  'backends/iadmm_backends/driver/resolving.pyx',
   'iadmm_model/lowering/row_scans.py',
 ]
 

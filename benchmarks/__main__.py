@@ -25,6 +25,7 @@ NAMES = (
     "matrices",
     "applied",
     "first_order",
+    "iadmm_alone",
     "constraint_loop",
     "many",
     "labelled",

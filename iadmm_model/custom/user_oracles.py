@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import PerEntry, Vector, largest, spread
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_model.expressions.data import Shape
@@ -96,7 +96,9 @@ class UserOracle(Oracle):
         if not weights.any():
             return Structured(diagonal)
         rows = np.abs(weights[:, None]) ** 0.5 * self.rows(u)
-        return Structured(diagonal, *(Dyads.of_rows(rows, sign * weights > 0) for sign in (1, -1)))
+        return Structured(
+            diagonal, *(LowRank.of_rows(rows, sign * weights > 0) for sign in (1, -1))
+        )
 
     def _estimated_jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         """By one finite difference: a multiple of the identity for each group."""

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core.arrays import Matrix
-from iadmm_backends.run.sensitivity import INEXACT, KINK, NOT_UNIQUE, Sensitivity
+from iadmm_backends.driver.sensitivity import INEXACT, KINK, NOT_UNIQUE, Sensitivity
 from iadmm_model.derivatives.jacobians import chained, no_move
 from iadmm_model.derivatives.part import Part
 from iadmm_model.errors import UnsupportedError

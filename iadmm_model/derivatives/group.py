@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import Matrix, Vector
+from iadmm_backends.driver.batch_sensitivity import Adjoints, BatchSensitivity
 from iadmm_backends.functions.piecewise import Piecewise
-from iadmm_backends.problem.family import Optima
-from iadmm_backends.run.family_sensitivity import Adjoints, FamilySensitivity
+from iadmm_backends.problem.batch import Optima
 from iadmm_model.derivatives.stacked_tape import pulled_back
 from iadmm_model.derivatives.tape import Arrays
 from iadmm_model.expressions.leaves import CallbackParam, Parameter, Variable
@@ -90,9 +90,9 @@ class GroupDerivative:
         return {p: found[form][:, 0] for p, form in self._leaves.items() if form in found}, is_sure
 
     @cached_property
-    def _sensitivity(self) -> FamilySensitivity:
+    def _sensitivity(self) -> BatchSensitivity:
         family = self._refill.data.first(len(self._found.x))
-        return FamilySensitivity(self._composite, family, self._found, self._scales())
+        return BatchSensitivity(self._composite, family, self._found, self._scales())
 
     def _moved(self, stack: Stack | None) -> list[Term]:
         return [term for term in stack.terms if term.form in self._moving] if stack else []

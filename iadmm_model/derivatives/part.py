@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector
+from iadmm_backends.driver.sensitivity import Adjoint, Gradients, Picks, Sensitivity
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.run.sensitivity import Adjoint, Gradients, Picks, Sensitivity
 from iadmm_model.derivatives.pieces import At, Piece, QuadraticPiece, pieces_of
 from iadmm_model.derivatives.tape import Arrays, add_to
 from iadmm_model.errors import UnsupportedError

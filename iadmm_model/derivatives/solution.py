@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.run.sensitivity import (
+from iadmm_backends.driver.sensitivity import (
     CONTRADICTORY,
     DEGENERATE,
     INEXACT,

@@ -6,10 +6,10 @@ import math
 import time
 from dataclasses import replace
 
+from iadmm_backends.driver.solver import Solver
 from iadmm_backends.problem.history import Phase
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import Solution
-from iadmm_backends.run.solver import Solver
 
 NODE_STEPS = 5000  # after which it is cheaper to branch; the root and the leaves get more
 ALL_STEPS = Options.max_iter

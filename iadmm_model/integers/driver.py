@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
+from iadmm_backends.driver.solver import Solver
 from iadmm_backends.problem.history import History, Step
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
-from iadmm_backends.run.solver import Solver
 from iadmm_model.integers import perspective, rays
 from iadmm_model.integers.budget import ALL_STEPS, Budget
 from iadmm_model.integers.incumbent import Incumbent

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
+from iadmm_backends.driver.solver import Solver
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
-from iadmm_backends.run.solver import Solver
 from iadmm_model.integers import perspective
 from iadmm_model.integers.budget import ALL_STEPS, NODE_STEPS, Budget
 from iadmm_model.integers.fixing import reduced

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
+from iadmm_backends.driver.solver import Solver
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
-from iadmm_backends.run.solver import Solver
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.integers import account, driver, milp

@@ -7,11 +7,11 @@ from collections.abc import Hashable
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
+from iadmm_backends.driver.solver import Solver
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.run.solver import Solver
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.lowering.affine import Form
 from iadmm_model.lowering.batches import Batch, batch_key

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector, largest, worst
+from iadmm_backends.driver.solver import Solver
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import OPTIMAL, USER_LIMIT, Solution
-from iadmm_backends.run.solver import Solver
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.terms import COST, Stack, Term
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector, as_slice
 from iadmm_backends.functions.piecewise import LEFT, LOWER, RIDGE, RIGHT, UPPER, Piecewise
-from iadmm_backends.problem.family import Family
+from iadmm_backends.problem.batch import BatchData
 from iadmm_model.expressions.leaves import Parameter
 from iadmm_model.lowering.batches import Batch
 from iadmm_model.lowering.boxes import Box, Boxes, Layout
@@ -34,7 +34,7 @@ class Refill:
         self._placement, problem = component.placement, component.composite
         require(problem.is_piecewise and "h" not in self._placement.places.values())
         self._forms = forms = StackedForms(model.lowering.forms, values)
-        self.data, self._count = Family.of(problem), count
+        self.data, self._count = BatchData.of(problem), count
         self.is_sound = np.ones(count, bool)
         self.columns = component.columns.pick(np.arange(model.slopes.size))
         self.offsets: dict[Stack, Matrix] = {}

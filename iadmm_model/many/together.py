@@ -39,7 +39,7 @@ def solve_together(
     with np.errstate(all="ignore"):
         refill = Refill(model, values, count)
     sound = count if refill.is_sound.all() else int(refill.is_sound.argmin())
-    found = component.solver.solve_family(refill.data, sound, options)
+    found = component.solver.solve_batch(refill.data, sound, options)
     if not (count := found.steps.size):
         return 0
     rows = slice(first, first + count)

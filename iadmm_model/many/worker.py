@@ -55,7 +55,7 @@ class Worker:
         stacks = job.warm_start and job.stacks and len(members) >= _FIRST_GROUP
         while row < len(members):
             done = 0
-            if stacks and row and self.problem._model.components[0].solver.is_repeating:
+            if stacks and row and self.problem._model.components[0].solver.is_hot:
                 try:
                     done, group = self._together(members, row, group, job, records)
                 except NotStackable:

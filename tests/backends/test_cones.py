@@ -179,7 +179,7 @@ def nearest(f, v, on_rows):
 def run(method, most_steps):
     """From zero, until the error is small. Returns whether it could go on, and the log."""
     x, y = np.zeros(method.problem.columns), np.zeros(method.problem.rows)
-    log = StepLog(1e-6, method.start(Start(Point(x, x, y, y), sharp=False)), 0, 0)
+    log = StepLog(1e-6, method.start(Start(Point(x, x, y, y), tight=False)), 0, 0)
     log.test_below, log.pause_at = 3e-8, most_steps
     return method.run(log), log
 

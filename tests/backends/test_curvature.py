@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 from iadmm_backends.curvature.blocks import SmallBlocks
-from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.joined import joined, stacked
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.balls import Ball2
 from iadmm_backends.functions.contract import check_oracle
@@ -34,7 +34,7 @@ def blocks(groups):
 def low_rank(groups):
     """With vectors that are orthogonal in each group of 3."""
     bases = np.linalg.qr(rng.normal(size=(groups, 3, 3)))[0]
-    plus, minus = (Dyads.of_rows(0.5 * bases[:, :, k]) for k in (0, 1))
+    plus, minus = (LowRank.of_rows(0.5 * bases[:, :, k]) for k in (0, 1))
     return Structured(np.full(3 * groups, 0.5), plus, minus)
 
 
@@ -152,7 +152,7 @@ def test_a_wide_system_whose_columns_pool(overlap):
     A, entries = rng.normal(size=(20, 150)), np.arange(120)
     entries[5] = 4 if overlap else 5
     columns = Structured(
-        np.full(150, 2.0), None, Dyads(entries, np.arange(120) // 5, np.full(120, 0.4), 24)
+        np.full(150, 2.0), None, LowRank(entries, np.arange(120) // 5, np.full(120, 0.4), 24)
     )
     system, rhs = Cholesky(None, Dense(A)), rng.normal(size=150)
     system.factor(columns, Structured(np.ones(20)))

@@ -28,7 +28,7 @@ def test_a_lasso_path_down_and_up(name):
         best = peer.fit(A, b).coef_
         expected = 0.5 * np.sum((A @ best - b) ** 2) + weight.value * np.abs(best).sum()
         assert problem.solve() == pytest.approx(expected, rel=1e-6)
-        assert problem.solver_stats.history[0].kind == "iadmm"
+        assert problem.solver_stats.phases[0].method in ("iadmm", "active_set")
 
 
 @pytest.mark.parametrize("loss", ["hinge", "logistic"])

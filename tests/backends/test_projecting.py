@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 import iadmm_model as im
-from iadmm_backends.planning import projecting
+from iadmm_backends.strategy import projecting
 
 NAME = "Equations by projection"
 

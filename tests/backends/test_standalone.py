@@ -82,7 +82,7 @@ def test_bad_input_is_named(change, words):
 
 
 def test_it_never_imports_the_modelling_layer():
-    script = "import sys, iadmm_backends.run.solver; assert 'iadmm_model' not in sys.modules"
+    script = "import sys, iadmm_backends.driver.solver; assert 'iadmm_model' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import iadmm_model as im
-from iadmm_backends.run.solver import Solver
+from iadmm_backends.driver.solver import Solver
 from iadmm_model.integers import branching
 
 rng = np.random.default_rng(3)

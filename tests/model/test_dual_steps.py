@@ -9,7 +9,7 @@ import iadmm_model as im
 from iadmm_backends.functions.conjugate import Conjugate
 from iadmm_backends.functions.legendre import tabled_conjugate
 from iadmm_backends.functions.piecewise import Piecewise
-from iadmm_backends.planning import estimates
+from iadmm_backends.strategy import estimates
 
 RNG = np.random.default_rng(0)
 X = sp.random_array((60, 150), density=0.06, rng=RNG, data_sampler=RNG.standard_normal).tocsr()

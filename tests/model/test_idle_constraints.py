@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import iadmm_model as im
-from iadmm_backends.reductions.idle_constraints import IdleConstraints
+from iadmm_backends.presolve.idle_constraints import IdleConstraints
 
 LIMITS = {"ball": lambda x: im.norm(x) <= 1000, "log-sum-exp": lambda x: im.log_sum_exp(x) <= 100}
 

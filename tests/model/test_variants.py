@@ -6,7 +6,7 @@ import pytest
 
 import iadmm_model as im
 from iadmm_backends.operators.kronecker import Kronecker
-from iadmm_backends.reductions.working_set import WorkingSet
+from iadmm_backends.presolve.working_set import WorkingSet
 
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((30, 300)) + 0.3

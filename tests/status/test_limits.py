@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import iadmm_model as im
-from iadmm_backends.problem import repair
+from iadmm_backends.certify import repair
 
 pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
 

@@ -6,7 +6,7 @@ times the hyperbolic rotation that takes `(1, 0)` to `w`.
 
 import numpy as np
 
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 
 cimport cython
@@ -60,7 +60,7 @@ cdef class SecondOrder(CurvedCone):
         self.write_scaling(shift, &v[0], &v[self.size])
         diagonal, plus, minus = v.base.reshape(3, -1)
         at, count = (np.arange(self.size), self._labels()), self.count
-        return Structured(diagonal, Dyads(*at, plus, count), Dyads(*at, minus, count))
+        return Structured(diagonal, LowRank(*at, plus, count), LowRank(*at, minus, count))
 
     cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
         cdef Int k

@@ -24,8 +24,8 @@ _DENSE_ENTRY = 1.5e-10  # streamed from memory by BLAS
 _SPARSE_ENTRY = 1e-9  # an index and a scattered read come with it
 _MULTIPLICATION = 4e-11  # in a dense matrix product, which works from the cache
 
-# For an entry of a sparse matrix, to gather, sort and order it. A stiff system is factored many
-# times, and they share this work.
+# For an entry of a sparse matrix, to gather, sort and order it. An ill-conditioned system is
+# factored many times, and they share this work.
 _ANALYSIS_ENTRY, _SHARED_ANALYSIS_ENTRY = 3e-7, 2e-8
 _ANALYSIS_LINE = 5e-8
 

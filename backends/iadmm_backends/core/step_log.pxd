@@ -20,5 +20,7 @@ cdef class StepLog:
     cdef double tol, least_error, least_primal, signals_at
     cdef Out2 _figures, _states
 
-    cdef int record(self, double primal, double dual, double error, const double* state) except -1 nogil
+    cdef int record(
+        self, double primal, double dual, double error, const double* state
+    ) except -1 nogil
     cdef Int _slot(self, Int step) noexcept nogil

@@ -12,11 +12,12 @@ from libc.string cimport memcpy
 
 from iadmm_backends.core.views cimport Flat, check_signals
 
-FIGURES = ("primal_residual", "dual_residual", "error", "beta", "least", "most", "sigma", "event", "clock")
+FIGURES = ("primal", "dual", "error", "beta", "least", "most", "sigma", "event", "clock")
 EVENTS = ("", "start", "restart", "extrapolation", "outer")
 
 cdef double PROGRESS = 0.7  # of the lowest figure so far
-cdef double SIGNAL_PERIOD = 0.05  # seconds between two looks for Ctrl-C, each of which takes the GIL
+# Seconds between two looks for Ctrl-C, each of which takes the GIL.
+cdef double SIGNAL_PERIOD = 0.05
 cdef Int FIRST_ROWS = 128
 
 
@@ -33,7 +34,9 @@ cdef class StepLog:
         self.error = self.least_error = self.least_primal = self.deadline = INFINITY
         self.signals_at = perf_counter() + SIGNAL_PERIOD
 
-    cdef int record(self, double primal, double dual, double error, const double* state) except -1 nogil:
+    cdef int record(
+        self, double primal, double dual, double error, const double* state
+    ) except -1 nogil:
         """The method's own relative residuals, and its estimate of what the optimality check would
         find. Returns 1 if the method must pause after this step."""
         cdef double now = perf_counter()
@@ -47,7 +50,8 @@ cdef class StepLog:
         row[8] = now
         if slot >= 0 and self.width:
             memcpy(&self._states[slot, 0], state, self.width * sizeof(double))
-        self.count, self.idle, self.error, self.event = self.count + 1, self.idle + 1, error, NO_EVENT
+        self.count, self.idle = self.count + 1, self.idle + 1
+        self.error, self.event = error, NO_EVENT
 
         # An iterate that runs away shrinks its relative primal residual, and only that.
         primal = max(primal, 1e-3 * max(self.tol, dual))

@@ -13,7 +13,7 @@ import numpy as np
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
 from iadmm_backends.curvature import hessian_products
 from iadmm_backends.curvature.curvature import Bordered, Curvature, RowWeights
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.operators.operator import Operator
 
@@ -30,7 +30,7 @@ class Chained(Curvature):
 
     diagonal: Vector
     sign: float
-    links: Dyads
+    links: LowRank
     main: Vector
     beside: Vector
 

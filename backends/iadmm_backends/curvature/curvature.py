@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.product import Product
 from iadmm_backends.operators.sparse import Sparse
@@ -32,7 +32,7 @@ class RowWeights(NamedTuple):
 
     root: Vector
     inverse: Bordered
-    added: Dyads | None = None
+    added: LowRank | None = None
     needs_refinement: bool = False
 
 
@@ -94,8 +94,9 @@ class Curvature(ABC):
     def explicit_inverse(self) -> Curvature:
         """The inverse of a positive definite matrix, worked out."""
 
-    def low_rank(self) -> tuple[Vector, list[tuple[float, Dyads]]] | None:
-        """A diagonal, and dyads with their signs, that add up to this; None if there are none."""
+    def low_rank(self) -> tuple[Vector, list[tuple[float, LowRank]]] | None:
+        """A diagonal, and low-rank terms with their signs, that add up to this; None if there are
+        none."""
         return None
 
     def to_dense(self) -> Matrix:

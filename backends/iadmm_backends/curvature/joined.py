@@ -8,7 +8,7 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, pick
 from iadmm_backends.curvature.curvature import NO_BORDER, Bordered, Curvature, RowWeights
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.operators.operator import Operator
 
@@ -30,8 +30,8 @@ def joined(diagonal: Vector, parts: Sequence[Part]) -> Curvature:
         rest = Structured(diagonal)
     else:
         everything = np.arange(diagonal.size)
-        plus = Dyads.joined([(everything[index], part.plus) for index, part in simple])
-        minus = Dyads.joined([(everything[index], part.minus) for index, part in simple])
+        plus = LowRank.joined([(everything[index], part.plus) for index, part in simple])
+        minus = LowRank.joined([(everything[index], part.minus) for index, part in simple])
         rest = Structured(diagonal, plus, minus)
     return Joined(rest, others) if others else rest
 
@@ -47,17 +47,17 @@ def stacked(parts: Sequence[Curvature]) -> Curvature:
     return joined(np.empty(size), placed)
 
 
-def less(whole: Curvature, dyads: Dyads) -> Curvature:
-    """`whole - dyads`, for a result of `joined`. The vectors may cross its parts."""
+def less(whole: Curvature, low_rank: LowRank) -> Curvature:
+    """`whole - low-rank terms`, for a result of `joined`. The vectors may cross its parts."""
     if isinstance(whole, Joined):
-        return Joined(_less(whole.rest, dyads), whole.parts)
+        return Joined(_less(whole.rest, low_rank), whole.parts)
     assert isinstance(whole, Structured)
-    return _less(whole, dyads)
+    return _less(whole, low_rank)
 
 
-def _less(H: Structured, dyads: Dyads) -> Structured:
+def _less(H: Structured, low_rank: LowRank) -> Structured:
     everything = np.arange(H.size)
-    minus = Dyads.joined([(everything, H.minus), (everything, dyads)]) if H.minus else dyads
+    minus = LowRank.joined([(everything, H.minus), (everything, low_rank)]) if H.minus else low_rank
     return Structured(H.diagonal, H.plus, minus)
 
 
@@ -75,8 +75,8 @@ class Joined(Curvature):
 
     def diagonal_entries(self) -> Vector:
         result = self.rest.diagonal.copy()
-        for sign, dyads in self.rest.low_rank()[1]:
-            result += sign * dyads.diagonal_entries(self.size)
+        for sign, low_rank in self.rest.low_rank()[1]:
+            result += sign * low_rank.diagonal_entries(self.size)
         for index, part in self.parts:
             result[index] += part.diagonal_entries()
         return np.maximum(result, 0.0)
@@ -117,7 +117,7 @@ class Joined(Curvature):
             rest.root[index] = form.root
             added.append((everything[index], form.added))
         inverse = self._placed(rest.inverse, [form.inverse for form in forms])
-        return RowWeights(rest.root, inverse, Dyads.joined(added), needs_refinement=True)
+        return RowWeights(rest.root, inverse, LowRank.joined(added), needs_refinement=True)
 
     def _placed(self, rest: Bordered, forms: list[Bordered]) -> Bordered:
         diagonal, border, above = rest.diagonal.copy(), rest.border, list(rest.above)

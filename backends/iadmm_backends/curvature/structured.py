@@ -6,7 +6,7 @@ import numpy as np
 
 from iadmm_backends.core.arrays import TINY, Matrix, PerEntry, Vector, is_uniform
 from iadmm_backends.curvature.curvature import NO_BORDER, Bordered, Curvature, RowWeights
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.operators.operator import Operator
 
 _LEAST_PIVOT = 1e-11  # of a projection's border, which would be zero
@@ -22,7 +22,7 @@ class Structured(Curvature):
     """
 
     def __init__(
-        self, diagonal: Vector, plus: Dyads | None = None, minus: Dyads | None = None
+        self, diagonal: Vector, plus: LowRank | None = None, minus: LowRank | None = None
     ) -> None:
         self.diagonal, self.plus, self.minus = diagonal, plus, minus
         self.size, self.is_diagonal = diagonal.size, plus is None and minus is None
@@ -59,20 +59,24 @@ class Structured(Curvature):
         return Structured(self.diagonal + amount, self.plus, self.minus)
 
     @property
-    def _signed(self) -> list[tuple[float, Dyads]]:
-        return [(sign, dyads) for sign, dyads in ((1.0, self.plus), (-1.0, self.minus)) if dyads]
+    def _signed(self) -> list[tuple[float, LowRank]]:
+        return [
+            (sign, low_rank)
+            for sign, low_rank in ((1.0, self.plus), (-1.0, self.minus))
+            if low_rank
+        ]
 
-    def low_rank(self) -> tuple[Vector, list[tuple[float, Dyads]]]:
+    def low_rank(self) -> tuple[Vector, list[tuple[float, LowRank]]]:
         return self.diagonal, self._signed
 
     def explicit_inverse(self) -> Structured:
         """By Sherman and Morrison, for vectors that are orthogonal in the diagonal's metric."""
         inverse = 1.0 / self.diagonal
 
-        def turned(v: Dyads, sign: float) -> Dyads:
+        def turned(v: LowRank, sign: float) -> LowRank:
             values = v.values * inverse[v.entries]
             pivots = np.maximum(1.0 + sign * v.totals(values * v.values), 1e-16)
-            return Dyads(v.entries, v.labels, values / np.sqrt(pivots)[v.labels], v.count)
+            return LowRank(v.entries, v.labels, values / np.sqrt(pivots)[v.labels], v.count)
 
         plus, minus = self.minus and turned(self.minus, -1.0), self.plus and turned(self.plus, 1.0)
         return Structured(inverse, plus, minus)
@@ -84,13 +88,13 @@ class Structured(Curvature):
         elif is_uniform(weights):
             M = np.multiply(A.unit_gram, weights[0], order="C")
         elif self.minus and A.explicit and _has_few_exceptions(weights):
-            # Where dyads are subtracted, digits cancel anyway.
+            # Where low-rank terms are subtracted, digits cancel anyway.
             M = np.multiply(A.unit_gram, weights.max(), order="C")
             M -= A.gram(weights.max() - weights)
         else:
             M = np.ascontiguousarray(A.gram(weights))
-        for sign, dyads in self._signed:
-            M += sign * dyads.normal(A)
+        for sign, low_rank in self._signed:
+            M += sign * low_rank.normal(A)
         return M
 
     def bordered(self) -> Bordered:
@@ -115,9 +119,9 @@ class Structured(Curvature):
 
     def to_dense(self) -> Matrix:
         result = np.diag(self.diagonal)
-        for sign, dyads in self._signed:
-            rows = np.zeros((dyads.count, self.size))
-            rows[dyads.labels, dyads.entries] = dyads.values
+        for sign, low_rank in self._signed:
+            rows = np.zeros((low_rank.count, self.size))
+            rows[low_rank.labels, low_rank.entries] = low_rank.values
             result += sign * rows.T @ rows
         return result
 

@@ -11,7 +11,7 @@ from iadmm_backends.cones.form import Bound, Form, Level
 from iadmm_backends.cones.second_order import second_order
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
 from iadmm_backends.core.function import Function
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.norm_proxes import (
     Ball1Function,
@@ -58,7 +58,7 @@ class Ball2(_Ball):
         length[~(outside := length > self.radius)] = 1.0
         kept = np.where(outside, self.radius / length, self.radius > 0)
         normal = self.rows(v) / length[:, None] * np.sqrt(kept)[:, None]
-        minus = Dyads.of_rows(normal, outside & (kept > 0))
+        minus = LowRank.of_rows(normal, outside & (kept > 0))
         return Structured(kept.repeat(self.width), None, minus)
 
 
@@ -107,5 +107,5 @@ def _face(rows: Matrix) -> Structured:
     entries, sizes = np.flatnonzero(free), sizes[sizes > 1]
     labels = np.arange(sizes.size).repeat(sizes)
     values = np.sign(rows.ravel()[entries]) / np.sqrt(sizes)[labels]
-    normal = Dyads(entries, labels, values, sizes.size) if sizes.size else None
+    normal = LowRank(entries, labels, values, sizes.size) if sizes.size else None
     return Structured(free.ravel().astype(float), None, normal)

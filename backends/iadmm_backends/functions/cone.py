@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.norm_proxes import cone_factors, lengths
 
@@ -20,4 +20,4 @@ def cone_jacobian(x: Matrix, t: Vector, slope: Vector, sign: Vector) -> Structur
     ray = np.column_stack((unit, sign * slope)) * (np.sqrt(1.0 - kept) / size)[:, None]
     normal = np.column_stack((unit * slope[:, None], -sign)) * (np.sqrt(kept) / size)[:, None]
     diagonal = kept.repeat(x.shape[1] + 1)
-    return Structured(diagonal, Dyads.of_rows(ray, on_side), Dyads.of_rows(normal, on_side))
+    return Structured(diagonal, LowRank.of_rows(ray, on_side), LowRank.of_rows(normal, on_side))

@@ -12,7 +12,7 @@ from iadmm_backends.core.arrays import EPSILON, Index, PerEntry, Vector, largest
 from iadmm_backends.core.function import leave_prox_unfinished
 from iadmm_backends.core.line_search import search
 from iadmm_backends.curvature.chained import Chained
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pooling
 from iadmm_backends.functions.oracle import Oracle
@@ -59,7 +59,7 @@ class Cox(Oracle):
         expected[self.entries] = shares * hazards[self.stages]
         main, beside = 1.0 / self.counts, -lasting[:-1] / self.counts[1:]
         main[:-1] -= lasting[:-1] * beside
-        links = Dyads(self.entries, self.stages, shares, main.size)
+        links = LowRank(self.entries, self.stages, shares, main.size)
         return expected - self.events, Chained(expected, -1.0, links, main, beside)
 
     def derivatives(self, v: Vector) -> tuple[Vector, Vector]:
@@ -157,7 +157,7 @@ class HardCox(Oracle):
         alone[entries] = 0.0
         is_new = (np.diff(caps) != 0) | (np.diff(entries // self.width) != 0)
         sizes = np.bincount(labels := np.append(0, np.cumsum(is_new)))
-        return Structured(alone, Dyads(entries, labels, sizes[labels] ** -0.5, sizes.size))
+        return Structured(alone, LowRank(entries, labels, sizes[labels] ** -0.5, sizes.size))
 
     def infima(self) -> float:
         return 0.0

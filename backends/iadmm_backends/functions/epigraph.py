@@ -14,8 +14,8 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Bound, Form, Level
 from iadmm_backends.core.arrays import EPSILON, Index, Matrix, PerEntry, Vector, spread
 from iadmm_backends.curvature.curvature import Curvature
-from iadmm_backends.curvature.dyads import Dyads
 from iadmm_backends.curvature.joined import joined, less
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.functions.cone import cone_jacobian
 from iadmm_backends.functions.epigraph_search import EpigraphFunction
 from iadmm_backends.functions.norm2 import Norm2
@@ -87,7 +87,7 @@ class Epigraph(Compiled):
             J = f.jacobian(v[index], per_entry(s, f.width), p[index])
             parts.append((index, J))
             rows = _normals(J, x[groups] - points[groups], s * self.sign[groups])
-            normals = Dyads.joined([(entries_of(groups, self.width), Dyads.of_rows(rows))])
+            normals = LowRank.joined([(entries_of(groups, self.width), LowRank.of_rows(rows))])
         if self._inner_domain and not on_graph.all():
             groups = np.flatnonzero(~on_graph)
             index, domain = self._arguments(groups), self._inner_domain

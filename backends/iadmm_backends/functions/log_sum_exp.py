@@ -15,7 +15,7 @@ from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.curvature.covariances import Covariances
 from iadmm_backends.curvature.curvature import Curvature
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.group_proxes import LogSumExpFunction
 from iadmm_backends.functions.oracle import Oracle
@@ -36,7 +36,7 @@ class LogSumExp(RankOneOracle):
         shares = self.rows(self.compile().derivatives_of(v)[0])
         if self.width <= _WIDEST_BLOCK and self.groups >= self.width:
             return Covariances(shares)
-        return Structured(shares.ravel(), None, Dyads.of_rows(shares))
+        return Structured(shares.ravel(), None, LowRank.of_rows(shares))
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """`sum(exp(v - t)) <= 1`."""

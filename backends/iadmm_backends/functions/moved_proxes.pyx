@@ -26,7 +26,9 @@ cdef class TiltedFunction(Function):
                 ridge = at(self.ridge, i)
                 damping = 1.0 + step[i * stride] * ridge
                 steps[i] = step[i * stride] / damping
-                moved[i] = v[i] / damping + steps[i] * (ridge * at(self.center, i) - at(self.linear, i))
+                moved[i] = v[i] / damping + steps[i] * (
+                    ridge * at(self.center, i) - at(self.linear, i)
+                )
             if self.size:
                 self.inner.prox(moved, steps, stride or self.ridge.data != NULL, out)
         finally:

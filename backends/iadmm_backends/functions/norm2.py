@@ -9,7 +9,7 @@ from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.cones.second_order import second_order
 from iadmm_backends.core.arrays import PerEntry, Vector
 from iadmm_backends.core.function import Function
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.norm_proxes import Norm2Function, lengths
 from iadmm_backends.functions.oracle import Compiled, Oracle
@@ -24,7 +24,7 @@ class Norm2(Compiled):
         length = np.maximum(lengths(rows), steps)
         kept = (length - steps) / length
         radial = rows / length[:, None] * np.sqrt(steps / length)[:, None]
-        return Structured(kept.repeat(self.width), Dyads.of_rows(radial, kept > 0))
+        return Structured(kept.repeat(self.width), LowRank.of_rows(radial, kept > 0))
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         second_order(form, level.affine(form.magnitude(v, self.width)), v)

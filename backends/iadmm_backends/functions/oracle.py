@@ -79,14 +79,14 @@ class Oracle(ABC):
     def witness(self, s: Vector, near: Vector) -> Vector | None:
         """A point at which `s`, or the nearest slope to it, is a subgradient; None if not known.
 
-        It is only a guess, which the judge checks by a prox. Entries may be infinite or NaN.
+        It is only a guess, which the check checks by a prox. Entries may be infinite or NaN.
         """
         return np.zeros(self.size) if self.recession() is self else None
 
     def tangent(self, s: Vector) -> tuple[Vector, Vector] | None:
         """A point and a true subgradient there that is near `s`, in closed form; or None.
 
-        It spares the judge a search by proxes, where those are dear.
+        It spares the check a search by proxes, where those are expensive.
         """
         return None
 

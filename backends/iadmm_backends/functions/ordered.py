@@ -13,7 +13,7 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level, NoConicForm
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector
 from iadmm_backends.core.function import Function
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pooling
 from iadmm_backends.functions.oracle import Compiled, Oracle
@@ -47,7 +47,7 @@ class OrderedWeights(Compiled):
         )
         if self.absolute:
             values = np.copysign(values, p[entries])
-        return Structured(diagonal, Dyads(entries, labels, values, count) if count else None)
+        return Structured(diagonal, LowRank(entries, labels, values, count) if count else None)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """A sum of sums of the `k` largest, each the least `k t + sum(max(v - t, 0))`."""

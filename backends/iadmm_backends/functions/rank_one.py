@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 
 from iadmm_backends.core.arrays import PerEntry, Vector, spread
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.group_proxes import RankOne
 from iadmm_backends.functions.oracle import Compiled
@@ -18,4 +18,4 @@ class RankOneOracle(Compiled):
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         steps = spread(self.per_group(step), self.groups)
         diagonal, rays, has_ray = self.compile().jacobian_of(v, steps, p)
-        return Structured(diagonal, Dyads.of_rows(rays, has_ray))
+        return Structured(diagonal, LowRank.of_rows(rays, has_ray))

@@ -12,7 +12,7 @@ import numpy as np
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import PerEntry, Vector, spread
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pooling
 from iadmm_backends.functions.oracle import Oracle
@@ -42,7 +42,7 @@ class TotalVariation(Oracle):
             return Structured(np.ones(self.size))
         labels = np.cumsum(~tied[entries]) - 1
         sizes = np.bincount(labels)
-        runs = Dyads(entries, labels, (1.0 / np.sqrt(sizes))[labels], sizes.size)
+        runs = LowRank(entries, labels, (1.0 / np.sqrt(sizes))[labels], sizes.size)
         return Structured(alone.astype(float), runs)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:

@@ -36,8 +36,8 @@ _LEAST_DAMPING = 1e-10  # keeps conjugate gradients out of a direction that chan
 class BoundedSystem:
     """The matrix `P + A' weights A + diag(ridge)`, for weights that couple up to `width` rows.
 
-    `may_sweep` says that there are bounds. Sweeps need diagonal weights. Coupled ones are dear to
-    form, and so without bounds they go to conjugate gradients.
+    `may_sweep` says that there are bounds. Sweeps need diagonal weights. Coupled ones are expensive
+    to form, and so without bounds they go to conjugate gradients.
     """
 
     def __init__(

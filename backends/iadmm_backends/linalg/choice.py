@@ -17,35 +17,35 @@ _NEGLIGIBLE_SECONDS = costs.calls(300)  # a sparse analysis takes longer than th
 _LONGEST_FACTOR_SECONDS = 60.0  # no limit or interrupt is served inside a dense factor
 _FEW_ENTRIES = 2e5  # up to here, treating dense data as sparse costs little
 _BYTES_TO_ANALYSE, _BYTES_IN_FACTOR = 100.0, 12.0  # for an entry of the matrix, and of L
-# What a stiff system pays for a sparse factor: this many dense ones, and a little more.
+# What an ill-conditioned system pays for a sparse factor: this many dense ones, and a little more.
 _STIFF_PREMIUM, _STIFF_EXTRA_SECONDS = 4, costs.calls(1000)
 _ILL_CONDITIONED = 5  # times the typical iterations: on dense data, or with unknown weights
 _TYPICAL_ITERATIONS = 60  # of conjugate gradients on a well-conditioned system
 
 
 def direct_system(
-    P: Operator | None, A: Operator, stiff: bool = False, blocks: Blocks | None = None
+    P: Operator | None, A: Operator, ill_conditioned: bool = False, blocks: Blocks | None = None
 ) -> System | None:
     """The cheapest factorisation, or None where none is affordable.
 
-    A `stiff` system has weights of very different sizes. A Gram matrix loses the small ones, so
-    the sparse factor is preferred at several times the cost. `blocks` are those of cones.
+    A `ill_conditioned` system has weights of very different sizes. A Gram matrix loses the small
+    ones, so the sparse factor is preferred at several times the cost. `blocks` are those of cones.
     """
     if (
         blocks is None
         and (A.latency or _has_dense_core(A))
-        and (system := WithSlacks.of(P, A, partial(direct_system, stiff=stiff)))
+        and (system := WithSlacks.of(P, A, partial(direct_system, ill_conditioned=ill_conditioned)))
     ):
         return system
     dense = dense_seconds(P, A)
     entries = A.cost + (P.cost if P else 0)
     explicit = A.explicit and (P is None or P.explicit) and memory.fits(_BYTES_TO_ANALYSE * entries)
-    if stiff:
+    if ill_conditioned:
         worth_a_look = entries <= _FEW_ENTRIES or A.is_sparse
     else:
         worth_a_look = dense > _NEGLIGIBLE_SECONDS and (A.is_sparse or not A.cost)
-    allowance = _STIFF_EXTRA_SECONDS + _STIFF_PREMIUM * dense if stiff else dense
-    analysis = costs.sparse_analysis(sum(A.shape), entries, shared=stiff)
+    allowance = _STIFF_EXTRA_SECONDS + _STIFF_PREMIUM * dense if ill_conditioned else dense
+    analysis = costs.sparse_analysis(sum(A.shape), entries, shared=ill_conditioned)
     if explicit and worth_a_look and analysis < allowance:
         sparse = SparseKKT(P, A, blocks)
         affordable = sparse.factor_seconds < min(allowance, _LONGEST_FACTOR_SECONDS)

@@ -80,13 +80,13 @@ class Cholesky(Reduced):
             # Vectors that share no entry are inverted with the diagonal, and need no rows.
             inverts = len(own[1]) == 1 and own[1][0][1].are_disjoint()
             left = [] if inverts else own[1]
-            rank = active.size + sum(dyads.count for _, dyads in left + weights[1])
+            rank = active.size + sum(low_rank.count for _, low_rank in left + weights[1])
             if rank < 0.7 * n or (rank < n and not memory.fits(16.0 * n * n)):
                 memory.require(8.0 * n * (rank - active.size and rank), "The Newton matrix")
                 self.active = active
                 self.own_inverse = (columns if inverts else Structured(own[0])).explicit_inverse()
-                extra = [(sign, dyads.combined_rows(self.A)) for sign, dyads in weights[1]]
-                extra += [(sign, dyads.as_rows(n).toarray()) for sign, dyads in left]
+                extra = [(sign, low_rank.combined_rows(self.A)) for sign, low_rank in weights[1]]
+                extra += [(sign, low_rank.as_rows(n).toarray()) for sign, low_rank in left]
                 self._factor_by_rows(active, weights[0][active], extra)
                 return
         memory.require(8.0 * n * n, "The dense Newton matrix")

@@ -8,7 +8,7 @@ from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Index, Vector
 from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.curvature.curvature import NO_BORDER, Curvature, Entries
-from iadmm_backends.curvature.dyads import Dyads
+from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.linalg.sparse_solver import SparseSolver
 from iadmm_backends.linalg.system import System
 from iadmm_backends.operators.operator import Operator
@@ -31,7 +31,7 @@ class SparseKKT(System):
         self._entries = P.nonzeros() if P else None, A.nonzeros()
         self._bordered: tuple[bytes, SparseSolver] | None = None
         self.refines = False
-        self.added: Dyads | None = None
+        self.added: LowRank | None = None
         self.first = SparseSolver(A.shape, *self._entries, *blocks or ())
         self.solver, pattern = self.first, self.first.pattern
         self.nonzeros = pattern.nonzeros

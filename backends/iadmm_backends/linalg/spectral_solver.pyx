@@ -39,7 +39,9 @@ cdef class SpectralSolver(KKTSolver):
         self.weight = rows[0] if self.rows else 0.0
         self.multiple = columns[0] / self.metric[0] if is_known and self.P is None else 1.0
         for j in range(self.columns if is_known else 0):
-            is_known = is_known and fabs(columns[j] - self.multiple * self.metric[j]) <= 1e-13 * columns[j]
+            is_known = is_known and fabs(
+                columns[j] - self.multiple * self.metric[j]
+            ) <= 1e-13 * columns[j]
         if not is_known:
             with gil:
                 self._decompose(copied(columns, self.columns))
@@ -55,7 +57,9 @@ cdef class SpectralSolver(KKTSolver):
         self.values, self.metric, self.multiple = np.maximum(values, 0.0), diagonal, 1.0
         self.V = Dense(vectors).compile()
 
-    cdef int solve(self, const double* rhs, const double* target, double* x, double* y) except -1 nogil:
+    cdef int solve(
+        self, const double* rhs, const double* target, double* x, double* y
+    ) except -1 nogil:
         cdef double* v = &self.work[0, 0]
         cdef double* u = &self.work[1, 0]
         if self.by_rows:

@@ -10,7 +10,7 @@ from iadmm_backends.core.arrays import Vector
 from iadmm_backends.core.step_log import StepLog
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
-from iadmm_backends.problem.yardstick import Yardstick
+from iadmm_backends.problem.residual_scales import ResidualScales
 
 Blocks = tuple[Vector, Vector, Vector]
 
@@ -23,7 +23,7 @@ class Start:
     penalty: float = 1.0
     """The same as a penalty on the primal."""
     tol: float = 1e-6
-    sharp: bool = True
+    tight: bool = True
     """Whether digits beyond `tol` are welcome, where they come cheaply."""
     resume: bool = False
     """Whether to go on from the method's last step instead, if it can."""
@@ -68,6 +68,6 @@ class Method(ABC):
         """The `x` of a recorded state."""
         return state
 
-    def blocks(self, state: Vector, yardstick: Yardstick, level: Vector) -> Blocks | None:
+    def blocks(self, state: Vector, scales: ResidualScales, level: Vector) -> Blocks | None:
         """IADMM's `y`, `z` and multiplier at a recorded state, in the user's units."""
         return None

@@ -139,7 +139,9 @@ cdef inline void _gemv(
     cdef char form = b"T" if along else b"N"
     cdef int step = 1
     cdef double one = 1.0, zero = 0.0
-    dgemv(&form, &length, &count, &one, <double*>lines, &length, <double*>v, &step, &zero, out, &step)
+    dgemv(
+        &form, &length, &count, &one, <double*>lines, &length, <double*>v, &step, &zero, out, &step
+    )
 
 
 @cython.final
@@ -173,9 +175,15 @@ cdef class SparseMap(StoredMap):
         if not along:
             memset(out, 0, size * sizeof(double))
         if self.is_wide:
-            _sums(count, <const int64_t*>self.starts, <const int64_t*>self.places, self.data, v, along, norms, out)
+            _sums(
+                count, <const int64_t*>self.starts, <const int64_t*>self.places, self.data, v,
+                along, norms, out
+            )
         else:
-            _sums(count, <const int32_t*>self.starts, <const int32_t*>self.places, self.data, v, along, norms, out)
+            _sums(
+                count, <const int32_t*>self.starts, <const int32_t*>self.places, self.data, v,
+                along, norms, out
+            )
         if norms:
             _roots(out, size)
         return 0
@@ -275,7 +283,9 @@ cdef class ProductMap(_Map):
 
     cdef int apply(self, const double* v, double* out, bint transposed, bint norms) except -1 nogil:
         if norms:
-            return LinearMap.column_norms(self, v, out) if transposed else LinearMap.row_norms(self, v, out)
+            if transposed:
+                return LinearMap.column_norms(self, v, out)
+            return LinearMap.row_norms(self, v, out)
         if transposed:
             self.left.multiply_transposed(v, self.work)
             return self.right.multiply_transposed(self.work, out)

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from iadmm_backends.core.views cimport Flat, Int, Ints, Out, Out2, OutInts, View, check_signals
+from iadmm_backends.core.views cimport Flat, Int, Ints, Out, Out2, View, check_signals
 
 ctypedef fused index_t:
     int32_t

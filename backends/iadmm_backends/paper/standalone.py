@@ -15,13 +15,13 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.linalg.bounds import relative_modulus
 from iadmm_backends.operators.convert import as_operator
 from iadmm_backends.operators.operator import Operator
-from iadmm_backends.paper.haste import hasty_pppm
 from iadmm_backends.paper.iadmm import GAMMA, iadmm
 from iadmm_backends.paper.penalty import RULES
 from iadmm_backends.paper.pppm import FIRST_SIGMA, pppm
 from iadmm_backends.paper.residuals import kkt_dual_residual, kkt_residuals
 from iadmm_backends.paper.split import Block, Iterate, Split
 from iadmm_backends.paper.subproblems.choice import make_step
+from iadmm_backends.paper.warm_up import warmed_up_pppm
 from iadmm_backends.problem.options import Options
 
 
@@ -69,7 +69,7 @@ def solve_split(
     if method == "pppm" or (method == "auto" and weak):
         name = "PPPM"
         if penalty == "adaptive" and not split.z_step.holds_penalty:
-            iterates = hasty_pppm(split, start, run, kkt_dual_residual)
+            iterates = warmed_up_pppm(split, start, run, kkt_dual_residual)
         else:
             iterates = pppm(split, start, RULES[penalty], FIRST_SIGMA, run, kkt_dual_residual)
     else:

@@ -1,1 +1,1 @@
-"""The problem's form, its candidate solutions, and the judge that gives each status."""
+"""The problem's form, its candidate solutions, and the check that gives each status."""

@@ -20,10 +20,12 @@ from iadmm_backends.problem.checked cimport add
 from iadmm_backends.problem.subgradients cimport Pair, derive_pair, fenchel_gaps, unresolved_gap
 
 from iadmm_backends.core import arrays
-from iadmm_backends.problem import yardstick
+from iadmm_backends.problem import residual_scales
 
-cdef double FAR = yardstick.FAR, FLOOR = yardstick.FLOOR, ROUNDING = yardstick.ROUNDING
-cdef double BALANCED = yardstick.BALANCED, NEGLIGIBLE = yardstick.NEGLIGIBLE, TINY = arrays.TINY
+cdef double FAR = residual_scales.FAR
+cdef double FLOOR = residual_scales.FLOOR, ROUNDING = residual_scales.ROUNDING
+cdef double BALANCED = residual_scales.BALANCED
+cdef double NEGLIGIBLE = residual_scales.NEGLIGIBLE, TINY = arrays.TINY
 cdef double TRIVIAL = 1e-9  # a relative residual whose exact scale is worth no pass over the data
 cdef double FEW = 0.2  # of the columns: a pass over only those pays
 

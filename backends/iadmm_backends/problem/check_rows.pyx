@@ -14,10 +14,10 @@ from iadmm_backends.functions.tables cimport attained_slope, clipped, value_at, 
 from iadmm_backends.problem.checked cimport add, worst
 from iadmm_backends.problem.subgradients cimport Pair, derive_pair, fenchel_gaps, unresolved_gap
 
-from iadmm_backends.problem import yardstick
+from iadmm_backends.problem import residual_scales
 
-cdef double FAR = yardstick.FAR, FLOOR = yardstick.FLOOR
-cdef double ROUNDING = yardstick.ROUNDING, SLIGHT = yardstick.SLIGHT
+cdef double FAR = residual_scales.FAR, FLOOR = residual_scales.FLOOR
+cdef double ROUNDING = residual_scales.ROUNDING, SLIGHT = residual_scales.SLIGHT
 
 
 cdef Rows new_rows(In x, double* v, double* y) noexcept nogil:

@@ -6,8 +6,8 @@ from iadmm_backends.core.views cimport Bool, Flat, Int
 from iadmm_backends.functions.calculus cimport SeparableFunction
 
 
-# A `Composite` and its `Yardstick`. The check keeps nothing that it derives from these, so between
-# two checks any may be written to, or replaced by another of its size. So may the tables.
+# A `Composite` and its `ResidualScales`. The check keeps nothing that it derives from these, so
+# between two checks any may be written to, or replaced by another of its size. So may the tables.
 cdef class Checked:
     cdef readonly Int n, m
     cdef public LinearMap P, A  # `P` may be None

@@ -10,7 +10,7 @@ cdef double SUBSET_FROM = 1e5  # entries of `A`
 
 
 cdef class Checked:
-    def __init__(self, problem, yardstick, double tol):
+    def __init__(self, problem, scales, double tol):
         n, m = self.n, self.m = len(problem.q), len(problem.b)
         A = problem.A
         self.P, self.A = problem.P and problem.P.compile(), A.compile()
@@ -19,10 +19,10 @@ cdef class Checked:
         self.ridge, self.center = flat(problem.ridge, n), flat(problem.center, n)
         self.q, self.b, self.constant = flat(problem.q, n), flat(problem.b, m), problem.constant
         self.anchor = np.empty(0) if problem.anchor is None else flat(problem.anchor, n)
-        self.moduli, self.small = flat(yardstick.moduli, n), yardstick.small
-        self.column_units = flat(yardstick.column_units, n)
-        self.row_units = flat(yardstick.row_units, m)
-        self.cost_unit, self.tol = yardstick.cost_unit, tol
+        self.moduli, self.small = flat(scales.moduli, n), scales.small
+        self.column_units = flat(scales.column_units, n)
+        self.row_units = flat(scales.row_units, m)
+        self.cost_unit, self.tol = scales.cost_unit, tol
 
     cdef double quadratic(self, In x, double* gradient) except? -1 nogil:
         """The value and the gradient of the terms in `P`, `ridge` and `q`."""

@@ -33,7 +33,7 @@ class Composite:
     h: Separable
     constant: float = 0.0
     anchor: Vector | None = None
-    """If present, the first term is `1/2 (x - anchor)'P(x - anchor)`. Only the judge and the
+    """If present, the first term is `1/2 (x - anchor)'P(x - anchor)`. Only the check and the
     changes of variables read it: all else takes the `expanded` problem."""
 
     @cached_property

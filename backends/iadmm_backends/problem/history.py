@@ -44,7 +44,7 @@ class Step:
     z: Vector | None = None
     multiplier: Vector | None = None
     """With `y` and `z`, the iterate of an IADMM step, in the user's units. None while the method
-    works on a working set, on compressed rows or on a certificate, and in fused steps."""
+    works on a working set, on compressed rows or on a certificate, and in linearised steps."""
     error: float = math.nan
     """The method's estimate of the figure that must fall to `tol`."""
     method: str = ""

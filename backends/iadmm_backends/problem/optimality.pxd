@@ -4,10 +4,10 @@ from iadmm_backends.core.views cimport Bool
 from iadmm_backends.problem.checked cimport Checked, Claim
 
 
-# The figures of an `Assessment`, which explains them. A point is optimal as it stands if
-# `is_certain`; `problem/verdict.py` may still prove one that is not.
+# The figures of an `Residuals`, which explains them. A point is optimal as it stands if
+# `is_certain`; `certify/status.py` may still prove one that is not.
 cdef struct Residuals:
-    double objective, gap, primal_residual, dual_residual, error, sharp_error
+    double objective, gap, primal_residual, dual_residual, error, tight_error
     Bool gap_is_bound
     double gap_scale, hidden_slope, hidden_violation, hidden_gap, open_slope
 

@@ -3,11 +3,11 @@ from typing import Any
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
-from iadmm_backends.problem.yardstick import Yardstick
+from iadmm_backends.problem.residual_scales import ResidualScales
 
 class OptimalityCheck:
     lowest: float
-    def __init__(self, problem: Composite, yardstick: Yardstick, tol: float) -> None: ...
+    def __init__(self, problem: Composite, scales: ResidualScales, tol: float) -> None: ...
     def figures(
         self, point: Point, Ax: Vector | None, Aty: Vector | None, move: Vector | None
     ) -> tuple[Vector, Vector, Vector, dict[str, Any]]: ...

@@ -24,12 +24,14 @@ from iadmm_backends.problem.check_rows cimport (
 from iadmm_backends.problem.checked cimport Sum, result, worst
 
 from iadmm_backends.core import arrays
-from iadmm_backends.problem import results, yardstick
+from iadmm_backends.problem import results
+from iadmm_backends.problem import residual_scales
 
-cdef double BALANCED = yardstick.BALANCED, ROUNDING = yardstick.ROUNDING, TINY = arrays.TINY
+cdef double BALANCED = residual_scales.BALANCED
+cdef double ROUNDING = residual_scales.ROUNDING, TINY = arrays.TINY
 cdef double FATAL_NOISE = results.FATAL_NOISE, OBJECTIVE_FLOOR = results.OBJECTIVE_FLOOR
-cdef double SHARPER = 1e-3
-cdef double ESTIMATED = 10.0, INSIDE_A_CURVE = 100.0  # the margins of the sharp figure on such gaps
+cdef double TIGHTER = 1e-3
+cdef double ESTIMATED = 10.0, INSIDE_A_CURVE = 100.0  # the margins of the tight figure on such gaps
 cdef double EXCUSED_NOISE = 20.0  # in tolerances: how much of a gap rounding can excuse
 cdef double NEAR_ORIGIN = 100.0  # user's units, up to which a variable's size may loosen the gap
 cdef double[3] REACHES = [1.0, 10.0, 1e3]  # times the size of the point
@@ -140,12 +142,12 @@ cdef int assess(
     # Inside a curved set, a point is as far from the solution as the root of its gap.
     cdef Bool is_blunt = claim.interior and not (is_piecewise or p.r.is_spectral or p.h.is_spectral)
     cdef double margin = INSIDE_A_CURVE if is_blunt else 1.0 if is_bound else ESTIMATED
-    cdef double sharp = worst(
-        worst(error, rows.violation / SHARPER),
-        worst(gap / max(size, SHARPER * floor) * margin, 0.0 if is_bound else 100.0 * dual),
+    cdef double tight = worst(
+        worst(error, rows.violation / TIGHTER),
+        worst(gap / max(size, TIGHTER * floor) * margin, 0.0 if is_bound else 100.0 * dual),
     )
     out[0] = Residuals(
-        objective, gap / scale, primal, dual, error, sharp, is_bound, scale, columns.hidden_slope,
+        objective, gap / scale, primal, dual, error, tight, is_bound, scale, columns.hidden_slope,
         plain_violation(rows, size) / p.tol,
         hidden_gap(p, gap - BALANCED * terms, rows.y) if above_bound == INFINITY else 0.0,
         columns.open_slope,

@@ -21,7 +21,7 @@ class Point:
     """What a method claims: `w` is a subgradient of `r` at `x`, and `y` one of `h` at `u`.
 
     An `interior` point keeps away from kinks and bounds, so its multipliers are subgradients only
-    at some other place. The judge looks for that from `u`, and from the `hint` or else `x`.
+    at some other place. The check looks for that from `u`, and from the `hint` or else `x`.
     """
 
     x: Vector

@@ -15,10 +15,10 @@ from iadmm_backends.core.views cimport EPSILON, Flat, Int
 from iadmm_backends.functions.epigraph_search cimport EpigraphFunction
 
 from iadmm_backends.core import arrays
-from iadmm_backends.problem import yardstick
+from iadmm_backends.problem import residual_scales
 
-cdef double TINY = arrays.TINY, FAR = yardstick.FAR, ROUNDING = yardstick.ROUNDING
-cdef double SAME = yardstick.SAME_SUBGRADIENT
+cdef double TINY = arrays.TINY, FAR = residual_scales.FAR, ROUNDING = residual_scales.ROUNDING
+cdef double SAME = residual_scales.SAME_SUBGRADIENT
 cdef double LONG = 1e8
 # Long steps travel, and sane ones then restore the digits.
 cdef double[4] LONG_STEPS = [1e4, LONG, 1.0, 1.0]

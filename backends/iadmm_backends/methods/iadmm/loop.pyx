@@ -16,7 +16,7 @@ from libc.string cimport memcpy, memset
 
 from iadmm_backends.core.simd cimport dot
 from iadmm_backends.core.step_log cimport EXTRAPOLATION, NO_EVENT, OUTER, RESTART, START, StepLog
-from iadmm_backends.core.views cimport Flat, Int, Ints, Out
+from iadmm_backends.core.views cimport Int, Ints, Out
 from iadmm_backends.linalg.anderson cimport Anderson
 from iadmm_backends.methods.iadmm.steps cimport Penalty, Step
 
@@ -166,9 +166,12 @@ cdef class Loop:
                 if not self.primal + self.dual < INFINITY:
                     with gil:
                         raise np.linalg.LinAlgError("IADMM has overflowed")
-                log.beta, log.least_beta, log.most_beta = self.penalty.beta, self.least_beta, self.most_beta
+                log.beta = self.penalty.beta
+                log.least_beta, log.most_beta = self.least_beta, self.most_beta
                 log.sigma, log.event = self.sigma, self.event
-                if log.record(self.primal, self.dual, max(self.primal, self.dual), self.multiplier + first):
+                if log.record(
+                    self.primal, self.dual, max(self.primal, self.dual), self.multiplier + first
+                ):
                     break
                 self._prepare()
 
@@ -219,8 +222,11 @@ cdef class Loop:
             error += (own - self.y_multiplier[i]) ** 2
         error, dual_size = sqrt(error), sqrt(dual_size)
         if self.z_step.q_bound:
-            error += beta * self.z_step.q_bound * _distance(self.n, self.z, self.last_z) / sqrt(self.bound)
-        cdef double size = sqrt(max(dot(m, self.By, self.By), dot(m, self.Cz, self.Cz), dot(m, self.b, self.b)))
+            moved = _distance(self.n, self.z, self.last_z)
+            error += beta * self.z_step.q_bound * moved / sqrt(self.bound)
+        cdef double size = sqrt(
+            max(dot(m, self.By, self.By), dot(m, self.Cz, self.Cz), dot(m, self.b, self.b))
+        )
         size = max(size, CANCELLED * norm(self.n, self.z))
         # When the solution or the multiplier is zero, the other side sets the scale.
         self.primal = norm(m, violation) / max(size, 1e-6 * dual_size / beta, TINY)
@@ -237,7 +243,9 @@ cdef class Loop:
         if self.sigma and self._subproblem_is_solved():
             # A penalty that was still rising is too small, and between outer steps it may jump.
             self._begin_run(ETA * beta if self.rises >= 3 else beta, OUTER)
-            self.sigma, self.outer = max(self.sigma / 2, min(self.sigma, SIGMA_FLOOR)), self.outer + 1
+            self.sigma, self.outer = max(
+                self.sigma / 2, min(self.sigma, SIGMA_FLOOR)
+            ), self.outer + 1
             self.since, self.imbalance, self.rises = 0, 0.0, 0
             return self._recentre()
         self.event = NO_EVENT
@@ -288,7 +296,8 @@ cdef class Loop:
         if self.is_held and self.sigma <= SIGMA_FLOOR:
             # A new center ends an extrapolation, so it waits until its pull is the largest error.
             return self.dual > max(self.primal, self.inner_dual)
-        return self.primal < self.dual / AHEAD and max(self.primal, self.inner_dual) < 0.1 / (k * k * k)
+        cdef double inner = max(self.primal, self.inner_dual)
+        return self.primal < self.dual / AHEAD and inner < 0.1 / (k * k * k)
 
     cdef int _recentre(self) except -1 nogil:
         copy(self.center, self.z, self.n)
@@ -383,7 +392,8 @@ cdef class Loop:
         if self.phase > 1:
             for i in range(m):
                 root = sqrt(self.penalty.rows[i])
-                move[i], move[m + i] = root * (state[i] - start[i]), (state[m + i] - start[m + i]) / root
+                move[i] = root * (state[i] - start[i])
+                move[m + i] = (state[m + i] - start[m + i]) / root
             root = sqrt(self.penalty.beta * self.z_step.q_bound)
             for i in range(2 * m, moving):
                 move[i] = root * (state[i] - start[i])
@@ -397,7 +407,8 @@ cdef class Loop:
                 copy(before_jump, state, size)
                 self.has_jumped, self.length = self.anderson.mix(state, move), length
                 if self.has_jumped:
-                    self.extrapolations_left, self.event = self.extrapolations_left - 1, EXTRAPOLATION
+                    self.extrapolations_left -= 1
+                    self.event = EXTRAPOLATION
                     self.z_step.multiply(self.z, self.Cz)  # a mix magnifies the rounding
         copy(start, state, size)
         return 0

@@ -16,7 +16,7 @@ from iadmm_backends.paper.pppm import FIRST_SIGMA, SIGMA_FLOOR
 from iadmm_backends.paper.split import Iterate
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.point import Point
-from iadmm_backends.problem.yardstick import Yardstick
+from iadmm_backends.problem.residual_scales import ResidualScales
 
 _LEAST_PERIOD = 15  # steps between two changes of the weights
 _STEPS_A_FACTOR = 2.0  # in time, between two changes of the weights
@@ -91,5 +91,5 @@ class Splitting(Method):
     def variables(self, state: Vector) -> Vector:
         return self.route.x(self._iterate(state))
 
-    def blocks(self, state: Vector, yardstick: Yardstick, level: Vector) -> Blocks | None:
-        return self.route.unscaled(self._iterate(state), yardstick, level)
+    def blocks(self, state: Vector, scales: ResidualScales, level: Vector) -> Blocks | None:
+        return self.route.unscaled(self._iterate(state), scales, level)

@@ -19,7 +19,7 @@ from iadmm_backends.paper.split import Block, Iterate
 from iadmm_backends.paper.subproblems.projecting import Projection
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point, exact_pair
-from iadmm_backends.problem.yardstick import Yardstick
+from iadmm_backends.problem.residual_scales import ResidualScales
 
 _SHORT_STEP = 0.01  # over the penalty: a prox that finds a subgradient and barely moves the point
 
@@ -90,11 +90,11 @@ class Route(ABC):
         """The variables of an iterate, cheaply."""
 
     @abstractmethod
-    def units(self, yardstick: Yardstick) -> Units: ...
+    def units(self, scales: ResidualScales) -> Units: ...
 
-    def unscaled(self, iterate: Iterate, yardstick: Yardstick, level: Vector) -> Units:
+    def unscaled(self, iterate: Iterate, scales: ResidualScales, level: Vector) -> Units:
         """`y`, `z` and the multiplier in the user's units, with the rows' `level` put back."""
-        y, z, multiplier = self.units(yardstick)
+        y, z, multiplier = self.units(scales)
         return Units(y * iterate.y, z * iterate.z, multiplier * iterate.multiplier)
 
 
@@ -148,12 +148,12 @@ class PrimalRoute(Route):
     def x(self, iterate: Iterate) -> Vector:
         return iterate.z
 
-    def units(self, yardstick: Yardstick) -> Units:
-        y = np.concatenate((yardstick.row_units[self.rows], yardstick.column_units[self.copied]))
-        return Units(1.0 / y, 1.0 / yardstick.column_units, y / yardstick.cost_unit)
+    def units(self, scales: ResidualScales) -> Units:
+        y = np.concatenate((scales.row_units[self.rows], scales.column_units[self.copied]))
+        return Units(1.0 / y, 1.0 / scales.column_units, y / scales.cost_unit)
 
-    def unscaled(self, iterate: Iterate, yardstick: Yardstick, level: Vector) -> Units:
-        blocks = super().unscaled(iterate, yardstick, level)
+    def unscaled(self, iterate: Iterate, scales: ResidualScales, level: Vector) -> Units:
+        blocks = super().unscaled(iterate, scales, level)
         blocks.y[: self.rows.size] += level[self.rows]
         return blocks
 
@@ -169,7 +169,7 @@ class PrimalRoute(Route):
             u[self.rows], y[self.rows] = iterate.y[:m], iterate.y_multiplier[:m]
         if self.holds_r:
             w = -problem.quadratic(x)[1] - problem.A.rmatvec(y)
-            # The step that holds a spectral function ends with its prox, which is dear.
+            # The step that holds a spectral function ends with its prox, which is expensive.
             if problem.r.others and not problem.r.decomposition_seconds:
                 x, w = exact_pair(problem.r, x, w, _SHORT_STEP / iterate.beta)
         return Point(x, w, u, y)
@@ -225,9 +225,9 @@ class SlackRoute(PrimalRoute):
     def x(self, iterate: Iterate) -> Vector:
         return self._spread(iterate.z, 0.0 - iterate.y / self.slopes)
 
-    def units(self, yardstick: Yardstick) -> Units:
-        rows = yardstick.row_units / self.lengths
-        return super().units(replace(yardstick.restricted(self.others), row_units=rows))
+    def units(self, scales: ResidualScales) -> Units:
+        rows = scales.row_units / self.lengths
+        return super().units(replace(scales.restricted(self.others), row_units=rows))
 
     def point(self, iterate: Iterate) -> Point:
         whole, inner = self.whole, super().point(iterate)
@@ -267,9 +267,9 @@ class ProjectingRoute(Route):
     def x(self, iterate: Iterate) -> Vector:
         return iterate.z
 
-    def units(self, yardstick: Yardstick) -> Units:
-        columns = yardstick.column_units
-        return Units(1.0 / columns, 1.0 / columns, columns / yardstick.cost_unit)
+    def units(self, scales: ResidualScales) -> Units:
+        columns = scales.column_units
+        return Units(1.0 / columns, 1.0 / columns, columns / scales.cost_unit)
 
     def point(self, iterate: Iterate) -> Point:
         """Of the last iterate."""
@@ -312,9 +312,9 @@ class DualRoute(Route):
     def x(self, iterate: Iterate) -> Vector:
         return -iterate.multiplier
 
-    def units(self, yardstick: Yardstick) -> Units:
-        columns, cost = yardstick.column_units, yardstick.cost_unit
-        return Units(columns / cost, yardstick.row_units / cost, 1.0 / columns)
+    def units(self, scales: ResidualScales) -> Units:
+        columns, cost = scales.column_units, scales.cost_unit
+        return Units(columns / cost, scales.row_units / cost, 1.0 / columns)
 
     def point(self, iterate: Iterate) -> Point:
         problem = self.problem

@@ -19,4 +19,6 @@ cdef class Step:
 
     cdef int multiply(self, const double* v, double* out) except -1 nogil
     cdef int set_proximal_term(self, double sigma, const double* center) except -1 nogil
-    cdef int solve(self, const double* target, Penalty* penalty, double* v, double* image) except -1 nogil
+    cdef int solve(
+        self, const double* target, Penalty* penalty, double* v, double* image
+    ) except -1 nogil

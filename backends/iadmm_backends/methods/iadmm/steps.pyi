@@ -28,5 +28,5 @@ class FactoredStep(Step):
     weights: Vector | None
     factor_seconds: float
     def __init__(
-        self, system: System, copied: Index | None = None, transposed: bool = False
+        self, system: System, copies: Index | None = None, transposed: bool = False
     ) -> None: ...

@@ -48,7 +48,9 @@ cdef class Step:
         """The caller keeps the `center` alive and unchanged."""
         return 0
 
-    cdef int solve(self, const double* target, Penalty* penalty, double* v, double* image) except -1 nogil:
+    cdef int solve(
+        self, const double* target, Penalty* penalty, double* v, double* image
+    ) except -1 nogil:
         """`v` and `image = Mv` come as those of the previous step, and are overwritten."""
         return 0
 
@@ -81,17 +83,22 @@ cdef class InterpretedStep(Step):
             self.current = self.block.with_proximal_term(sigma, copied(center, self.columns))
         return 0
 
-    cdef int solve(self, const double* target, Penalty* penalty, double* v, double* image) except -1 nogil:
+    cdef int solve(
+        self, const double* target, Penalty* penalty, double* v, double* image
+    ) except -1 nogil:
         cdef Int m = self.rows, n = self.columns
         with gil:
-            new = self.subproblem(self.current, copied(target, m), penalty.beta, copied(v, n), copied(image, m))
+            new = self.subproblem(
+                self.current, copied(target, m), penalty.beta, copied(v, n), copied(image, m)
+            )
             store(new[0], v, n)
             return store(new[1], image, m)
 
 
 @cython.final
 cdef class ProxStep(Step):
-    """Step 1 for `M = I`, or `-I` when `negated`: `v` is the prox of `F / (beta W)` at `M target`."""
+    """Step 1 for `M = I`, or `-I` when `negated`: `v` is the prox of `F / (beta W)` at `M
+    target`."""
 
     cdef Function function
     cdef double sign
@@ -109,7 +116,9 @@ cdef class ProxStep(Step):
             out[i] = sign * v[i]
         return 0
 
-    cdef int solve(self, const double* target, Penalty* penalty, double* v, double* image) except -1 nogil:
+    cdef int solve(
+        self, const double* target, Penalty* penalty, double* v, double* image
+    ) except -1 nogil:
         if self.rows:
             self.multiply(target, image)
             self.function.prox(image, penalty.inverses, penalty.is_weighted, v)
@@ -138,7 +147,8 @@ cdef class LinearisedStep(Step):
             self.name, self.q_bound = "linearised", gram_bound(M) or 1.0
             self.diagonal, self._bound = np.full(1, self.q_bound), self.q_bound
         else:
-            self.name, self.diagonal, self._bound, self.stride = "picking", squares, squares.max(), 1
+            self.name, self.diagonal = "picking", squares
+            self._bound, self.stride = squares.max(), 1
         self.seconds = costs.passes(3, self.columns) + 2 * costs.compiled_product(M)
         self.work = np.empty(self.columns + len(self.diagonal))
 
@@ -152,7 +162,9 @@ cdef class LinearisedStep(Step):
         self.sigma, self.center = sigma, center
         return 0
 
-    cdef int solve(self, const double* target, Penalty* penalty, double* v, double* image) except -1 nogil:
+    cdef int solve(
+        self, const double* target, Penalty* penalty, double* v, double* image
+    ) except -1 nogil:
         cdef double* point = &self.work[0]
         cdef double* steps = point + self.columns
         cdef const double* diagonal = &self.diagonal[0]
@@ -191,11 +203,11 @@ cdef class FactoredStep(Step):
     cdef double sigma, least_ridge
     cdef const double* center
 
-    def __init__(self, system, copied=None, bint transposed=False):
+    def __init__(self, system, copies=None, bint transposed=False):
         A = system.A.T if transposed else system.A
         self.system, self.name, self.transposed = system, system.name, transposed
         self.A, self.P = A.compile(), system.P.compile() if system.P else None
-        self.copied = np.empty(0, np.intp) if copied is None else copied
+        self.copied = np.empty(0, np.intp) if copies is None else copies
         self.top, self.columns = A.shape
         self.rows, self.iterative = self.top + len(self.copied), system.iterative
         self.holds_penalty = not (self.iterative or isinstance(system, Spectral))
@@ -229,7 +241,9 @@ cdef class FactoredStep(Step):
         self.sigma, self.center = sigma, center
         return 0
 
-    cdef int solve(self, const double* target, Penalty* penalty, double* v, double* image) except -1 nogil:
+    cdef int solve(
+        self, const double* target, Penalty* penalty, double* v, double* image
+    ) except -1 nogil:
         cdef const double* linear = &self.by_column[1, 0]
         cdef double* rhs = &self.by_column[2, 0]
         cdef Int top = self.top

@@ -283,7 +283,7 @@ cdef class PathFollowing:
     cdef int _adapt_regularization(self, double error) except -1 nogil:
         """Returns whether the system has turned to pivoting, and the step must be taken again.
 
-        Regularisation would hide a solution far out, and a sparse factor that pivots is dear.
+        Regularisation would hide a solution far out, and a sparse factor that pivots is expensive.
         """
         cdef double factor = self.equations.reg_factor
         cdef bint may_be_far = self.is_embedded or self.equations.rho_factor < 1.0

@@ -25,12 +25,12 @@ def conic_system(lifted: Lifted) -> System | None:
     P, A = lifted.P, lifted.A
     matrices = [cone for cone in lifted.cones if isinstance(cone, Semidefinite)]
     if not matrices:
-        return direct_system(P, A, stiff=True, blocks=_blocks(lifted))
+        return direct_system(P, A, ill_conditioned=True, blocks=_blocks(lifted))
     best: System = _schur_complement(lifted)
     entries = sum(cone.size + 2 * cone.extra for cone in matrices)
     worth_a_look = A.shape[1] > _FEW_UNKNOWNS and entries < _BLOCK_ENTRIES
     if worth_a_look and costs.sparse_analysis(A.shape[0], entries) < best.factor_seconds:
-        sparse = direct_system(P, A, stiff=True, blocks=_blocks(lifted))
+        sparse = direct_system(P, A, ill_conditioned=True, blocks=_blocks(lifted))
         best = sparse if sparse and sparse.factor_seconds < best.factor_seconds else best
     return best if best.factor_seconds < _LONGEST_SECONDS else None
 

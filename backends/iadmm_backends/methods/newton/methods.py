@@ -20,7 +20,7 @@ from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
 _SPARE, _ENOUGH = 1e-3, 0.3  # of the tolerance: with a factor, digits beyond it cost little
-_SHARPER = 1e3  # the check wants so much less of a violation than of a dual residual
+_TIGHTER = 1e3  # the check wants so much less of a violation than of a dual residual
 _BARRIER_PASSES = 3000  # over the variables, in a barrier step with a cone for each
 
 
@@ -88,12 +88,12 @@ class ProjectedNewton(_Newton):
         return calls + costs.passes(80, sum(self.problem.A.shape)) + self.system.seconds
 
     def start(self, start: Start) -> int:
-        self._steps = self.steps_from(start.point, start.tol, start.sharp)
+        self._steps = self.steps_from(start.point, start.tol, start.tight)
         return self.problem.columns
 
-    def steps_from(self, point: Point, tol: float, sharp: bool) -> ProjectedSteps:
-        wanted = tol * (_SPARE if sharp and not self.system.iterative else _ENOUGH)
-        return ProjectedSteps(self.problem, self.system, point, wanted, _SHARPER if sharp else 1.0)
+    def steps_from(self, point: Point, tol: float, tight: bool) -> ProjectedSteps:
+        wanted = tol * (_SPARE if tight and not self.system.iterative else _ENOUGH)
+        return ProjectedSteps(self.problem, self.system, point, wanted, _TIGHTER if tight else 1.0)
 
 
 class DualProjectedNewton(_Newton):
@@ -123,8 +123,8 @@ class DualProjectedNewton(_Newton):
         assert self._on_dual
         point = start.point
         turned = Point(point.y, point.u, point.w, -point.x)
-        strictness = _SHARPER if start.sharp and not self.problem.h.is_finite else 1.0
-        self._steps = steps = self._on_dual.steps_from(turned, start.tol / strictness, start.sharp)
+        strictness = _TIGHTER if start.tight and not self.problem.h.is_finite else 1.0
+        self._steps = steps = self._on_dual.steps_from(turned, start.tol / strictness, start.tight)
         steps.report_as_dual(strictness)
         return self.problem.columns
 

@@ -10,7 +10,7 @@ from iadmm_backends.core.arrays import EPSILON, Vector, largest, norm, worst
 from iadmm_backends.methods.iadmm.linearised.stepper import Stepper
 from iadmm_backends.problem.point import Point
 
-_BALANCED = 6 * EPSILON  # of the largest multiplier: what the judge takes for rounding
+_BALANCED = 6 * EPSILON  # of the largest multiplier: what the check takes for rounding
 _LOOK_EVERY, _PATIENCE = 10, 100  # steps; and those in which the imbalance must halve
 _ALIGNED = 0.15  # about the cosine between the balancing move and the rows' values
 _LEAST_SIZE = 1e-6  # of an equilibrated objective, for an optimum of zero

@@ -1,4 +1,4 @@
-"""Step 4 for fused steps: a penalty that climbs, or one that restarted averaging resets.
+"""Step 4 for linearised steps: a penalty that climbs, or one that restarted averaging resets.
 
 Here `beta` is the penalty times `lambda_max(C'C + Q)`, and so one over the z-step's length.
 """

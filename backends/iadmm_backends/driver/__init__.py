@@ -1,0 +1,1 @@
+"""Executes a plan: step, check, record, switch."""

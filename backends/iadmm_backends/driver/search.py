@@ -1,0 +1,259 @@
+"""From a start to a status: run the plan, check its point, and retry while there is none."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+import numpy as np
+
+from iadmm_backends.certify.certificates import Conflict, Infeasible, Unbounded
+from iadmm_backends.certify.status import PointStatus, status_of
+from iadmm_backends.core.arrays import Vector, largest, worst
+from iadmm_backends.driver.diagnosis import Diagnosis, View
+from iadmm_backends.driver.monitor import Monitor
+from iadmm_backends.driver.objections import Objections
+from iadmm_backends.driver.runner import Runner
+from iadmm_backends.driver.termination import Criteria
+from iadmm_backends.presolve.dependent_rows import reconciled
+from iadmm_backends.presolve.reconditioning import Reconditioning, resize
+from iadmm_backends.presolve.reduction import WarmStart
+from iadmm_backends.problem.checker import Checker, Residuals
+from iadmm_backends.problem.point import Point
+from iadmm_backends.problem.results import Cause
+from iadmm_backends.strategy.estimates import second_run_pays
+from iadmm_backends.strategy.phases import CLOSE
+from iadmm_backends.strategy.plan import Retry, make_plan, retries
+
+_NEARLY_FEASIBLE = 1e-4  # a violation up to which points are ranked by their objective
+_RUNS_BEFORE_A_DIAGNOSIS = 3
+_TIGHTER = 0.1  # on the criteria: in new variables, and each time that a point is refuted
+
+
+@dataclass(slots=True)
+class Outcome:
+    found: Residuals
+    """The answer or, without one, the best point that was seen."""
+    last: Point
+    """Where to go on from."""
+    is_optimal: bool = False
+    proof: Infeasible | Unbounded | None = None
+    runaway: Vector | None = None
+    rivals: Sequence[Vector] = ()
+    cause: Cause | None = None
+
+
+class Search:
+    def __init__(
+        self, runner: Runner, monitor: Monitor, warm_start: WarmStart, may_reconcile: bool = True
+    ) -> None:
+        self.may_reconcile = may_reconcile
+        self.runner, self.checker, self.monitor = runner, runner.checker, monitor
+        self.options, self.warm_start = monitor.options, warm_start
+        self.tol, self.attempt = self.options.tol, 0
+        self.seen: list[Residuals] = []
+
+    @property
+    def has_stalled(self) -> bool:
+        return len(self.seen) > 1
+
+    def run(self, start: Point, most_runs: int | None = None) -> Outcome:
+        self.start, self.farthest, self.refuted = start, start, False
+        unsure: PointStatus | None = None
+        diagnosis: Diagnosis | None = None
+        objections = self.objections = Objections(self.checker, self.monitor)
+        for view, last, found in islice(self._runs(), most_runs):
+            status = status_of(self.checker, found, self.monitor.may_factor)
+            if not status.is_optimal and view.checker:
+                status = self._in_own_units(view, view.checker, last) or status
+            self.seen.append(status.residuals)
+            if status.is_optimal and objections.to_optimum(status.residuals, view):
+                status.is_optimal = False
+            if status.is_optimal and (status.is_sure or unsure or not self._looks_again(status)):
+                return self._optimal(status)
+            if unsure and not self._is_lower(status.residuals, unsure.residuals):
+                break  # a second run has found nothing against it
+            unsure = status if status.is_optimal else None
+            self.refuted = found.error <= self.options.tol
+            self._move_on(status)
+            # A point that lacks only its proof is first given another run.
+            is_unproved = status.residuals.error <= self.options.tol and not status.conflict
+            is_early = is_unproved and len(self.seen) <= _RUNS_BEFORE_A_DIAGNOSIS
+            if not (unsure or is_early or self.monitor.halted or objections.is_final):
+                is_close = status.residuals.primal_residual <= _NEARLY_FEASIBLE and not is_unproved
+                if is_close and not diagnosis and (outcome := self._reconciled(found, most_runs)):
+                    return outcome
+                diagnosis = diagnosis or Diagnosis(self.checker, self.monitor)
+                if status.conflict:
+                    diagnosis.consider_point(status.conflict)
+                if status.move is not None:
+                    diagnosis.consider_direction(status.move)
+                if not diagnosis.proof:
+                    diagnosis.search(view, last, self.attempt + 1)
+                if diagnosis.conflict and (outcome := self._reconciled(found, most_runs)):
+                    return outcome
+                if diagnosis.proof and not objections.to_proof(diagnosis.proof):
+                    return Outcome(found, found.point, proof=diagnosis.proof)
+            if self.monitor.is_out_of_time() or self.monitor.halted or objections.is_final:
+                break
+        return self._optimal(unsure) if unsure else self._best_seen(start)
+
+    def _reconciled(self, found: Residuals, most_runs: int | None) -> Outcome | None:
+        """The search again, if the equations are dependent and disagree by their rounding."""
+        runner, original = self.runner, self.runner.problem
+        if not self.may_reconcile:
+            return None
+        problem = reconciled(runner.problem, found.point.x, self.tol, self.monitor.may_factor)
+        if not problem:
+            return None
+        runner.update(problem, runner.scales, runner.plan)
+        search = Search(runner, self.monitor, WarmStart(), may_reconcile=False)
+        # The multipliers have drifted along the dependence.
+        outcome = search.run(replace(self.start, y=np.zeros(problem.rows)), most_runs)
+        if isinstance(proof := outcome.proof, Infeasible):
+            # Without an interior, the least change of a right-hand side can itself be the conflict.
+            point = outcome.found.point
+            if not Conflict(original, proof.y, point.x, point.u).proof:
+                runner.update(original, runner.scales, runner.plan)
+                self.may_reconcile = False
+                return None
+        self.seen += search.seen[1:]
+        return outcome
+
+    def _runs(self) -> Iterator[tuple[View, Point, Residuals]]:
+        """Each run's variables, its best point in those, and the check's view of that point."""
+        yield self._plain()
+        for retry in retries(self.checker.problem, self.options, lambda: self.refuted):
+            if not retry.changes:
+                self.attempt += 1
+                yield self._plain()
+            elif refined := self._refined(retry):
+                yield refined
+
+    def _looks_again(self, status: PointStatus) -> bool:
+        return status.residuals.hidden_gap > 1 or second_run_pays(self.checker.problem)
+
+    def _criteria(self) -> Criteria:
+        self.tol *= _TIGHTER if self.refuted and not self.options.finish else 1.0
+        return Criteria(self.tol, tight=bool(self.options.finish))
+
+    def _plain(self) -> tuple[View, Point, Residuals]:
+        criteria, runner = self._criteria(), self.runner
+        runner.run(self.start, criteria, self.monitor, self.warm_start, self.attempt)
+        self.farthest = (criteria.last or criteria.reached).point
+        return (
+            View(runner.problem.expanded(), runner.scales),
+            criteria.reached.point,
+            criteria.reached,
+        )
+
+    def _refined(self, retry: Retry) -> tuple[View, Point, Residuals] | None:
+        last = self.seen[-1]
+        if (
+            retry.from_farthest
+            and abs(last.objective) < last.gap_scale
+            and self._runaway(last) is not None
+        ):
+            return None  # it would follow an infimum of zero until the objective underflows
+        refinement = Reconditioning(
+            self.checker.problem, self.checker.scales, retry.changes, retry.needs
+        )
+        refinement.begin(self.tol, WarmStart())
+        if not (part := refinement.reduce(self.farthest if retry.from_farthest else self.start)):
+            return None
+        problem, scales, criteria = part.problem, part.scales, self._criteria()
+        criteria = Criteria(_TIGHTER * criteria.tol, criteria.tight)
+        runner = Runner(problem, scales, make_plan(problem, scales, self.options))
+        is_resized = retry.changes == (resize,) and not problem.is_piecewise
+        if (
+            is_resized
+        ):  # the barrier forgets its start, and the steps after it may do better from it
+            criteria.test(runner.checker, part.start, math.inf)
+        with self.monitor.within(part.lift_x, scales.cost_unit / self.checker.scales.cost_unit):
+            runner.run(part.start, criteria, self.monitor, WarmStart())
+
+        def lift(point: Point) -> Point:
+            return refinement.lift(point, criteria.met).point
+
+        self.farthest = lift((criteria.last or criteria.reached).point)
+        view = View(problem.expanded(), scales, lift, part.lift_x, refinement.lift_direction)
+        if is_resized and criteria.met:
+            view = replace(view, checker=runner.checker)
+        view = replace(view, is_orthonormal=criteria.met and refinement.is_orthonormal)
+        return view, criteria.reached.point, self.checker(lift(criteria.reached.point))
+
+    def _in_own_units(self, view: View, checker: Checker, last: Point) -> PointStatus | None:
+        """A curved function's slopes are known to a share of the largest in their group. In units
+        that were chosen before the solution was known, that can be too coarse for a proof.
+
+        The new units are powers of two, so the problem is the same. They vouch for the multipliers
+        only: feasibility, and the scale of the gap, stay with the first check.
+        """
+        status, tol = status_of(checker, checker(last), self.monitor.may_factor), self.options.tol
+        own, point = status.residuals, view.lift(status.residuals.point)
+        found = self.checker(point)
+        cost = self.checker.scales.cost_unit / checker.scales.cost_unit
+        gap = own.gap * max(own.gap_scale * cost / found.gap_scale, 1.0)
+        error = worst(gap, found.primal_residual, own.dual_residual)
+        is_proved = status.is_optimal and status.is_sure and found.hidden_violation <= 1
+        if not (is_proved and error <= tol) or any(self._is_lower(a, found) for a in self.seen):
+            return None
+        figures = found.objective, gap, found.primal_residual, own.dual_residual, error, error
+        return PointStatus(
+            Residuals(point, *figures, own.gap_is_bound, found.gap_scale), True, True
+        )
+
+    def _move_on(self, status: PointStatus) -> None:
+        """Choose the start of the next run. A wild point would be a poor origin."""
+        closest = min(self.seen, key=lambda found: found.error)
+        start = closest.point
+        if not closest.error < CLOSE:  # multipliers that have run away would spoil a new run too
+            start = min((found.point for found in self.seen), key=lambda p: self._merit(p.x))
+            start = replace(start, w=np.zeros_like(start.w), y=np.zeros_like(start.y))
+        if largest(start.x) + largest(start.y) < math.inf:
+            self.start = start
+        if status.move is not None and not status.is_optimal:
+            point = status.residuals.point
+            self.farthest = replace(point, x=point.x + status.move)
+
+    def _merit(self, x: Vector) -> tuple[float, float]:
+        """Lower is better: by the violation, and among nearly feasible points by the objective."""
+        value, violation, _ = self.checker.check.value_and_violations(x)
+        if not value + violation < math.inf:
+            return math.inf, math.inf
+        return violation if violation > _NEARLY_FEASIBLE else 0.0, value
+
+    def _is_lower(self, new: Residuals, old: Residuals) -> bool:
+        feasible = new.primal_residual <= self.options.tol and new.hidden_violation <= 1
+        return feasible and new.objective < old.objective - 10 * self.options.tol * old.gap_scale
+
+    def _optimal(self, status: PointStatus) -> Outcome:
+        found = status.residuals
+        # Only a repaired point, or one whose gap closed on a floor, can be on its way to infinity.
+        suspect = status.move is not None or abs(found.objective) < found.gap_scale
+        direction = self._runaway(found, status.move) if suspect else None
+        return Outcome(found, found.point, True, runaway=direction)
+
+    def _runaway(self, found: Residuals, move: Vector | None = None) -> Vector | None:
+        return self.checker.runaway(found.point.x, move)
+
+    def _best_seen(self, start: Point) -> Outcome:
+        checker, problem = self.checker, self.checker.problem
+        found = closest = min(self.seen, key=lambda residuals: residuals.error)
+        rivals, merits = [], []
+        checked = (closest.point.x, start.x, *(a.point.x for a in self.seen))
+        for x in chain(checked, self.monitor.recent()):
+            rivals.append(problem.r.nearest_finite(x))
+            merits.append(self._merit(rivals[-1]))
+            if len(rivals) > 1 and self.monitor.is_well_past_its_time():
+                break
+        if min(merits) < merits[0] and not closest.error <= self.options.tol:
+            x = rivals[merits.index(min(merits))]
+            found = checker(
+                replace(closest.point, x=x, u=problem.A @ x + problem.b, interior=False)
+            )
+        cause = self.objections.cause
+        ray = None if cause or self.monitor.is_out_of_time() else self._runaway(found)
+        return Outcome(found, closest.point, runaway=ray, rivals=rivals, cause=cause)

@@ -1,0 +1,106 @@
+"""Columns so nearly dependent that a small dual residual proves nothing along them.
+
+The powers of a Unix time differ only in their last digits. A slope along that difference is under
+the rounding of `A'y`, although following it may gain most of the objective.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+
+import numpy as np
+import scipy.linalg
+
+from iadmm_backends.core.arrays import Index, Matrix, Vector, scattered
+from iadmm_backends.operators.operator import Operator
+from iadmm_backends.presolve.basis import DEPENDENT
+from iadmm_backends.problem.composite import Composite
+
+# Each is the share of a column's length that the others do not explain.
+HIDES_A_SLOPE, _ILL_CONDITIONED, _PARALLEL = 1e-10, 1e-4, 1e-3
+_TAKES_PART = 1e-3  # of the largest coefficient of a dependence
+_CHEAP, _AFFORDABLE = 1e5, 1e9  # multiplications of a QR factor
+_PROBES, _NEIGHBOURS = 4, 3  # of the search for parallel columns
+_LONG = 8  # entries: shorter columns are often parallel by chance
+_MOST_DEPENDENCES = 50
+
+
+class Collinearity(Enum):
+    HARMLESS = "well conditioned, but for columns that plainly repeat others"
+    SEVERE = "only a solve in an orthonormal basis shows the slopes"
+    BEYOND_ROUNDING = "what told the columns apart has been rounded away"
+
+
+def unrestrained(problem: Composite, w: Vector, force: float) -> Index:
+    """The variables that nothing keeps from going far: no curvature, norm, bound or multiplier."""
+    r, weak = problem.r, HIDES_A_SLOPE * force
+    loose = r.in_base & (np.abs(w) <= weak) & (problem.ridge + r.moduli <= HIDES_A_SLOPE**2)
+    if np.count_nonzero(loose) > 1:
+        loose &= (r.base.growth_rates() <= weak) & (r.base.upper - r.base.lower > 1 / HIDES_A_SLOPE)
+        if problem.P and problem.P.explicit:
+            loose &= problem.P.diagonal_entries() == 0
+    return np.flatnonzero(loose)
+
+
+def collinearity(A: Operator, columns: Index) -> Collinearity:
+    m = A.shape[0]
+    if columns.size < 2 or m < 2:
+        return Collinearity.HARMLESS
+    if m * columns.size**2 > _CHEAP or not A.explicit:
+        if not (parallel := _nearly_parallel(A, columns)).size:
+            return Collinearity.HARMLESS
+        columns = columns if m * columns.size**2 <= _AFFORDABLE else parallel
+        if m * columns.size**2 > _AFFORDABLE:
+            columns = columns[: max(int((_AFFORDABLE / m) ** 0.5), _LONG)]
+    is_small = A.explicit and A.cost <= _CHEAP and not A.is_sparse
+    return _of_entries(A.to_dense()[:, columns] if is_small else A.columns(columns).to_dense())
+
+
+def has_far_origin(A: Operator, row_units: Vector, columns: Index) -> bool:
+    """Whether the entries of one of these columns are nearly, but not quite, of one size."""
+    if A.shape[0] * columns.size**2 > _AFFORDABLE:
+        return False
+    sizes = np.abs(A.columns(columns).to_dense()) / row_units[:, None]
+    tops = sizes.max(axis=0, initial=0.0)
+    near = ((1 - _PARALLEL) * tops < sizes) & (sizes < (1 - DEPENDENT) * tops)
+    return bool((near.sum(axis=0) >= _LONG).any())
+
+
+def _nearly_parallel(A: Operator, columns: Index) -> Index:
+    """From a few random combinations of the rows, in which such columns stay parallel."""
+    if A.is_stored_sparsely:
+        columns = columns[
+            np.bincount(A.to_sparse().indices, minlength=A.shape[1])[columns] >= _LONG
+        ]
+    if columns.size < 2:
+        return columns[:0]
+    probes = np.column_stack([scattered(A.shape[0], k) for k in range(_PROBES)])
+    sketch = A.T.matmat(probes)[columns]
+    sketch /= np.copysign(np.maximum(np.linalg.norm(sketch, axis=1), 1e-300), sketch[:, 0])[:, None]
+    order, found = sketch[:, 0].argsort(), np.zeros(columns.size, bool)
+    for step in range(1, _NEIGHBOURS + 1):
+        first, second = order[:-step], order[step:]
+        angles = np.linalg.norm(sketch[first] - sketch[second], axis=1)
+        near = (angles > DEPENDENT) & (angles < _PARALLEL)
+        found[first[near]] = found[second[near]] = True
+    return columns[found]
+
+
+def _of_entries(K: Matrix) -> Collinearity:
+    """A dependence among well-conditioned columns is the model's own, as that of dummy variables
+    on an intercept is. One among columns that are themselves all but dependent is rounding's."""
+    K = K[K.any(axis=1)][:, K.any(axis=0)]
+    if min(K.shape) < 2:
+        return Collinearity.HARMLESS
+    R = scipy.linalg.lapack.dgeqp3(K / np.linalg.norm(K, axis=0))[0]
+    shares = np.abs(R.diagonal())
+    rank = np.count_nonzero(shares > DEPENDENT)
+    if not rank or shares[rank - 1] > _ILL_CONDITIONED:
+        return Collinearity.HARMLESS
+    if rank < len(K):
+        basic, others = np.triu(R[:rank, :rank]), R[:rank, rank : rank + _MOST_DEPENDENCES]
+        for sizes in np.abs(scipy.linalg.solve_triangular(basic, others, check_finite=False)).T:
+            members = basic[:, sizes >= _TAKES_PART * sizes.max()]
+            if np.linalg.svd(members, compute_uv=False)[-1] < _ILL_CONDITIONED:
+                return Collinearity.BEYOND_ROUNDING
+    return Collinearity.SEVERE if shares[rank - 1] < HIDES_A_SLOPE else Collinearity.HARMLESS

@@ -1,0 +1,69 @@
+"""What a problem's data say about the size of each entry of `(x, Ax + b)` and of its multiplier."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from iadmm_backends.core.arrays import Matrix, Vector
+from iadmm_backends.functions import pieces
+from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.presolve import ruiz
+from iadmm_backends.problem.composite import Composite
+
+_SCATTERED = 0.6 + np.sin(2.4 * np.arange(4099))  # a prime length, so that groups differ
+
+
+class Magnitudes(NamedTuple):
+    """One number for each column and then each row; zero where the data say nothing."""
+
+    table: Matrix
+    """Its rows are `primal`, `dual`, `curvature`, and the distance to the nearest bound that
+    `x = 0` satisfies."""
+    largest: float
+    """Of the `primal` ones."""
+
+    @property
+    def primal(self) -> Vector:
+        """How far the entry is pushed from its value at `x = 0`. A bound that `x = 0` satisfies
+        does not count, because it may be a huge stand-in for infinity."""
+        return self.table[0]
+
+    @property
+    def curvature(self) -> Vector:
+        return self.table[2]
+
+
+def magnitudes(problem: Composite) -> Magnitudes:
+    problem, n = problem.expanded(), problem.columns
+    sizes = np.empty((4, n + problem.rows))
+    pieces.magnitudes(problem.r.base.table, np.zeros(n), sizes, 0)
+    pieces.magnitudes(problem.h.base.table, problem.b, sizes, n)
+    ruiz.add_quadratic(sizes, problem.ridge, problem.center, problem.q)
+    primal, dual, curvature, slack = sizes
+    if problem.P:
+        curvature[:n] += problem.P.diagonal_entries()
+    for index, oracle in problem.r.others:
+        primal[index] = np.maximum(primal[index], _distance(oracle, np.zeros(index.size)))
+    for index, oracle in problem.h.others:
+        offset = problem.b[index]
+        primal[index + n] = np.maximum(np.abs(offset), _distance(oracle, offset))
+    largest = ruiz.drop_noise(primal, slack)
+    ruiz.drop_noise(dual, dual)
+    return Magnitudes(sizes, largest)
+
+
+def _distance(oracle: Oracle, v: Vector) -> Vector:
+    domain = oracle.domain()
+    return np.abs(domain.prox(v, 1.0) - v) if domain else np.zeros(v.size)
+
+
+def slope(oracle: Oracle, size: Vector) -> float:
+    """A typical entry of a subgradient, in units of `size`, at points of about that size."""
+    v = size * np.resize(_SCATTERED[: oracle.size], oracle.size)
+    if domain := oracle.domain():
+        # Mirrored into the domain: on its edge, a pole may round to a huge finite value.
+        v = domain.prox(2.0 * domain.prox(np.abs(v), 1.0) - np.abs(v), 1.0)
+    rise = abs(oracle.value(v) - oracle.value(0.5 * v))
+    return 3.0 * rise / oracle.size if rise < np.inf else 0.0

@@ -1,1 +1,0 @@
-"""Executes a plan: step, judge, record, switch."""

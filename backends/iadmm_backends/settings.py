@@ -1,0 +1,89 @@
+"""The thresholds that choose a route. None of them can change a status, only the time to it.
+
+Seconds are those of `core/costs.py`, and never a clock's. Each section names the benchmarks that a
+change of its figures must be measured on.
+"""
+
+from iadmm_backends.core import costs
+
+# When IADMM hands over, and to which method. Benchmarks: applied, iadmm_alone, programs.
+
+FIRST_STALL_TEST = 500  # steps of IADMM without a finish
+STEPS_OF_A_RETRY, RETRY_GROWTH = 200, 4  # of IADMM, and the factor for each further attempt
+TIGHT_SPARE = 1e4  # the tight tolerance is a thousandth of `tol`, and IADMM's error flatters
+SWITCH_SECONDS = costs.calls(200)  # to end IADMM, and to price and start another method
+UNPRICED_SHARE = 0.7  # the share of that time which IADMM gets before the price is asked
+SHARE_OF_THE_LIMIT = 0.03  # `max_iter` counts Newton steps too, and must leave room for them
+TYPICAL_BARRIER_STEPS = 12
+WEIGHTED_STEPS, WEIGHTED_WARM_STEPS = 170, 80  # what IADMM with weights on the rows often takes
+NEWTON_PATIENCE = 40  # Newton steps without progress, in a first attempt
+TYPICAL_SEMISMOOTH_STEPS, TYPICAL_WARM_STEPS = 8, 4  # of semismooth Newton
+SEMISMOOTH_STEPS = 150  # after which a barrier is the better bet, unless its factor is expensive
+BARRIER_STEPS_TO_RISK = 1  # on further semismooth steps, which cost several times their model
+LINEARISED_STEPS = 4000  # before a factor is even analysed: most images are done by then
+PROJECTING_STEPS = 150  # the same where step 1 projects, whose steps are more expensive
+LARGE_FINISH = 100  # Newton steps on a problem that suits linearised steps
+POLISH_SECONDS = 2e-4  # a factor for which a polish is not worth a thought
+
+# Which reductions and Newton methods pay. Benchmarks: lasso, classifiers, variants.
+
+OPENING_STEPS, WARM_OPENING_STEPS = 5, 2
+"""Of IADMM, before Newton steps may take over: enough to show its rate, and to find a penalty."""
+BARRIER_SECONDS = 1.0
+"""A step up to which twenty of them beat the hundreds of others that a sparse LP needs."""
+WORKING_SET_FROM = 250  # below these a working set pays only where a Gram matrix is expensive
+COLUMNS_A_CONSTRAINT, FEW_CONSTRAINTS = 8, 10  # on dense data, and on sparse
+QUADRATIC_BATCH = 4.0  # times the root of the order of a dense P
+PROVED_UP_TO = 500  # the order of a dense P whose factor costs less than a working set's rounds
+TYPICAL_ROUNDS = 6  # of a working set
+FIRST_BATCH, LARGEST_SHARE = 60, 1 / 8  # of the columns that one round adds
+FACTORS_OF_A_KINKED_LOSS = 8  # in one round, where a smooth loss takes one
+COMPRESS_FROM, ACTIVE_ROWS_FROM = 5e5, 2e6  # entries, from which a pass outweighs the set-up
+DUAL_FROM, DUAL_ROWS_A_COLUMN = 1e4, 2  # entries; with more rows, sweeps on the dual are slow
+DUAL_MOST_FLAT = 10  # variables without curvature, each of which is a constraint of the dual
+FEW_TERMS, COLUMNS_A_TERM = 3, 10  # that are not smooth; a term is a row, or a group of them
+FEWEST_TO_PROJECT = 30  # columns; a smaller system is factored as fast with its rows in it
+EXPENSIVE_PROX_FROM = 1000  # rows
+MANY_KINKS = 500  # rows, and columns
+FORMED_UP_TO = 4e6  # entries
+FORMED_FILL = 10  # times what a product reads: the most entries that a factor is worth
+BYTES_OF_A_FACTOR = 200.0  # for each entry, with the copies that its analysis makes
+THIN, LONG_GROUP = 4, 200  # entries for each row and column; entries of one group
+SECOND_RUN_UP_TO = 5e4  # entries, for which a run takes a fraction of a second
+ENTRIES_A_ROW = 20  # what a step's passes over one row's vectors cost, in entries of a matrix
+
+# When linearised steps do the work. Benchmark: first_order.
+
+LINEARISED_FROM = 700  # below these any factor is cheap
+MESH_DEPTH, MESH_WIDTH = 20, 20  # levels; and a level's columns, over the entries of a row
+# 200 factors finish a kinked problem, as about 10,000 linearised steps do.
+LINEARISED_STEPS_A_FACTOR = 50
+
+# Where a step of IADMM decomposes a matrix. Benchmarks: matrices, semidefinite.
+
+SPECTRAL_FEW_STEPS = 200
+"""A finish that is worth fewer steps of IADMM is cheap enough to go for more digits."""
+SPECTRAL_PATIENCE = 0.4
+"""The share of any further worth that IADMM gets at least: its rate often picks up late."""
+SPECTRAL_BARRIER_STEPS = 15
+ITERATIVE_FINISH = 1000  # steps of IADMM: about what Newton steps with conjugate gradients take
+# On that, where equations tie two kinked blocks: the gradients then converge slowly.
+TIED_SLOWDOWN = 30.0
+OUT_OF_REACH = 20  # such finishes; a barrier that costs more is left out
+UNPROVED_WORTH = 0.2  # on the worth of IADMM's steps, where its point would still need a repair
+
+# The split and its linear system. Benchmarks: programs, against_cvxpy.
+
+PROJECTING_STEPS_A_FACTOR = 25  # about ten factors solve a QP, as a few hundred of these steps do
+FOLD_UP_TO = 2000  # columns; beyond these the dense matrix costs more than its modulus saves
+KEPT_APART_UP_TO = 500  # columns
+AFFORDABLE_SECONDS = 1.0  # for IADMM's factor, when a barrier will need its analysis anyway
+
+# The hot start of a re-solve. Benchmarks: many, small.
+
+INVERSE_UP_TO = 500  # the dense inverse of more is slower than a sparse factor
+FRESH_INVERSE_UP_TO = 80  # whose inverse is cheap even for a single use
+HOT_START_ENTRIES = 5e6  # of the copy by columns that an inverse needs
+HOT_START_FACTOR_SECONDS = 1.0  # modelled seconds
+UPDATED_STEPS, FACTORED_STEPS = 60, 15  # after which the ordinary solve is the better bet
+LONGEST_PAUSE = 64  # solves, after repeated failures

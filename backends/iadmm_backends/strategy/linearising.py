@@ -1,0 +1,66 @@
+"""When not to factor, and to take linearised steps instead."""
+
+from __future__ import annotations
+
+import math
+
+from iadmm_backends import settings
+from iadmm_backends.core import costs
+from iadmm_backends.methods.iadmm.linearised.method import LinearisedIADMM, step_seconds
+from iadmm_backends.methods.iadmm.routes import SplitChoice
+from iadmm_backends.operators.in_place import stencils
+from iadmm_backends.operators.stencil import Stencil
+from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.options import Options
+from iadmm_backends.problem.residual_scales import NEGLIGIBLE
+from iadmm_backends.strategy.levels import middle_level
+from iadmm_backends.strategy.split import PLAIN_SPLITS, PRIMAL
+
+
+def pays(problem: Composite, options: Options, is_reduced: bool = False) -> bool:
+    """Whether linearised steps should do the work, with Newton steps only in reserve.
+
+    On a mesh they take the place of any reductions. Elsewhere a reduction may yet make the factor
+    cheap.
+    """
+    A, h = problem.A, problem.h
+    asked = options.penalty != "adaptive" or options.method == "pppm" or options.beta0
+    if (
+        asked
+        or options.route == "dual"
+        or not options.restarts
+        or problem.columns < settings.LINEARISED_FROM
+        or not LinearisedIADMM.applies(problem)
+    ):
+        return False
+    if h.smoothness < math.inf or not h.sloped.any() or problem.decomposition_seconds:
+        return False
+    if any(
+        isinstance(leaf.matrix, Stencil) and min(leaf.matrix.grid[1:]) > settings.MESH_WIDTH
+        for leaf in stencils(A)
+    ):
+        return True
+    if not (A.is_stored_sparsely and h.is_finite):
+        return False
+    depth, columns, rows = middle_level(A.to_sparse())
+    if depth >= settings.MESH_DEPTH and columns >= settings.MESH_WIDTH * A.cost / problem.rows:
+        return True
+    expensive = costs.dense_factor(
+        min(columns, rows)
+    ) > settings.LINEARISED_STEPS_A_FACTOR * step_seconds(problem)
+    # With a ridge, conjugate gradients do well without a factor.
+    return expensive and not (is_reduced or problem.ridge.any())
+
+
+def split(problem: Composite, displaced: SplitChoice) -> SplitChoice:
+    sigma = float((problem.ridge + problem.r.moduli).min())
+    reason = (
+        "A factor would be expensive, so the z-step is linearised and each step is a few passes."
+    )
+    lost = (
+        dict.fromkeys(PLAIN_SPLITS, "with an exact z-step, it would need that factor")
+        | displaced.lost
+    )
+    lost[PRIMAL] = "it runs, but not with an exact z-step, which would need that factor"
+    sigma *= sigma > NEGLIGIBLE
+    return SplitChoice("IADMM", "primal", sigma, reason, fused=True, lost=lost)

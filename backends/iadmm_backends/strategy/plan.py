@@ -1,0 +1,157 @@
+"""The plan of a solve, as a value: `run` executes it, and `explain()` prints it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from iadmm_backends.methods.iadmm.routes import SplitChoice
+from iadmm_backends.presolve.active_rows import ActiveRows
+from iadmm_backends.presolve.compression import Compression
+from iadmm_backends.presolve.idle_constraints import IdleConstraints
+from iadmm_backends.presolve.reconditioning import (
+    Reconditioner,
+    balance,
+    cap,
+    follow_chains,
+    orthogonalise,
+    resize,
+    shift,
+)
+from iadmm_backends.presolve.reduction import Reduction
+from iadmm_backends.presolve.working_set import WorkingSet
+from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.options import Options
+from iadmm_backends.problem.residual_scales import ResidualScales
+from iadmm_backends.strategy import estimates, linearising, projecting
+from iadmm_backends.strategy.phases import PhaseRule, phases
+from iadmm_backends.strategy.split import choose_split
+
+
+@dataclass(frozen=True)
+class ReductionRule:
+    """A reduction, with its reason and its condition."""
+
+    name: str
+    reason: str
+    make: Callable[[Composite, ResidualScales], Reduction]
+    suits: Callable[[Composite], bool]
+
+
+WORKING_SET = ReductionRule(
+    "working set",
+    "The steps run on a working set of the variables, which grows until the stop holds for all.",
+    lambda problem, scales: WorkingSet(
+        problem, scales, partial(estimates.batch, problem), estimates.most_columns(problem)
+    ),
+    lambda problem: estimates.working_set_pays(problem) and WorkingSet.applies(problem),
+)
+COMPRESSION = ReductionRule(
+    "compression",
+    "The rows of squares are first compressed to a triangle.",
+    Compression,
+    lambda problem: Compression.applies(problem) and estimates.compression_pays(problem),
+)
+ACTIVE_ROWS = ReductionRule(
+    "active rows",
+    "The steps run on a sample of the rows, and then on those near their kink.",
+    ActiveRows,
+    lambda problem: estimates.active_rows_pay(problem) and ActiveRows.applies(problem),
+)
+IDLE_CONSTRAINTS = ReductionRule(
+    "idle constraints",
+    "The steps first leave out the curved constraints that hold far around the origin.",
+    IdleConstraints,
+    IdleConstraints.applies,
+)
+REDUCTIONS = (WORKING_SET, COMPRESSION, ACTIVE_ROWS, IDLE_CONSTRAINTS)
+"""Outermost first."""
+
+
+@dataclass(frozen=True)
+class Retry:
+    """A run in new variables. With no `changes`, the same methods run again with more patience."""
+
+    changes: tuple[Reconditioner, ...]
+    needs: Reconditioner | None = None
+    """The run is left out if this would change nothing."""
+    from_farthest: bool = False
+    """Whether it starts where the last run was heading, and not from the best point."""
+
+
+CAPPED = Retry((cap, balance), needs=cap)
+REBASED = Retry((orthogonalise, balance), needs=orthogonalise)
+BALANCED = Retry((balance,))
+RECENTRED = Retry((shift, orthogonalise, balance))
+BOTH = Retry((shift, cap, orthogonalise, balance), needs=cap)
+CHAINED = Retry((follow_chains,), needs=follow_chains)
+RESIZED = Retry((resize,), needs=resize, from_farthest=True)
+PATIENT = Retry(())
+RETRIES = (
+    *(REBASED, CAPPED, BALANCED, RECENTRED, CHAINED, RESIZED, PATIENT),
+    *(BOTH, RECENTRED, RESIZED, PATIENT),
+    *(RECENTRED, RESIZED, PATIENT),
+)
+
+
+def retries(
+    problem: Composite, options: Options, was_refuted: Callable[[], bool]
+) -> Iterator[Retry]:
+    """The further runs, for as long as there is no answer."""
+    if options.finish:
+        yield from RETRIES[:2]
+        # The data tell little of a curved function's units, and each run shows some more orders.
+        yield from (RESIZED, RESIZED) * (not problem.is_piecewise)
+        yield from RETRIES[2:]
+        return
+    # IADMM alone is often just slow, and goes on to `max_iter`. It takes new variables only where
+    # the data plainly call for them, or where it has converged to a wrong point.
+    yield from (REBASED, CAPPED)
+    others = iter(RETRIES[RETRIES.index(RECENTRED) :])
+    while True:
+        yield next(others, PATIENT) if was_refuted() else PATIENT
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: Options
+    split: SplitChoice
+    reductions: tuple[ReductionRule, ...]
+    """The first applies to the problem. Each later one is tried on the parts of those before it,
+    and on the problem itself once they have no more to offer."""
+    phases: tuple[PhaseRule, ...]
+
+    def below(self, problem: Composite) -> Plan:
+        """For a part that the first reduction has made."""
+        reductions = _from_first_that_suits(self.reductions[1:], problem)
+        split = replace(
+            self.split, fused=not reductions and linearising.pays(problem, self.options)
+        )
+        return replace(
+            self, split=split, reductions=reductions, phases=phases(problem, self.options)
+        )
+
+    def without_reductions(self) -> Plan:
+        return replace(self, reductions=())
+
+
+def make_plan(problem: Composite, scales: ResidualScales, options: Options) -> Plan:
+    """For an equilibrated problem."""
+    split = choose_split(problem, scales.moduli, options)
+    # Folding ties all the columns.
+    reductions = REDUCTIONS[split.folds :] if options.working_set else ()
+    reductions = _from_first_that_suits(reductions, problem)
+    if linearising.pays(problem, options, is_reduced=bool(reductions)):
+        split, reductions = linearising.split(problem, split), ()
+    elif not reductions:
+        split = projecting.weighed(problem, split, options)
+    return Plan(options, split, reductions, phases(problem, options))
+
+
+def _from_first_that_suits(
+    reductions: tuple[ReductionRule, ...], problem: Composite
+) -> tuple[ReductionRule, ...]:
+    return next(
+        (reductions[k:] for k, reduction in enumerate(reductions) if reduction.suits(problem)), ()
+    )
