@@ -20,7 +20,7 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.residual_scales import ResidualScales
 from iadmm_backends.problem.results import Solution
 
-_KEPT_ENTRIES = 1_000_000  # of all the iterates in a history, and again of a phase's last ones
+_KEPT_ENTRIES, _RECENT_ENTRIES = 1_000_000, 300_000  # of a history, and of a phase's last steps
 _SMALL = 1000  # variables and rows, up to which a history keeps its iterates
 _LARGE = 200_000  # entries of a state, from which a copy at each step would show
 _LONGEST_TRAIL = 200  # steps: weighing them must take little time beside the solve
@@ -87,7 +87,7 @@ class Monitor:
     def open(self, method: Method, width: int, tol: float, began: float) -> StepLog:
         """The log of a new phase, whose states have this `width`."""
         assert self.scales
-        recent = min(_KEPT_ENTRIES // max(width, 1), _LONGEST_TRAIL) * (width < _LARGE)
+        recent = min(_RECENT_ENTRIES // max(width, 1), _LONGEST_TRAIL) * (width < _LARGE)
         kept = max(self._steps_kept - self.steps, 0)
         log = StepLog(tol, width, kept, max(recent, self.options.callback is not None))
         log.deadline, self._before, self._began = self.deadline, self.steps, began

@@ -262,7 +262,7 @@ cdef class Resolver:
 
     cdef int _is_well_posed(self) except -1 nogil:
         """Whether no nearly dependent columns may hide a slope, as `driver/objections.py` asks.
-        Only the variables that nothing restrains count, and a status on them is kept."""
+        Only the variables that nothing restrains count, and the answer for them is kept."""
         cdef Int n = self.instance.columns, count = 0
         cdef double force = largest(&self.y[0], self.instance.rows)
         cdef double weak = WEAK * max(force, largest(&self.instance.q[0], n))

@@ -74,6 +74,11 @@ def _nearly_parallel(A: Operator, columns: Index) -> Index:
         ]
     if columns.size < 2:
         return columns[:0]
+    if A.latency and A.has_gram and columns.size == A.shape[1]:
+        # The solve has kept this matrix, and a product would be another round trip.
+        gram = A.gram(np.ones(A.shape[0]))
+        is_near = gram**2 > (1 - _PARALLEL**2) * np.outer(gram.diagonal(), gram.diagonal())
+        return columns[is_near.sum(axis=1) > 1]
     probes = np.column_stack([scattered(A.shape[0], k) for k in range(_PROBES)])
     sketch = A.T.matmat(probes)[columns]
     sketch /= np.copysign(np.maximum(np.linalg.norm(sketch, axis=1), 1e-300), sketch[:, 0])[:, None]
