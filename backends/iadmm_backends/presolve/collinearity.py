@@ -22,6 +22,7 @@ _TAKES_PART = 1e-3  # of the largest coefficient of a dependence
 _CHEAP, _AFFORDABLE = 1e5, 1e9  # multiplications of a QR factor
 _PROBES, _NEIGHBOURS = 4, 3  # of the search for parallel columns
 _LONG = 8  # entries: shorter columns are often parallel by chance
+_LINKS = 3  # entries of a column in a chain
 _MOST_DEPENDENCES = 50
 
 
@@ -95,7 +96,9 @@ def _of_entries(K: Matrix) -> Collinearity:
     """A dependence among well-conditioned columns is the model's own, as that of dummy variables
     on an intercept is. One among columns that are themselves all but dependent is rounding's."""
     K = K[K.any(axis=1)][:, K.any(axis=0)]
-    if min(K.shape) < 2:
+    # A chain of growth is ill-conditioned by its units, and no digits cancel along it.
+    is_chain = len(K) >= _LONG and np.count_nonzero(K, axis=0).max(initial=0) <= _LINKS
+    if is_chain or min(K.shape) < 2:
         return Collinearity.HARMLESS
     R = scipy.linalg.lapack.dgeqp3(K / np.linalg.norm(K, axis=0))[0]
     shares = np.abs(R.diagonal())
