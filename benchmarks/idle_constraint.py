@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import iadmm_model as im
 from benchmarks import report
 
-MOST = 2.5
+MOST = 1.5
 
 
 def dense_lp(cp, rng, n=60):
