@@ -51,8 +51,8 @@ def spread(value: PerEntry, size: int) -> Vector:
 
 def scattered(size: int, phase: int = 0) -> Vector:
     """A probe without any pattern: magnitudes from a half to one, of both signs."""
-    waves = np.sin((2.4 + phase) * np.arange(1.0, size + 1) ** 2)
-    return 0.5 * (waves + np.copysign(1.0, waves))
+    draws = np.random.default_rng(phase).random(size) - 0.5
+    return draws + np.copysign(0.5, draws)
 
 
 def pick(value: PerEntry, index: Index | slice) -> PerEntry:

@@ -22,7 +22,7 @@ from iadmm_backends.problem.results import Solution
 
 _KEPT_ENTRIES, _RECENT_ENTRIES = 1_000_000, 300_000  # of a history, and of a phase's last steps
 _SMALL = 1000  # variables and rows, up to which a history keeps its iterates
-_LARGE = 200_000  # entries of a state, from which a copy at each step would show
+_LARGE = 50_000  # entries of a state, from which a copy at each step would show
 _LONGEST_TRAIL = 200  # steps: weighing them must take little time beside the solve
 _GRACE = 0.02  # of the time limit, for the same
 

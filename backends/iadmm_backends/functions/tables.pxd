@@ -33,13 +33,12 @@ cdef inline (double, double) slopes_at(View2 table, Int i, double z) noexcept no
 
 
 cdef inline double attained_slope(View2 table, Int i, double s) noexcept nogil:
-    # The closest to `s` that is a subgradient anywhere.
-    if table[RIDGE, i] == 0.0:
-        if table[LOWER, i] == -INFINITY and s < table[LEFT, i]:
-            return table[LEFT, i]
-        if table[UPPER, i] == INFINITY and s > table[RIGHT, i]:
-            return table[RIGHT, i]
-    return s
+    # The closest to `s` that is a subgradient anywhere. No branch depends on `s`, whose sign the
+    # processor could not foresee.
+    cdef bint is_flat = table[RIDGE, i] == 0.0
+    cdef double low = table[LEFT, i] if is_flat and table[LOWER, i] == -INFINITY else -INFINITY
+    cdef double high = table[RIGHT, i] if is_flat and table[UPPER, i] == INFINITY else INFINITY
+    return min(max(s, low), high)
 
 
 cdef inline double witness_at(View2 table, Int i, double slope, double near) noexcept nogil:
