@@ -57,7 +57,8 @@ class Runner:
         warm_start: WarmStart,
         attempt: int = 0,
     ) -> None:
-        """Offer points to the criteria until they are met, the monitor halts or the plan is spent."""
+        """Offer points to the criteria until they are met, the monitor halts or the plan is
+        spent."""
         if not self._reduction:
             self._take_phases(point, criteria, monitor, warm_start, attempt)
             return

@@ -72,7 +72,8 @@ class PhaseRule:
     from_best: bool = False
     """Whether it starts from the best point, if that is `CLOSE`."""
     polishes: bool = False
-    """Whether it runs after the criteria are met, and counts only if it meets the criteria again."""
+    """Whether it runs after the criteria are met, and counts only if it meets the criteria
+    again."""
 
 
 def phases(problem: Composite, options: Options) -> tuple[PhaseRule, ...]:
