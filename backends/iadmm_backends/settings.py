@@ -31,7 +31,7 @@ OPENING_STEPS, WARM_OPENING_STEPS = 5, 2
 """Of IADMM, before Newton steps may take over: enough to show its rate, and to find a penalty."""
 BARRIER_SECONDS = 1.0
 """A step up to which twenty of them beat the hundreds of others that a sparse LP needs."""
-WORKING_SET_FROM = 250  # below these a working set pays only where a Gram matrix is expensive
+WORKING_SET_FROM = 250  # columns; with fewer it pays only where a Gram matrix is expensive
 COLUMNS_A_CONSTRAINT, FEW_CONSTRAINTS = 8, 10  # on dense data, and on sparse
 QUADRATIC_BATCH = 4.0  # times the root of the order of a dense P
 PROVED_UP_TO = 500  # the order of a dense P whose factor costs less than a working set's rounds
@@ -54,7 +54,7 @@ ENTRIES_A_ROW = 20  # what a step's passes over one row's vectors cost, in entri
 
 # When linearised steps do the work. Benchmark: first_order.
 
-LINEARISED_FROM = 700  # below these any factor is cheap
+LINEARISED_FROM = 700  # columns; with fewer, any factor is cheap
 MESH_DEPTH, MESH_WIDTH = 20, 20  # levels; and a level's columns, over the entries of a row
 # 200 factors finish a kinked problem, as about 10,000 linearised steps do.
 LINEARISED_STEPS_A_FACTOR = 50
@@ -67,7 +67,7 @@ SPECTRAL_PATIENCE = 0.4
 """The share of any further worth that IADMM gets at least: its rate often picks up late."""
 SPECTRAL_BARRIER_STEPS = 15
 ITERATIVE_FINISH = 1000  # steps of IADMM: about what Newton steps with conjugate gradients take
-# On that, where equations tie two kinked blocks: the gradients then converge slowly.
+# A factor on `ITERATIVE_FINISH` where equations tie two kinked blocks, which slows the gradients.
 TIED_SLOWDOWN = 30.0
 OUT_OF_REACH = 20  # such finishes; a barrier that costs more is left out
 UNPROVED_WORTH = 0.2  # on the worth of IADMM's steps, where its point would still need a repair
@@ -81,8 +81,8 @@ AFFORDABLE_SECONDS = 1.0  # for IADMM's factor, when a barrier will need its ana
 
 # The hot start of a re-solve. Benchmarks: many, small.
 
-INVERSE_UP_TO = 500  # the dense inverse of more is slower than a sparse factor
-FRESH_INVERSE_UP_TO = 80  # whose inverse is cheap even for a single use
+INVERSE_UP_TO = 500  # unknowns; the dense inverse of more is slower than a sparse factor
+FRESH_INVERSE_UP_TO = 80  # unknowns, whose inverse is cheap even for a single use
 HOT_START_ENTRIES = 5e6  # of the copy by columns that an inverse needs
 HOT_START_FACTOR_SECONDS = 1.0  # modelled seconds
 UPDATED_STEPS, FACTORED_STEPS = 60, 15  # after which the ordinary solve is the better bet

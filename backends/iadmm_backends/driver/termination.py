@@ -8,12 +8,12 @@ from collections.abc import Callable
 from iadmm_backends.problem.checker import NO_PRODUCTS, Checker, Products, Residuals
 from iadmm_backends.problem.point import Point
 
-_SECOND_LOOKS = 4  # at points that pass with a doubt, which a further step often lifts for less
+_SECOND_LOOKS = 4  # checks that may pass with a doubt, which a further step often lifts for less
 _LIFTING = 0.7  # of the least doubt so far
 
 
 class Criteria:
-    """The stop at `tol`; with `tight`, its stricter figure."""
+    """The stop at `tol`. With `tight`, it is on the stricter `tight_error`."""
 
     def __init__(self, tol: float, tight: bool) -> None:
         self.tol, self.tight = tol, tight

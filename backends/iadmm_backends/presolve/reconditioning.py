@@ -1,4 +1,4 @@
-"""Iterative refinement: look again from the best point, in the origin and units that it shows.
+"""Iterative refinement: solve again from the best point, in the origin and units that it shows.
 
 Equilibration sees only the data. A far origin, collinear columns, compound growth or a huge idle
 number can leave the answer at a size where the methods cannot resolve it.
@@ -31,7 +31,7 @@ _DENSE_UP_TO = 4e9  # multiplications for an orthogonal basis: a fraction of a s
 class Reconditioning(Reduction):
     """Makes the changes in turn, from the user's units. The last one must equilibrate.
 
-    There is no part if the look that it `needs` changes nothing.
+    There is no part if the change that it `needs` would do nothing.
     """
 
     def __init__(

@@ -72,7 +72,7 @@ class Reduction(ABC):
 
     @abstractmethod
     def lift(self, found: Point, solved: bool) -> Lifted:
-        """From the best point of the last part, whether or not that met its goal."""
+        """From the best point of the last part, whether or not that met its criteria."""
 
     def sample(self) -> Part | None:
         """A part like the first one, made without solving anything."""

@@ -131,7 +131,7 @@ class WorkingSet(Reduction):
         return Lifted(point, False)
 
     def _opened(self, point: Point) -> Point:
-        """The start, with multipliers, after a first look at the columns."""
+        """The start, with multipliers, after a first pass over the columns."""
         problem, h = self.problem, self.problem.h
         x = problem.r.base.clip(point.x) if point.x.any() else self._resting.home
         u, y = point.u, point.y
@@ -162,7 +162,7 @@ class WorkingSet(Reduction):
 
     def _has_fallen(self, x: Vector) -> bool:
         """Whether a quadratic objective is lower than ever. Other objectives are expensive to
-        watch."""
+        evaluate."""
         problem = self.problem
         if problem.P is None or not problem.h.is_indicator:
             return False
@@ -219,7 +219,7 @@ class WorkingSet(Reduction):
         spare = max(10, kept // 10)
         count = min(max(self._size, min(kept, 100 + kept * 2 // 5)), violators.size + spare)
         chosen = keep.copy()
-        # Exact steps on a smooth loss cost little more than rough ones, and may save a last look.
+        # Exact steps on a smooth loss cost little more than rough ones, and may save a last pass.
         is_cheap = self.warm_start.finishing and self.problem.h.has_derivatives
         is_near = violators.size <= max(10, _FEW_VIOLATORS * kept)
         self._is_nearly_complete = is_cheap and (is_near or self._is_tall(kept + count))

@@ -106,7 +106,7 @@ def entries_pay(problem: Composite) -> bool:
 
 
 def dual_pays(problem: Composite) -> bool:
-    """Whether its steps beat even IADMM's opening ones, each of which would need a large solve."""
+    """Whether Newton steps on the dual beat IADMM's opening ones, which need large solves."""
     A, r, h = problem.A, problem.r, problem.h
     if problem.P or h.others or h.has_derivatives or r.widest > 1:
         return False

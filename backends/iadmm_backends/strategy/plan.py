@@ -1,4 +1,4 @@
-"""The plan of a solve, as a value: `run` executes it, and `explain()` prints it."""
+"""The plan of a solve, as a value: the runner executes it, and `explain()` prints it."""
 
 from __future__ import annotations
 

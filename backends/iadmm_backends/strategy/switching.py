@@ -15,13 +15,13 @@ _STALLED_BELOW = 0.1  # the fall of the error's logarithm, were the last rate ke
 _AT_ROUNDING, _NEAR_ROUNDING = 1e-14, 1e-12
 _STEPS_A_CHECK = 4  # in time, between two checks that the method's own error has not asked for
 _NEARLY = 10.0  # times the error that is wanted: about twice the steps will reach it
-_LOOKS = 8  # at IADMM's rate, while the count of its steps doubles
+_LOOKS = 8  # estimates of IADMM's rate, while the count of its steps doubles
 _PATIENCE_WHEN_OPTIMAL = 6
 
 
 class SwitchingRule(ABC):
     is_tight = True
-    """Whether these steps are to meet the stricter figure of criteria that have one."""
+    """Whether these steps are to meet the tight tolerance, where the criteria have one."""
     test_below: float
     test_at: float = math.inf
     """A point is checked if the method's error is this low, or at this step."""
