@@ -3,7 +3,7 @@
 A term stays on the variables if it reads single entries of them and those are free, or hold a
 piecewise function with which it has a joint prox. Bounds come first, so that they hold exactly.
 Only a spectral function goes before them: on the variables, its prox gives their exact rank and
-definiteness, and its conjugate gives the judge a bound.
+definiteness, and its conjugate gives the optimality check a bound.
 """
 
 from __future__ import annotations

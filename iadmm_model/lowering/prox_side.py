@@ -20,7 +20,7 @@ from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.terms import COST, Stack, Term
 
 _LEAST_SIZE = 1e-3  # of the move that would cost the whole objective: an operand may be all noise
-_FAINT = 1e-6  # of the largest group: a smaller one is tried at zero, and the judge decides
+_FAINT = 1e-6  # of the largest group: a smaller one is tried at zero, and the check decides
 _SHARP, _MORE_STEPS, _FEW_STEPS = 1e-10, 4, 100  # the private solve's tolerance, and its budget
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
-from tests.status.test_judge import _as_in_a_solve, composite  # noqa: F401
 
 import iadmm_model as im
 from iadmm_backends.core.step_log import StepLog
@@ -22,6 +21,7 @@ from iadmm_backends.strategy import plan as planning
 from iadmm_backends.strategy.switching import NewtonRule
 from iadmm_backends.strategy.workspace import Workspace
 from tests.pinned.models import MODELS
+from tests.status.test_optimality_check import _as_in_a_solve, composite  # noqa: F401
 
 
 def scales(problem):

@@ -48,7 +48,7 @@ def stacked(parts: Sequence[Curvature]) -> Curvature:
 
 
 def less(whole: Curvature, low_rank: LowRank) -> Curvature:
-    """`whole - low-rank terms`, for a result of `joined`. The vectors may cross its parts."""
+    """`whole - low_rank`, for a result of `joined`. The vectors may cross its parts."""
     if isinstance(whole, Joined):
         return Joined(_less(whole.rest, low_rank), whole.parts)
     assert isinstance(whole, Structured)
