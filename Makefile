@@ -13,7 +13,7 @@ PATH="$(CURDIR)/$(1)/bin:$$PATH" $(1)/bin/python $(PIP) --no-build-isolation \
 $(1)/bin/python -m compileall -q iadmm_model backends
 endef
 
-.PHONY: demo test test-checked test-heavy test-lowest bench paper docs data
+.PHONY: demo test test-checked test-heavy test-lowest wheel bench paper docs data
 
 demo: .venv/sklearn
 	$(BIN)/python tutorials/demo.py
@@ -40,13 +40,21 @@ test-checked: .venv-checked/ready
 
 # The tests with large third-party packages, in an environment of their own. skfolio asks for
 # cvxpy-base, which overwrites the files of cvxpy with another version's, so cvxpy is put back.
+# They run on a wheel made from the build in .venv, which tests the wheel and saves a compilation.
 HEAVY := .venv-heavy/bin/python
-test-heavy: .venv-heavy/ready
+WHEEL := $$(ls .venv/wheel/*.whl)
+wheel: .venv/dev
+	rm -rf .venv/wheel
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pip wheel --quiet --no-deps --no-build-isolation \
+		--config-settings=build-dir=.venv/build --wheel-dir .venv/wheel .
+
+test-heavy: wheel .venv-heavy/ready
+	$(HEAVY) $(PIP) --force-reinstall --no-deps $(WHEEL)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(HEAVY) -m pytest -q tests/heavy
 
-.venv-heavy/ready: pyproject.toml meson.build
+.venv-heavy/ready: pyproject.toml | wheel
 	$(PYTHON) -m venv .venv-heavy
-	$(call install,.venv-heavy,heavy)
+	$(HEAVY) $(PIP) "$(WHEEL)[heavy]"
 	$(HEAVY) -m pip uninstall --quiet --yes cvxpy-base
 	$(HEAVY) $(PIP) --force-reinstall --no-deps cvxpy
 	touch $@
