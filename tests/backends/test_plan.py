@@ -49,10 +49,10 @@ def test_each_method_solves_bounded_least_squares_alone(name):
     assert method.applies(problem)
     assert 0 < method.cost() < 1
     log = StepLog(1e-6, method.start(Start(zero(problem))), 0, 0)  # it pauses after each step
-    judged = (
+    checked = (
         checker(point) for _ in range(300) if method.run(log) for point in method.candidates()
     )
-    found = next(residuals for residuals in judged if residuals.error <= 1e-6)
+    found = next(residuals for residuals in checked if residuals.error <= 1e-6)
     assert found.objective == pytest.approx(lsq_linear(A, b, (0, 0.8), "bvls").cost, rel=1e-6)
 
 
@@ -97,13 +97,13 @@ def test_each_reduction_lifts_to_a_solution_from_smaller_parts(stage, shape, los
     assert largest <= 0.6 * A.size
 
 
-@pytest.mark.parametrize("retry", dict.fromkeys(r for r in planning.RETRIES if r.looks))
+@pytest.mark.parametrize("retry", dict.fromkeys(r for r in planning.RETRIES if r.changes))
 def test_each_change_of_variables_keeps_the_solution(retry):
     A, b = data(30, 4)
     A[:, 1] = A[:, 0] + 1e-4 * A[:, 1]
     lower = np.array([-np.inf, -np.inf, -1e15, 0.1])
     problem = composite(4, r=box(4, lower), A=A, b=-b, h=squares(30, 0.5))
-    refinement = Reconditioning(problem, scales(problem), retry.looks)
+    refinement = Reconditioning(problem, scales(problem), retry.changes)
     refinement.begin(1e-6, WarmStart())
     part = refinement.reduce(Point(np.ones(4), np.zeros(4), problem.b, np.zeros(30)))
     start = 0.0 if retry is planning.CAPPED else 1.0  # a cap starts again from the origin
