@@ -50,7 +50,7 @@ wheel: .venv/dev
 
 test-heavy: wheel .venv-heavy/ready
 	$(HEAVY) $(PIP) --force-reinstall --no-deps $(WHEEL)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(HEAVY) -m pytest -q tests/heavy
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(HEAVY) -P -m pytest -q -o pythonpath= tests/heavy
 
 .venv-heavy/ready: pyproject.toml | wheel
 	$(PYTHON) -m venv .venv-heavy
