@@ -60,8 +60,8 @@ class Poisson(ConvexRegressor):
 @pytest.mark.parametrize("scale", [1e-4, 1.0, 1e5])
 def test_the_lasso_path_is_scikit_learns(scale):
     estimator = Lasso(fit_intercept=False)
-    alphas, coefs, _ = lasso_path(X, scale * Y, alphas=20, tol=1e-13, max_iter=10**5)
-    path = estimator.path(X, scale * Y, 20)
+    alphas, coefs, _ = lasso_path(X, scale * Y, tol=1e-13, max_iter=10**5)
+    path = estimator.path(X, scale * Y, 100)
     assert_allclose(path.alphas, alphas, rtol=1e-6)
     assert_allclose(path.coefs, coefs.T, atol=1e-5 * scale)
     assert not hasattr(estimator, "n_features_in_")
@@ -87,8 +87,8 @@ def test_a_path_starts_where_the_model_does_and_equals_its_fits(estimator, kind)
 
 def test_cross_validation_is_scikit_learns():
     A, b = load_diabetes(return_X_y=True)
-    ours = CrossValidated(Lasso(), alphas=20).fit(A, b)
-    theirs = LassoCV(alphas=20, tol=1e-12, max_iter=10**6).fit(A, b)
+    ours = CrossValidated(Lasso(), alphas=100).fit(A, b)
+    theirs = LassoCV(tol=1e-12, max_iter=10**6).fit(A, b)
     assert ours.alpha_ == pytest.approx(theirs.alpha_)
     assert_allclose(2 * ours.losses_, theirs.mse_path_, rtol=1e-6)
     assert_allclose(ours.predict(A), theirs.predict(A), rtol=1e-5)
