@@ -7,6 +7,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import lsq_linear
@@ -287,6 +288,10 @@ def test_an_optimum_of_zero_ends_the_search():
         assert problem.solver_stats.nodes < 20
 
 
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.17.0",
+    reason="an older HiGHS does not close 70 separate roundings within the node limit",
+)
 def test_independent_parts_and_a_large_constant():
     target = np.random.default_rng(2).uniform(-3, 3, 70)
     a, b, x = im.Variable(70, integer=True), im.Variable(70, boolean=True), im.Variable(70)

@@ -116,6 +116,7 @@ def test_the_problem_stays_as_it_was_also_after_an_interrupt(workers, ctrl_c):
         return np.concatenate([np.ravel(v) for v in own + [p.value for p in values]])
 
     before, threads = state(), threading.active_count()
+    gc.collect()  # Python drops an interrupt that lands in a finaliser of earlier tests' garbage
     timer = threading.Timer(0.2, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
