@@ -13,7 +13,6 @@ from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, as_index
 from iadmm_backends.operators import dense_products
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
-from iadmm_backends.operators.weights import pieces
 
 _SHORT, _MANY = 8, 300
 
@@ -93,8 +92,7 @@ class LowRank:
         return LowRank(self.entries[kept], ranks[labels] - 1, self.values[kept], int(ranks[-1]))
 
     def normal(self, A: Operator) -> Matrix:
-        """`A' low-rank terms A`. Without entries, that takes products for each dyad or for each
-        column."""
+        """`A' U'U A`. Without entries, that takes products for each vector or each column."""
         n = A.shape[1]
         if A.is_stored_sparsely and self.count > n:
             sparse = self.as_rows(A.shape[0]) @ A.to_sparse()
@@ -116,16 +114,7 @@ class LowRank:
             return dense_products.combinations(
                 rows, as_index(entries), labels, self.values, self.count
             )
-        U = self.as_rows(m)
-        if A.is_stored_sparsely:
-            return (U @ A.to_sparse()).toarray()
-        result = np.empty((self.count, n))
-        for span in pieces(min(self.count, n), max(m, n)):
-            if self.count <= n:
-                result[span] = A.T.matmat(U[span].T.toarray()).T
-            else:
-                result[:, span] = U @ A.dense_columns(span)
-        return result
+        return A.premultiplied(self.as_rows(m))
 
 
 def _sums(labels: Index, terms: Vector, size: int) -> Vector:

@@ -62,6 +62,15 @@ class Kronecker(Operator):
         result = self.inner.matmat(V.reshape(n, copies * count)).reshape(m, copies, count)
         return (result.swapaxes(0, 1) if self.by_rows else result).reshape(m * copies, count)
 
+    def premultiplied(self, U: sp.csr_array) -> Matrix:
+        """Each row of `U` is one row for each copy."""
+        (m, n), count, entries = self.inner.shape, U.shape[0], U.tocoo()
+        lines, copy = self._split(entries.col, 0)
+        places = entries.row * self.copies + copy, lines
+        rows = sp.csr_array((entries.data, places), (count * self.copies, m))
+        result = self.inner.premultiplied(rows).reshape(count, self.copies, n)
+        return (result if self.by_rows else result.swapaxes(1, 2)).reshape(count, -1)
+
     @property
     def T(self) -> Operator:
         return Kronecker(self._transpose, self.copies, self.by_rows)
@@ -196,6 +205,9 @@ class _SomeColumns(Product):
 
     def columns(self, index: Index) -> Operator:
         return self.left.columns(self.index[index])
+
+    def premultiplied(self, U: sp.csr_array) -> Matrix:
+        return self.left.premultiplied(U)[:, self.index]
 
     def gram(self, weights: Vector) -> Matrix:
         return self.left.gram(weights, self.index)

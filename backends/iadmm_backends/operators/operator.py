@@ -57,6 +57,19 @@ class Operator(ABC):
             result[:, k] = self.matvec(V[:, k].copy())
         return result
 
+    def premultiplied(self, U: sp.csr_array) -> Matrix:
+        """`U A` for a sparse `U`."""
+        if self.is_stored_sparsely:
+            return (U @ self.to_sparse()).toarray()
+        count, n = U.shape[0], self.shape[1]
+        result = np.empty((count, n))
+        for span in pieces(min(count, n), max(self.shape)):
+            if count <= n:
+                result[span] = self.T.matmat(U[span].T.toarray()).T
+            else:
+                result[:, span] = U @ self.dense_columns(span)
+        return result
+
     @property
     def T(self) -> Operator:
         return Transposed(self)
@@ -273,6 +286,11 @@ class Scaled(Compiled):
 
     def matmat(self, V: Matrix) -> Matrix:
         return _times(_column(self.left), self.inner.matmat(_times(_column(self.right), V)))
+
+    def premultiplied(self, U: sp.csr_array) -> Matrix:
+        if self.left is not None:
+            U = sp.csr_array((U.data * self.left[U.indices], U.indices, U.indptr), U.shape)
+        return _times(self.right, self.inner.premultiplied(U))
 
     @property
     def T(self) -> Operator:

@@ -143,11 +143,10 @@ def pivoting_by_factors_pays(problem: Composite) -> bool:
     return not (working_set_pays(problem) and WorkingSet.applies(problem))
 
 
-def reorders_often(problem: Composite) -> bool:
-    """Whether the matrix is all but a band, and long groups pool its rows anew at each step."""
-    A = problem.A
-    is_thin = A.is_stored_sparsely and A.cost <= settings.THIN * sum(A.shape)
-    return is_thin and problem.h.is_finite and problem.h.widest > settings.LONG_GROUP
+def has_wide_kinks(problem: Composite) -> bool:
+    """Whether some function of several entries is not smooth."""
+    others = problem.r.others + problem.h.others
+    return any(f.width > 1 and not f.has_derivatives for _, f in others)
 
 
 def second_run_pays(problem: Composite) -> bool:

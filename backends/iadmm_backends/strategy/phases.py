@@ -9,6 +9,7 @@ from functools import partial
 
 from iadmm_backends import settings
 from iadmm_backends.core import costs
+from iadmm_backends.linalg.kkt import SparseKKT
 from iadmm_backends.methods.interior_point.method import InteriorPoint
 from iadmm_backends.methods.method import Method
 from iadmm_backends.methods.newton.methods import ActiveSet, DualProjectedNewton, ProjectedNewton
@@ -245,18 +246,26 @@ def _semismooth_first(now: SolverState) -> bool:
     """Its systems hold only the active rows, and an iterative solver copes with them."""
     if now.space.problem.decomposition_seconds:
         return matrices.semismooth_first(now.space)
-    if estimates.reorders_often(now.space.problem) and _barrier_costs_no_more(now):
+    if _barrier_is_sooner(now):
         return False
     if now.tight and estimates.is_large_sparse_lp(now.space.problem) and _has_barrier(now):
         return now.space.barrier.cost() > settings.BARRIER_SECONDS
     return now.space.problem.h.is_finite or now.space.system.iterative
 
 
-def _barrier_costs_no_more(now: SolverState) -> bool:
-    """Than a semismooth step that must analyse a new pattern."""
+def _barrier_is_sooner(now: SolverState) -> bool:
+    """From a rough start, semismooth steps find the faces of wide groups a few at a time, and a
+    sparse factor must analyse each new pattern."""
     space = now.space
+    is_near = now.warm_start.solved or now.opening_error < settings.NEAR_THE_FACE
+    if is_near or not now.tight or not estimates.has_wide_kinks(space.problem):
+        return False
     analysis = costs.sparse_analysis(sum(space.A.shape), space.A.cost)
-    return _has_barrier(now) and space.barrier.cost() < space.semismooth.cost() + analysis
+    step = space.semismooth.cost() + analysis * isinstance(space.system, SparseKKT)
+    seconds = settings.COLD_SEMISMOOTH_STEPS * step
+    if analysis > settings.PRICING_SHARE * seconds or not _has_barrier(now):
+        return False
+    return settings.TYPICAL_BARRIER_STEPS * space.barrier.cost() < seconds
 
 
 def _has_barrier(now: SolverState) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 
 from iadmm_backends.core import costs
 from iadmm_backends.core.step_log import StepLog
+from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.linalg.kkt import SparseKKT
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.interior_point.lifting import Lifted, lift
@@ -24,6 +25,7 @@ from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
 _SNAP = 1e-2  # the step of the prox that decides which entries rest on a kink or a bound
+_LONG_SNAP = 1.0  # finds more of a group's zeros, but also moves the entries that are not at rest
 _SOLVES_A_STEP = 4
 _CALLS_A_STEP, _PASSES_A_STEP = 5, 60
 
@@ -122,6 +124,17 @@ class InteriorPoint(Method):
                 x[index] = oracle.nearest_finite(x[index])
             u, w, y = problem.A @ x + problem.b, w + both[:n], both[n:]
         inside = r.clip(x)
-        if (pinned := pinned & (snapped != inside)).any():
-            yield Point(np.where(pinned, snapped, inside), w, u, y, interior=True)
+        near = np.where(pinned, snapped, inside)
+        faces = [(index, f) for index, f in problem.r.others if _has_faces(f)]
+        for step in (_LONG_SNAP, _SNAP) if faces else (_SNAP,):
+            near = near.copy()
+            for index, oracle in faces:
+                near[index] = oracle.prox(x[index] + step * w[index], step)
+            if (near != inside).any():
+                yield Point(near, w, u, y, interior=True)
         yield Point(inside, w, u, y, interior=True)
+
+
+def _has_faces(oracle: Oracle) -> bool:
+    """Whether a cheap prox may put a point on a face."""
+    return oracle.width > 1 and not (oracle.has_derivatives or oracle.decomposition_seconds)
