@@ -22,6 +22,23 @@ class Abs(Kinked):
 
 @operation
 def abs(x: Any) -> Expression:
-    """`|x|`, by entry."""
+    """The absolute value of each entry, or its modulus if it is complex.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex and nonnegative. Increasing where `x >= 0`, and decreasing where
+        `x <= 0`.
+
+    Examples
+    --------
+    >>> im.abs([-2, 3]).value
+    array([2., 3.])
+    """
     x = as_expression(x)
     return Alias("abs", (x,), Norm2(paired(x), axis=0)) if x.is_complex() else Abs(x)

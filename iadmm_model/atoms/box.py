@@ -36,7 +36,29 @@ class Box(Atom):
 
 
 def box(x: Any, lower: Any = None, upper: Any = None) -> Expression:
-    """Zero where `lower <= x <= upper`, and +inf elsewhere. None stands for no bound."""
+    """The indicator of a box, for use as a term of the objective.
+
+        box(x) = 0 if lower <= x <= upper, and +inf otherwise
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    lower, upper : array_like or Parameter, optional
+        Bounds that broadcast with `x`. None stands for no bound.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> x = im.Variable(2)
+    >>> _ = im.Problem(im.Minimize(im.sum_squares(x - [0.5, 3]) + im.box(x, 0, 1))).solve()
+    >>> x.value.round(3)
+    array([0.5, 1. ])
+    """
     x = as_expression(x)
     lower = constant(-np.inf if lower is None else lower, "the lower bound of box", scalar=False)
     upper = constant(np.inf if upper is None else upper, "the upper bound of box", scalar=False)

@@ -64,7 +64,29 @@ class Cone(AtomConstraint):
 
 
 class RSOC(Cone):
-    """`sum_squares(X, axis) <= 2 t u` with `t, u >= 0`, for affine arguments."""
+    """The rotated second-order cone constraint.
+
+        sum_squares(X, axis) <= 2 t u,    t >= 0,    u >= 0
+
+    Its `dual_value` is a list, with an array for each of `t`, `u` and `X`.
+
+    Parameters
+    ----------
+    t, u : Expression or array_like
+        Real and affine, with one entry for each cone.
+    X : Expression or array_like
+        Real and affine. A vector for one cone, or a matrix for several.
+    axis : {0, 1}, default 0
+        Each column of `X` is in a cone of its own, or with 1, each row.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Examples
+    --------
+    >>> t = im.Variable()
+    >>> print(round(im.Problem(im.Minimize(t), [im.RSOC(t, 1, [3, 4])]).solve(), 3))
+    12.5
+    """
 
     def __init__(self, t: Any, u: Any, X: Any, axis: int = 0, constr_id: Any = None) -> None:
         super().__init__(t, u, X)
@@ -96,7 +118,25 @@ class _Triples(Cone):
 
 
 class ExpCone(_Triples):
-    """`y exp(x / y) <= z` with `y >= 0`, by entry, for affine arguments of one shape."""
+    """The exponential cone constraint, on each entry.
+
+        y exp(x / y) <= z,    y >= 0
+
+    At `y = 0` it means `x <= 0 <= z`. Its `dual_value` is a list, with an array for each argument.
+
+    Parameters
+    ----------
+    x, y, z : Expression or array_like
+        Real, affine and of one shape.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Examples
+    --------
+    >>> z = im.Variable()
+    >>> print(round(im.Problem(im.Minimize(z), [im.ExpCone(1, 1, z)]).solve(), 3))
+    2.718
+    """
 
     def __init__(self, x: Any, y: Any, z: Any, constr_id: Any = None) -> None:
         super().__init__(x, y, z)
@@ -116,7 +156,27 @@ class _Radius(GeoMean):
 
 
 class PowCone3D(_Triples):
-    """`|z| <= x^alpha y^(1 - alpha)` with `x, y >= 0`, by entry, for `0 < alpha < 1`."""
+    """The three-dimensional power cone constraint, on each entry.
+
+        |z| <= x^alpha y^(1 - alpha),    x >= 0,    y >= 0
+
+    Its `dual_value` is a list, with an array for each of `x`, `y` and `z`.
+
+    Parameters
+    ----------
+    x, y, z : Expression or array_like
+        Real, affine and of one shape.
+    alpha : array_like or Parameter
+        Strictly between 0 and 1. One number, or one for each entry.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Examples
+    --------
+    >>> z = im.Variable()
+    >>> print(round(im.Problem(im.Maximize(z), [im.PowCone3D(4, 9, z, 0.5)]).solve(), 3))
+    6.0
+    """
 
     def __init__(self, x: Any, y: Any, z: Any, alpha: Any, constr_id: Any = None) -> None:
         super().__init__(x, y, z)
@@ -133,7 +193,33 @@ class PowCone3D(_Triples):
 
 
 class PowConeND(Cone):
-    """`|z| <= prod(W ** alpha, axis)` with `W >= 0`, for positive `alpha` that add up to 1."""
+    """The power cone constraint with any number of factors.
+
+        |z| <= prod(W^alpha, axis),    W >= 0
+
+    Its `dual_value` is a list, with an array for each of `W` and `z`.
+
+    Parameters
+    ----------
+    W : Expression or array_like
+        Real and affine. A vector for one cone, or a matrix for several. A cone needs two or more
+        entries.
+    z : Expression or array_like
+        Real and affine, with one entry for each cone.
+    alpha : array_like or Parameter
+        Positive exponents in the shape of `W`, which add up to 1 along `axis`.
+    axis : {0, 1}, default 0
+        Each column of `W` is in a cone of its own, or with 1, each row.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Examples
+    --------
+    >>> z = im.Variable()
+    >>> cone = im.PowConeND([4, 1, 16], z, [0.5, 0.25, 0.25])
+    >>> print(round(im.Problem(im.Maximize(z), [cone]).solve(), 3))
+    4.0
+    """
 
     def __init__(self, W: Any, z: Any, alpha: Any, axis: int = 0, constr_id: Any = None) -> None:
         super().__init__(W, z)

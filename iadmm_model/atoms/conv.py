@@ -11,7 +11,27 @@ from iadmm_model.expressions.selection import reshaped, vec
 
 
 def conv(lh_expr: Any, rh_expr: Any) -> Expression:
-    """`convolve` of two vectors. If either is a row or a column, the result is a column."""
+    """The full convolution of two vectors, which may be rows or columns.
+
+    Parameters
+    ----------
+    lh_expr, rh_expr : Expression or array_like
+        Vectors of lengths `m` and `n`. One must be constant.
+
+    Returns
+    -------
+    Expression
+        Affine, with `m + n - 1` entries. It is a column if either argument has two axes.
+
+    See Also
+    --------
+    convolve
+
+    Examples
+    --------
+    >>> im.conv([1, 1], [1, 2, 3]).value
+    array([1., 3., 5., 3.])
+    """
     a, b = as_expression(lh_expr), as_expression(rh_expr)
     if not (a.is_vector() and b.is_vector()):
         raise ValueError(f"conv needs two vectors, and has shapes {a.shape} and {b.shape}")

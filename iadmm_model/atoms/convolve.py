@@ -48,7 +48,25 @@ class Toeplitz(Expression):
 
 
 def convolve(first: Any, second: Any) -> Expression:
-    """The full convolution of two vectors or of two matrices, of which one is constant."""
+    """The full convolution of two vectors or of two matrices.
+
+        convolve(a, b)[k] = sum over i of a[i] b[k - i]
+
+    Parameters
+    ----------
+    first, second : Expression or array_like
+        Two vectors or two matrices. One must be constant.
+
+    Returns
+    -------
+    Expression
+        Affine. Along an axis where the lengths are `m` and `n`, it has `m + n - 1` entries.
+
+    Examples
+    --------
+    >>> im.convolve([1, 1], [1, 2, 3]).value
+    array([1., 3., 5., 3.])
+    """
     args = as_expression(first), as_expression(second)
     kernel, x = args if args[0].is_constant() else args[::-1]
     ranks = {max(arg.ndim, 1) for arg in args}
@@ -66,7 +84,24 @@ def convolve(first: Any, second: Any) -> Expression:
 
 
 def kron(first: Any, second: Any) -> Expression:
-    """The Kronecker product of two matrices, of which one is constant."""
+    """The Kronecker product: the matrix whose block `(i, j)` is `first[i, j] * second`.
+
+    Parameters
+    ----------
+    first, second : Expression or array_like
+        Matrices of shapes `(m, n)` and `(p, q)`. One must be constant.
+
+    Returns
+    -------
+    Expression
+        Affine, of shape `(m p, n q)`.
+
+    Examples
+    --------
+    >>> im.kron(np.array([[1, 10]]), np.eye(2)).value
+    array([[ 1.,  0., 10.,  0.],
+           [ 0.,  1.,  0., 10.]])
+    """
     a, b = as_expression(first), as_expression(second)
     if a.ndim != 2 or b.ndim != 2:
         raise ValueError(f"kron needs two matrices, and has shapes {a.shape} and {b.shape}")

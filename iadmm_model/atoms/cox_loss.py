@@ -22,8 +22,29 @@ class CoxLoss(Reduction):
 
 
 def cox_loss(scores: Any, time: Any, event: Any) -> Expression:
-    """Minus Cox's log partial likelihood, with Breslow's ties. `event` is 1 where the event was
-    seen at that `time`, and 0 where it was censored. The rows may be in any order."""
+    """Minus the log partial likelihood of Cox's model, with Breslow's rule for ties.
+
+        sum over events i of  log(sum of exp(scores[j]) over time[j] >= time[i]) - scores[i]
+
+    Parameters
+    ----------
+    scores : Expression or array_like
+        A real vector of log relative hazards, such as `X @ w`. The rows may be in any order.
+    time : array_like or Parameter
+        When each row had its event or was censored.
+    event : array_like or Parameter
+        1 where the event was seen, and 0 where the row was censored.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.cox_loss([0, 0, 0], time=[1, 2, 3], event=[1, 1, 0]).value.round(3))  # log(6)
+    1.792
+    """
     scores = as_expression(scores)
     if not scores.is_vector() or not scores.size:
         raise ValueError(f"cox_loss needs a vector of scores; {scores} has shape {scores.shape}")

@@ -45,7 +45,26 @@ class Cummax(Implicit):
 
 
 def cummax(x: Any, axis: int | None = 0) -> Expression:
-    """The running maxima along an axis; with None, those of all entries, row by row."""
+    """The running maxima: entry `k` is the largest of `x[0], ..., x[k]`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    axis : int or None, default 0
+        The axis to run along. None takes all entries, row by row.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`, or a vector with `axis=None`. Convex and increasing, with the sign of
+        `x`.
+
+    Examples
+    --------
+    >>> im.cummax([1, 3, 2, 4]).value
+    array([1., 3., 3., 4.])
+    """
     x = as_expression(x)
     if axis is None or not x.ndim:
         x, axis = reshaped(x, (x.size,)), 0

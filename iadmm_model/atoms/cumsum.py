@@ -51,7 +51,25 @@ class Cumsum(Atom):
 
 @operation
 def cumsum(x: Any, axis: int | None = 0) -> Expression:
-    """The running sums along an axis; with None, those of all entries, row by row."""
+    """The running sums: entry `k` is `x[0] + ... + x[k]`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Of any shape.
+    axis : int or None, default 0
+        The axis to run along. None takes all entries, row by row.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`, or a vector with `axis=None`. Affine and increasing.
+
+    Examples
+    --------
+    >>> im.cumsum([1, 2, 3]).value
+    array([1., 3., 6.])
+    """
     x = as_expression(x)
     if axis is None or not x.ndim:
         x, axis = reshaped(x, (x.size,)), 0

@@ -29,8 +29,26 @@ class Dotsort(Reduction):
 
 
 def dotsort(X: Any, W: Any) -> Expression:
-    """`sort(X) @ sort(W)` over all entries, for a constant `W` that zeros fill to the size of `X`.
-    It rises if `W >= 0`, and falls if `W <= 0`."""
+    """The inner product of two arrays, each sorted: `sort(X) @ sort(W)`.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        Real. All its entries are taken as one vector.
+    W : array_like or Parameter
+        Weights. If there are fewer than entries of `X`, zeros are added before the sort.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex, with the sign of a product of `X` and `W`. It rises with `X` if `W >= 0`,
+        and falls if `W <= 0`.
+
+    Examples
+    --------
+    >>> print(im.dotsort([3, 1, 2], [1, 10]).value)
+    32.0
+    """
     atom = Dotsort(X, W := constant(W, "the weights of dotsort", scalar=False))
     if W.size > atom.width:
         raise ValueError(f"{atom} has {W.size} weights for {atom.width} entries")

@@ -112,19 +112,72 @@ def _of_matrix(kind: type[OfEigenvalues], X: Any, share: float) -> Expression:
 
 
 def lambda_max(A: Any) -> Expression:
-    """The largest eigenvalue of a symmetric matrix, or of each in a stack."""
+    """The largest eigenvalue.
+
+    Parameters
+    ----------
+    A : Expression or array_like
+        A symmetric or Hermitian matrix, or a stack of them in the last two axes. A model constrains
+        it to be so.
+
+    Returns
+    -------
+    Expression
+        One entry for each matrix. Convex, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.lambda_max(np.array([[2, 1], [1, 2]])).value.round(3))
+    3.0
+    """
     return _of_matrix(LambdaMax, A, 1.0)
 
 
 def lambda_min(X: Any) -> Expression:
-    """The least eigenvalue of a symmetric matrix, or of each in a stack."""
+    """The smallest eigenvalue.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        A symmetric or Hermitian matrix, or a stack of them in the last two axes. A model constrains
+        it to be so.
+
+    Returns
+    -------
+    Expression
+        One entry for each matrix. Concave, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.lambda_min(np.array([[2, 1], [1, 2]])).value.round(3))
+    1.0
+    """
     X = as_expression(X)
     require_square(X, "lambda_min")
     return Alias("lambda_min", (X,), -lambda_max(-X))
 
 
 def lambda_sum_largest(X: Any, k: Any) -> Expression:
-    """The sum of the `k` largest eigenvalues. A fraction of `k` counts that part of the next."""
+    """The sum of the `k` largest eigenvalues.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        A symmetric or Hermitian matrix, or a stack of them in the last two axes. A model constrains
+        it to be so.
+    k : float or Parameter
+        Positive. A fraction counts that part of the next eigenvalue.
+
+    Returns
+    -------
+    Expression
+        One entry for each matrix. Convex, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.lambda_sum_largest(np.diag([1, 2, 4]), 2).value.round(3))
+    6.0
+    """
     k = constant(k, "the count k of a sum of eigenvalues")
     if isinstance(k, Constant) and not k.value > 0:
         raise ValueError(f"the count k of a sum of eigenvalues must be positive, not {k}")
@@ -135,22 +188,93 @@ def lambda_sum_largest(X: Any, k: Any) -> Expression:
 
 
 def lambda_sum_smallest(X: Any, k: Any) -> Expression:
-    """The sum of the `k` least eigenvalues."""
+    """The sum of the `k` smallest eigenvalues.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        A symmetric or Hermitian matrix, or a stack of them in the last two axes. A model constrains
+        it to be so.
+    k : float or Parameter
+        Positive. A fraction counts that part of the next eigenvalue.
+
+    Returns
+    -------
+    Expression
+        One entry for each matrix. Concave, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.lambda_sum_smallest(np.diag([1, 2, 4]), 2).value.round(3))
+    3.0
+    """
     X = as_expression(X)
     require_square(X, "lambda_sum_smallest")
     return Alias("lambda_sum_smallest", (X, k), -lambda_sum_largest(-X, k))
 
 
 def log_det(A: Any) -> Expression:
-    """The logarithm of the determinant of a positive definite matrix."""
+    """The logarithm of the determinant.
+
+    Parameters
+    ----------
+    A : Expression or array_like
+        A square matrix, of which the symmetric or Hermitian part is read. The domain is where that
+        is positive definite.
+
+    Returns
+    -------
+    Expression
+        A scalar. Concave, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.log_det(np.diag([2, 3])).value.round(3))  # log(6)
+    1.792
+    """
     return _of_matrix(LogDet, A, 0.5)
 
 
 def tr_inv(X: Any) -> Expression:
-    """The trace of the inverse of a positive definite matrix."""
+    """The trace of the inverse.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        A square matrix, of which the symmetric or Hermitian part is read. The domain is where that
+        is positive definite.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.tr_inv(np.diag([2, 4])).value.round(3))
+    0.75
+    """
     return _of_matrix(TrInv, X, 0.5)
 
 
 def von_neumann_entr(X: Any, quad_approx: Sequence[int] = ()) -> Expression:
-    """`-trace(X log(X))` of a positive semidefinite matrix. It is exact, whatever `quad_approx`."""
+    """The entropy of a matrix's eigenvalues, `-trace(X log(X))`.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        A symmetric or Hermitian matrix. The domain is where it is positive semidefinite.
+    quad_approx : tuple, optional
+        Accepted as in CVXPY, with no effect: this atom is exact.
+
+    Returns
+    -------
+    Expression
+        A scalar. Concave, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.von_neumann_entr(np.eye(2) / 2).value.round(3))  # log(2)
+    0.693
+    """
     return _of_matrix(VonNeumannEntr, X, 0.5)

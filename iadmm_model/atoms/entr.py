@@ -18,5 +18,21 @@ class Entr(Elementwise):
 
 
 def entr(x: Any) -> Expression:
-    """`-x log(x)` on `x >= 0`, by entry."""
+    """The entropy `-x log(x)` of each entry, which is 0 at 0.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x >= 0`.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Concave, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> im.entr([0, 0.5]).value.round(3)
+    array([0.   , 0.347])
+    """
     return Entr(x)

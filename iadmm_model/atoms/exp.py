@@ -24,7 +24,23 @@ class Exp(Elementwise):
 
 
 def exp(x: Any) -> Expression:
-    """`exp(x)`, by entry."""
+    """The exponential of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex, nonnegative and increasing.
+
+    Examples
+    --------
+    >>> im.exp([0, 1]).value.round(3)
+    array([1.   , 2.718])
+    """
     return Exp(x)
 
 

@@ -14,24 +14,27 @@ from iadmm_model.expressions.selection import hstack, reshaped
 
 
 class FiniteSet(AtomConstraint):
-    """Each entry of an affine expression is one of the given numbers: `expre[i] in vec`.
+    """The constraint that each entry is one of some given numbers.
 
-    A problem with this constraint is solved by branch and bound, and has no dual values.
+    A problem with it is solved by branch and bound, and has no dual values. Its `violation()` is
+    each entry's distance to the nearest of the numbers.
 
-    Args:
-        expre: a real, affine expression of any shape.
-        vec: the numbers, as an array, a list, a set or a Parameter.
-        ineq_form, constr_id: accepted for CVXPY's sake. They have no effect.
+    Parameters
+    ----------
+    expre : Expression
+        Real and affine, of any shape.
+    vec : array_like, set or Parameter
+        The numbers.
+    ineq_form, constr_id : optional
+        Accepted as in CVXPY, with no effect.
 
-    Returns:
-        A constraint, whose `violation()` is each entry's distance to the nearest of the numbers.
-
-    Example:
-        >>> x = im.Variable()
-        >>> sizes = im.FiniteSet(x, [1.0, 2.2, 4.7])
-        >>> _ = im.Problem(im.Minimize(im.square(x - 3)), [sizes]).solve()
-        >>> print(x.value)
-        2.2
+    Examples
+    --------
+    >>> x = im.Variable()
+    >>> sizes = im.FiniteSet(x, [1.0, 2.2, 4.7])
+    >>> _ = im.Problem(im.Minimize(im.square(x - 3)), [sizes]).solve()
+    >>> print(x.value.round(3))
+    2.2
     """
 
     def __init__(

@@ -46,9 +46,34 @@ def geo_mean(
     axis: Any = None,
     keepdims: bool = False,
 ) -> Expression:
-    """`prod(x ** (p / sum(p)))` on `x >= 0`, of all entries or along an axis. The weights `p` are
-    equal by default, and count a matrix's entries column by column; along some of several axes,
-    the first that is named runs fastest. An entry of weight zero takes no part."""
+    """The weighted geometric mean, `prod(x ** (p / sum(p)))`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x >= 0`, but an entry of weight zero takes no part.
+    p : array_like, optional
+        A vector of nonnegative numbers, equal by default. They count a matrix's entries column by
+        column. Along some of several axes, the first that is named runs fastest.
+    max_denom : int, optional
+        Accepted as in CVXPY, with no effect: nothing is rounded to a fraction.
+    approx : bool, optional
+        Accepted as in CVXPY, with no effect.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Concave, nonnegative and increasing.
+
+    Examples
+    --------
+    >>> print(im.geo_mean([2, 8]).value.round(3), im.geo_mean([1, 8], p=[2, 1]).value.round(3))
+    4.0 2.0
+    """
     x = as_expression(x)
     axes, shape = reduced(x, axis, keepdims)
     others = [k for k in range(x.ndim) if k not in axes]
@@ -80,6 +105,24 @@ def _weights(p: Any, count: int, x: Expression) -> Any:
 
 
 def inv_prod(value: Any, approx: bool = True) -> Expression:
-    """One over the product of all entries, on `value > 0`."""
+    """One over the product of all entries.
+
+    Parameters
+    ----------
+    value : Expression or array_like
+        Real, of any shape. The domain is `value > 0`.
+    approx : bool, optional
+        Accepted as in CVXPY, with no effect.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex, nonnegative and decreasing.
+
+    Examples
+    --------
+    >>> print(im.inv_prod([2, 4]).value.round(3))
+    0.125
+    """
     x = as_expression(value)
     return Alias("inv_prod", (x,), power(geo_mean(x), -x.size))

@@ -30,8 +30,32 @@ class GroupNorm(Alias):
 
 
 def group_norm(x: Any, groups: Any, weights: Any = None) -> Expression:
-    """The weighted sum of the Euclidean norms of groups of a vector's entries. `groups` is their
-    common length, a label for each entry, or a list of index arrays, which may overlap."""
+    """The weighted sum of the Euclidean norms of groups of entries: the group lasso's penalty.
+
+        sum over groups g of  weights[g] * norm2(x[g])
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        A real vector.
+    groups : int or sequence
+        The common length of consecutive groups, a label for each entry, or a list of index arrays,
+        which may overlap.
+    weights : array_like or Parameter, optional
+        One nonnegative number for each group, 1 by default. Labelled groups are in sorted order.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Increasing where `x >= 0`, and decreasing where `x <= 0`.
+
+    Examples
+    --------
+    >>> print(im.group_norm([3, 4, -2], ["a", "a", "b"]).value)
+    7.0
+    >>> print(im.group_norm([3, 4, -2], [[0, 1], [1]], weights=[1, 10]).value)
+    45.0
+    """
     x = as_expression(x)
     if x.ndim != 1:
         raise ValueError(f"group_norm needs a vector, and {x} has shape {x.shape}")

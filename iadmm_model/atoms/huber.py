@@ -57,8 +57,38 @@ class ScaledHuber(Implicit):
 
 
 def huber(x: Any, M: Any = 1, t: Any = None) -> Expression:
-    """`x^2` where `|x| <= M`, and `2 M |x| - M^2` elsewhere, by entry. With a scalar `t > 0`, it
-    is `t huber(x / t, M)`, which is convex in both and falls in `t`."""
+    """The Huber function of each entry: a square near zero, and linear beyond.
+
+        huber(x, M) = x^2             if |x| <= M
+                      2 M |x| - M^2   otherwise
+
+    This is twice `scipy.special.huber(M, x)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+    M : float or Parameter, default 1
+        The threshold, finite and nonnegative.
+    t : Expression or float, optional
+        A scalar scale, with the domain `t > 0`. The result is then `t huber(x / t, M)`, which is
+        jointly convex and falls as `t` rises. So a model can estimate the scale too.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex and nonnegative. Increasing where `x >= 0`, and decreasing where
+        `x <= 0`.
+
+    Examples
+    --------
+    >>> im.huber([0.5, -3], M=1).value
+    array([0.25, 5.  ])
+    >>> centre, y = im.Variable(), np.array([1.0, 2.0, 3.0, 100.0])
+    >>> _ = im.Problem(im.Minimize(im.sum(im.huber(y - centre, M=2)))).solve()
+    >>> print(centre.value.round(2))  # the mean is 26.5
+    2.67
+    """
     M = constant(M, "the threshold M of huber")
     if isinstance(M, Constant) and not 0 <= M.value < math.inf:
         raise ValueError(f"the threshold M of huber must be finite and nonnegative, not {M}")

@@ -20,11 +20,43 @@ class Log(Elementwise):
 
 
 def log(x: Any) -> Expression:
-    """`log(x)` on `x > 0`, by entry."""
+    """The natural logarithm of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x > 0`.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Concave and increasing, of any sign.
+
+    Examples
+    --------
+    >>> im.log([1, 2]).value.round(3)
+    array([0.   , 0.693])
+    """
     return Log(x)
 
 
 def log1p(x: Any) -> Expression:
-    """`log(1 + x)` on `x > -1`, by entry."""
+    """`log(1 + x)` of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x > -1`.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Concave and increasing, with the sign of `x`.
+
+    Examples
+    --------
+    >>> im.log1p([0, 1]).value.round(3)
+    array([0.   , 0.693])
+    """
     x = as_expression(x)
     return SignedAlias("log1p", (x,), Log(1.0 + x))

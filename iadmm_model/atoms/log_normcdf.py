@@ -18,5 +18,21 @@ class LogNormCdf(Elementwise):
 
 
 def log_normcdf(x: Any) -> Expression:
-    """The logarithm of the standard normal distribution function, by entry."""
+    """The logarithm of the standard normal distribution function, of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Concave, nonpositive and increasing.
+
+    Examples
+    --------
+    >>> im.log_normcdf([0, 1]).value.round(3)
+    array([-0.693, -0.173])
+    """
     return LogNormCdf(x)

@@ -21,7 +21,27 @@ class LogSumExp(Reduction):
 
 
 def log_sum_exp(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """`log(sum(exp(x)))`, of all entries or along an axis."""
+    """A smooth maximum, `log(sum(exp(x)))`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and increasing. It is nonnegative if `x` is.
+
+    Examples
+    --------
+    >>> print(im.log_sum_exp([0, 0]).value.round(3))  # log(2)
+    0.693
+    """
     atom = LogSumExp(x, axis=axis, keepdims=keepdims)
     if not atom.width:
         raise ValueError(f"{atom} is not defined, since its argument is empty")

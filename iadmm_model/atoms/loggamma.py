@@ -17,5 +17,21 @@ class LogGamma(Elementwise):
 
 
 def loggamma(x: Any) -> Expression:
-    """`log(gamma(x))` on `x > 0`, by entry."""
+    """The logarithm of the gamma function, of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x > 0`.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> im.loggamma([3, 4]).value.round(3)  # log(2!) and log(3!)
+    array([0.693, 1.792])
+    """
     return LogGamma(x)

@@ -18,5 +18,23 @@ class Logistic(Elementwise):
 
 
 def logistic(x: Any) -> Expression:
-    """`log(1 + exp(x))`, by entry."""
+    """`log(1 + exp(x))` of each entry.
+
+    For labels `y` of -1 and 1, `logistic(-multiply(y, X @ w))` is the loss of logistic regression.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex, nonnegative and increasing.
+
+    Examples
+    --------
+    >>> im.logistic([0, 10]).value.round(3)
+    array([ 0.693, 10.   ])
+    """
     return Logistic(x)

@@ -47,7 +47,25 @@ class MatrixFrac(Atom):
 
 
 def matrix_frac(X: Any, P: Any) -> Expression:
-    """`trace(X' P^-1 X)`, for a vector or a matrix `X` and a positive definite `P`."""
+    """The matrix fractional function, `trace(X' P^-1 X)`.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        A vector of `n` entries or a matrix of `n` rows, real or complex.
+    P : Expression or array_like
+        A symmetric or Hermitian matrix of order `n`. The domain is where it is positive definite.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex in both arguments together, and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.matrix_frac([2, 3], np.diag([2, 1])).value.round(3))
+    11.0
+    """
     X, P = as_expression(X), as_expression(P)
     require_square(P, "the second argument of matrix_frac", stacks=False)
     if X.ndim not in (1, 2) or X.shape[0] != P.shape[0] or not X.size:

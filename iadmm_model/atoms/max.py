@@ -32,7 +32,31 @@ class Max(Reduction):
 
 @operation
 def max(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The largest entry, of all or along an axis."""
+    """The largest entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and increasing, with the sign of `x`.
+
+    See Also
+    --------
+    maximum
+
+    Examples
+    --------
+    >>> im.max(np.array([[1, 5], [3, 2]]), axis=0).value
+    array([3., 5.])
+    """
     x = as_expression(x)
     if not x.size:
         raise ValueError(f"{x} is empty, so it has no largest or smallest entry")
@@ -43,6 +67,30 @@ def max(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
 
 @operation
 def min(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The smallest entry, of all or along an axis."""
+    """The smallest entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Concave and increasing, with the sign of `x`.
+
+    See Also
+    --------
+    minimum
+
+    Examples
+    --------
+    >>> im.min(np.array([[1, 5], [3, 2]]), axis=0).value
+    array([1., 2.])
+    """
     x = as_expression(x)
     return Alias("min", with_axis((x,), axis), -max(-x, axis, keepdims))

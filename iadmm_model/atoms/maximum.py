@@ -51,14 +51,48 @@ class Maximum(Atom):
 
 
 def maximum(first: Any, second: Any, *others: Any) -> Expression:
-    """The largest of the arguments, by entry, with broadcasting."""
+    """The largest of several arguments, entry by entry.
+
+    Parameters
+    ----------
+    first, second, *others : Expression or array_like
+        Real, of shapes that broadcast.
+
+    Returns
+    -------
+    Expression
+        Of the broadcast shape. Convex and increasing. It is nonnegative if any argument is, and
+        nonpositive if all are.
+
+    Examples
+    --------
+    >>> im.maximum([1, 5], 2).value
+    array([2., 5.])
+    """
     args = [as_expression(arg) for arg in (first, second, *others)]
     kinked = None if others else _kinked(*args)
     return Maximum(args) if kinked is None else Alias("maximum", args, kinked)
 
 
 def minimum(first: Any, second: Any, *others: Any) -> Expression:
-    """The smallest of the arguments, by entry, with broadcasting."""
+    """The smallest of several arguments, entry by entry.
+
+    Parameters
+    ----------
+    first, second, *others : Expression or array_like
+        Real, of shapes that broadcast.
+
+    Returns
+    -------
+    Expression
+        Of the broadcast shape. Concave and increasing. It is nonpositive if any argument is, and
+        nonnegative if all are.
+
+    Examples
+    --------
+    >>> im.minimum([1, 5], 2).value
+    array([1., 2.])
+    """
     args = [as_expression(arg) for arg in (first, second, *others)]
     flipped = [arg.with_data(-arg.compute()) if isinstance(arg, Constant) else -arg for arg in args]
     return Alias("minimum", args, -maximum(*flipped))

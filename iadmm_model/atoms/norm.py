@@ -33,8 +33,38 @@ def pnorm(
     max_denom: int = 1024,
     approx: bool = True,
 ) -> Expression:
-    """`sum(|x|^p)^(1/p)`, of all entries or along an axis. For `p < 1` it is concave instead, and
-    rises, on `x >= 0`."""
+    """The p-norm of the entries, `sum(|x|^p)^(1/p)`. A matrix counts as one long vector.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Of any shape. For `p < 1` it must be real, and the domain is `x >= 0`.
+    p : float or "inf", default 2
+        The order, which may be any number but 0.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+    max_denom : int, optional
+        Accepted as in CVXPY, with no effect: nothing is rounded to a fraction.
+    approx : bool, optional
+        Accepted as in CVXPY, with no effect.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative for `p >= 1`. Increasing where
+        `x >= 0`, and decreasing where `x <= 0`. For `p < 1` it is concave instead, and increasing.
+
+    See Also
+    --------
+    norm
+
+    Examples
+    --------
+    >>> print(im.pnorm([3, -4, 5], 3).value.round(3))
+    6.0
+    """
     x = as_expression(x)
     if p == 1 or (not x.size and (p == 2 or p in _INFINITE)):
         return norm1(x, axis, keepdims)
@@ -53,9 +83,44 @@ def pnorm(
 
 
 def norm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expression:
-    """Of a vector or along one axis, `pnorm`. Of a matrix, or of each matrix in a pair of axes:
-    "fro", "nuc", the largest singular value (2), or the largest column sum (1) or row sum (inf) of
-    absolute values."""
+    """The norm of a vector or of a matrix, by its order.
+
+        p        of a vector           of a matrix
+        1        sum(|x|)              the largest column sum of |x|
+        2        sqrt(sum(|x|^2))      the largest singular value
+        "inf"    max(|x|)              the largest row sum of |x|
+        "fro"    sqrt(sum(|x|^2))      sqrt(sum(|x|^2))
+        "nuc"    an error              the sum of the singular values
+        other    pnorm(x, p)           an error
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex.
+    p : float or {"inf", "fro", "nuc"}, default 2
+        The order.
+    axis : int or pair of int, optional
+        The axis that holds the vectors, or the two that hold the matrices.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative, for `p >= 1`. Increasing where
+        `x >= 0`, and decreasing where `x <= 0`. The norms of singular values are not monotone.
+
+    See Also
+    --------
+    pnorm, norm1, norm_inf, normNuc, sigma_max
+
+    Examples
+    --------
+    >>> print(im.norm([3, -4]).value, im.norm([3, -4], 1).value)
+    5.0 7.0
+    >>> im.norm(np.array([[3, 4], [5, 12]]), axis=1).value
+    array([ 5., 13.])
+    """
     x = as_expression(x)
     count = len(reduced(x, axis, keepdims)[0])
     if axis is not None and count not in (1, 2):
@@ -82,12 +147,54 @@ def norm(x: Any, p: Any = 2, axis: Any = None, keepdims: bool = False) -> Expres
 
 
 def norm2(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """`norm` of order 2: the Euclidean norm of vectors, and `sigma_max` of matrices."""
+    """`norm(x, 2)`: the Euclidean norm of a vector, or the largest singular value of a matrix.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex.
+    axis : int or pair of int, optional
+        The axis that holds the vectors, or the two that hold the matrices.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative. Increasing where `x >= 0`, and
+        decreasing where `x <= 0`. That of a matrix is not monotone.
+
+    Examples
+    --------
+    >>> print(im.norm2([3, -4]).value)
+    5.0
+    """
     return norm(x, 2, axis, keepdims)
 
 
 def mixed_norm(X: Any, p: Any = 2, q: Any = 1) -> Expression:
-    """The norm of order `q` of the rows' norms of order `p`."""
+    """The `q`-norm of the `p`-norms of a matrix's rows.
+
+    Parameters
+    ----------
+    X : Expression or array_like
+        A real or complex matrix.
+    p : float or "inf", default 2
+        The order within each row.
+    q : float or "inf", default 1
+        The order across the rows.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative, for `p, q >= 1`. Increasing where `X >= 0`, and decreasing
+        where `X <= 0`.
+
+    Examples
+    --------
+    >>> print(im.mixed_norm(np.array([[3, 4], [5, 12]])).value)
+    18.0
+    """
     X = as_expression(X)
     if X.ndim != 2:
         raise ValueError(f"mixed_norm needs a matrix, and {X} has shape {X.shape}")

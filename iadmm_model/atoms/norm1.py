@@ -36,7 +36,28 @@ class Norm1(Summed):
 
 
 def norm1(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The sum of absolute values, of all entries or along an axis."""
+    """The sum of absolute values. A matrix counts as one long vector, unlike in `norm(X, 1)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative. Increasing where `x >= 0`, and
+        decreasing where `x <= 0`.
+
+    Examples
+    --------
+    >>> print(im.norm1([3, -4]).value)
+    7.0
+    """
     x = as_expression(x)
     if x.is_complex():
         return Alias("norm1", with_axis((x,), axis), Total(abs(x), axis, keepdims))

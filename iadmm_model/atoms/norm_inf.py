@@ -24,6 +24,27 @@ class NormInf(Reduction):
 
 
 def norm_inf(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The largest absolute value, of all entries or along an axis."""
+    """The largest absolute value. A matrix counts as one long vector, unlike in `norm(X, "inf")`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative. Increasing where `x >= 0`, and
+        decreasing where `x <= 0`.
+
+    Examples
+    --------
+    >>> print(im.norm_inf([3, -4]).value)
+    4.0
+    """
     x = as_expression(x)
     return NormInf(abs(x) if x.is_complex() else x, axis=axis, keepdims=keepdims)

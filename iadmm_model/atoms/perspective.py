@@ -106,9 +106,28 @@ def _require_scaled_bounds(model: Terms, x: Variable, s: Expression) -> None:
 
 
 def perspective(f: Any, s: Any, f_recession: Any = None) -> Expression:
-    """`s f(x / s)` on `s >= 0`, where `x` are all the variables of `f`, whose `bounds` hold for
-    `x / s` too. It has the curvature of `f`. `f_recession` gives its value at `s = 0`, which is
-    otherwise taken as a limit."""
+    """The perspective `s f(x / s)`, where `x` stands for all the variables of `f`.
+
+    Parameters
+    ----------
+    f : Expression
+        A real scalar that is convex or concave. The `bounds` of its variables hold for `x / s` too.
+    s : Expression
+        A real, affine scalar. The domain is `s >= 0`.
+    f_recession : Expression, optional
+        What `value` gives at `s = 0`. By default it takes the limit.
+
+    Returns
+    -------
+    Expression
+        Convex or concave as `f` is, and with its shape and sign. Not monotone.
+
+    Examples
+    --------
+    >>> x, s = im.Variable(value=6.0), im.Variable(value=4.0)
+    >>> print(im.perspective(im.square(x), s).value)
+    9.0
+    """
     f, s = as_expression(f), as_expression(s)
     if f.size != 1 or s.size != 1 or f.is_complex() or s.is_complex():
         raise ValueError(f"perspective needs two real scalars, and has {f!r} and {s!r}")

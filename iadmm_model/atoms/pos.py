@@ -30,10 +30,42 @@ class Neg(Kinked):
 
 
 def pos(x: Any) -> Expression:
-    """`max(x, 0)`, by entry."""
+    """The positive part of each entry, `max(x, 0)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex, nonnegative and increasing.
+
+    Examples
+    --------
+    >>> im.pos([-2, 3]).value
+    array([0., 3.])
+    """
     return Pos(x)
 
 
 def neg(x: Any) -> Expression:
-    """`max(-x, 0)`, by entry."""
+    """The size of the negative part of each entry, `max(-x, 0)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex, nonnegative and decreasing.
+
+    Examples
+    --------
+    >>> im.neg([-2, 3]).value
+    array([2., 0.])
+    """
     return Neg(x)

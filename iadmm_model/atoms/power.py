@@ -55,8 +55,41 @@ class Power(Elementwise):
 
 @operation
 def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Expression:
-    """`x^p`, by entry: on the whole line for `p` = 0, 1, 2, 4, 8, ..., or any even `p > 0` with
-    `approx=False`, and else on `x >= 0`. If `x` is a positive constant, `p` may have variables."""
+    """Each entry to the power `p`, also written `x ** p`.
+
+        p               domain    curvature   monotonicity
+        0               all x     affine      it is 1
+        1               all x     affine      it is x
+        2, 4, 8, ...    all x     convex      increasing in |x|
+        other p > 1     x >= 0    convex      increasing
+        0 < p < 1       x >= 0    concave     increasing
+        p < 0           x > 0     convex      decreasing
+
+    So `x ** 3` constrains `x` to be nonnegative. Write `abs(x) ** 3` for the whole line.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    p : float
+        The exponent, which may not be a Parameter. If `x` is a positive constant, `p` may instead
+        be an expression of variables, and the result is `exp(p log(x))`.
+    max_denom : int, optional
+        Accepted as in CVXPY, with no effect: nothing is rounded to a fraction.
+    approx : bool, default True
+        With False, every even `p > 0` has the whole line as its domain. The power is exact either
+        way.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex or concave as the table says, and nonnegative unless `p = 1`.
+
+    Examples
+    --------
+    >>> im.power([4, 9], 1.5).value.round(3)
+    array([ 8., 27.])
+    """
     x, p = as_expression(x), as_expression(p)
     if x.is_constant() and not p.is_constant():
         return exp_of_base(x, p)
@@ -80,10 +113,42 @@ def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Express
 
 
 def sqrt(x: Any) -> Expression:
-    """The square root on `x >= 0`, by entry."""
+    """The square root of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x >= 0`.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Concave, nonnegative and increasing.
+
+    Examples
+    --------
+    >>> im.sqrt([4, 9]).value
+    array([2., 3.])
+    """
     return power(x, 0.5)
 
 
 def inv_pos(x: Any) -> Expression:
-    """`1 / x` on `x > 0`, by entry."""
+    """`1 / x` of each entry, for positive `x`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x > 0`.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex, nonnegative and decreasing.
+
+    Examples
+    --------
+    >>> im.inv_pos([2, 4]).value
+    array([0.5 , 0.25])
+    """
     return power(x, -1.0)

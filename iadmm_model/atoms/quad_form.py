@@ -125,7 +125,26 @@ class Vouched(Expression):
 
 
 def psd_wrap(P: Any) -> Expression:
-    """`P`, vouched for as positive semidefinite, so that `quad_form` overlooks rounding."""
+    """Declare a matrix positive semidefinite, so that `quad_form` overlooks its rounding errors.
+
+    A solve still tests it, and refuses a matrix that is plainly indefinite.
+
+    Parameters
+    ----------
+    P : array_like or Parameter
+        A constant square matrix.
+
+    Returns
+    -------
+    Expression
+        `P`, which the DCP rules take to be positive semidefinite.
+
+    Examples
+    --------
+    >>> P = im.Parameter((2, 2))
+    >>> im.quad_form(im.Variable(2), im.psd_wrap(P)).curvature
+    'CONVEX'
+    """
     P = as_matrix(P)
     if P.ndim != 2 or P.shape[0] != P.shape[1] or not P.is_constant():
         raise ValueError(f"psd_wrap needs a constant square matrix, and {P} is not one")
@@ -133,7 +152,30 @@ def psd_wrap(P: Any) -> Expression:
 
 
 def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
-    """`x' P x`, for a symmetric or Hermitian, semidefinite `P`. There is no factor 1/2."""
+    """The quadratic form `x' P x`, with no factor 1/2. It may be written `x @ P @ x`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        A real or complex vector.
+    P : array_like, sparse matrix or Expression
+        Symmetric or Hermitian, and semidefinite. Declare a Parameter `PSD` or `NSD`. If `x` is
+        constant, `P` may hold variables, and the result is affine in it.
+    assume_PSD : bool, default False
+        Apply `psd_wrap` to `P`.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative if `P` is positive semidefinite, and concave and
+        nonpositive if it is negative semidefinite. It is monotone only if the entries of `P` have
+        one sign, and those of `x` too.
+
+    Examples
+    --------
+    >>> print(im.quad_form([1, 2], np.array([[2, 1], [1, 2]])).value)
+    14.0
+    """
     x, P = as_expression(x), as_matrix(P)
     if not x.is_vector() or (P.shape != (x.size, x.size) and not P.size == x.size == 1):
         raise ValueError(

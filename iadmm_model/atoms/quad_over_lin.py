@@ -52,7 +52,30 @@ class QuadOverLin(Reduction):
 
 
 def quad_over_lin(x: Any, y: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """`sum_squares(x, axis) / y` on `y > 0`, for a scalar `y`."""
+    """A sum of squares over a positive scalar, `sum(|x|^2) / y`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+    y : Expression or float
+        A real scalar. The domain is `y > 0`.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex in both arguments together, and nonnegative.
+        Increasing where `x >= 0`, and decreasing where `x <= 0`. It falls as `y` rises.
+
+    Examples
+    --------
+    >>> print(im.quad_over_lin([3, 4], 2).value)
+    12.5
+    """
     x, y = as_expression(x), as_expression(y)
     if y.size != 1:
         raise ValueError(f"quad_over_lin divides by a scalar, and {y} has shape {y.shape}")

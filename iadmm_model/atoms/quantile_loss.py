@@ -30,7 +30,25 @@ def _checked(tau: Any) -> Any:
 
 
 def quantile_loss(x: Any, tau: Any = 0.5) -> Expression:
-    """`sum(maximum(tau * x, (tau - 1) * x))`, for `0 <= tau <= 1`."""
+    """The pinball loss of quantile regression, `sum(max(tau x, (tau - 1) x))`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real residuals: the observations less the predictions.
+    tau : float or Parameter, default 0.5
+        The quantile, from 0 to 1.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Increasing where `x >= 0`, and decreasing where `x <= 0`.
+
+    Examples
+    --------
+    >>> print(im.quantile_loss([4, -8], tau=0.75).value)
+    5.0
+    """
     tau = reshaped(constant(tau, "the level tau of quantile_loss"), ())
     if isinstance(tau, Constant):
         _checked(tau.value)

@@ -63,9 +63,28 @@ class QuantumRelEntr(Implicit):
 
 
 def quantum_rel_entr(X: Any, Y: Any, quad_approx: Sequence[int] = (8, 3)) -> Expression:
-    """`trace(X (log(X) - log(Y)))` of semidefinite matrices. A solve approximates the logarithm
-    with `quad_approx = (nodes, roots)`, by cones of twice the square of their order. The default
-    is good to about 1e-6 while the eigenvalues of `X` and `Y` are within a factor of 1e6."""
+    """The quantum relative entropy, `trace(X (log(X) - log(Y)))`.
+
+    Parameters
+    ----------
+    X, Y : Expression or array_like
+        Symmetric or Hermitian matrices of one order `n`. The domain is where both are positive
+        semidefinite.
+    quad_approx : (int, int), default (8, 3)
+        The quadrature nodes and the square roots with which a solve approximates the logarithm, by
+        cones of order up to `2 n^2`. The default is good to about 1e-6 while the eigenvalues of `X`
+        and `Y` are within a factor of 1e6. A fixed, positive definite `Y` needs no approximation.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex in both arguments together, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.quantum_rel_entr(np.diag([1, 0]), np.eye(2) / 2).value.round(3))  # log(2)
+    0.693
+    """
     X, Y = square_matrix("quantum_rel_entr", X), square_matrix("quantum_rel_entr", Y)
     m, k = quad_approx
     if X.shape != Y.shape or m < 1 or k < 0:
@@ -91,7 +110,31 @@ def _logarithm(Y: Expression) -> Any:
 def quantum_cond_entr(
     rho: Any, dims: Sequence[int], sys: int = 0, quad_approx: Sequence[int] = (8, 3)
 ) -> Expression:
-    """The entropy of a state of two systems, less that of its partial trace over system `sys`."""
+    """The conditional entropy of one part of a quantum state, given the other.
+
+        von_neumann_entr(rho) - von_neumann_entr(partial_trace(rho, dims, sys))
+
+    Parameters
+    ----------
+    rho : Expression or array_like
+        A symmetric or Hermitian matrix. The domain is where it is positive semidefinite.
+    dims : (int, int)
+        The orders of the two systems, whose product is that of `rho`.
+    sys : {0, 1}, default 0
+        The system that is traced out.
+    quad_approx : (int, int), default (8, 3)
+        As in `quantum_rel_entr`.
+
+    Returns
+    -------
+    Expression
+        A scalar. Concave, of any sign. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.quantum_cond_entr(np.eye(4) / 4, (2, 2)).value.round(3))  # log(2)
+    0.693
+    """
     rho = square_matrix("quantum_cond_entr", rho)
     if len(dims) != 2 or sys not in (0, 1):
         raise ValueError(f"quantum_cond_entr needs two systems, and has dims={dims} and sys={sys}")

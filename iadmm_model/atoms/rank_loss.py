@@ -19,7 +19,27 @@ class RankLoss(Reduction):
 
 
 def rank_loss(x: Any) -> Expression:
-    """`2 / (n (n - 1))` times the sum of `|x[i] - x[j]|` over `i < j`, in O(n log n)."""
+    """The mean absolute difference of all pairs of entries: the loss of rank regression.
+
+        2 / (n (n - 1)) * sum over i < j of |x[i] - x[j]|
+
+    It takes O(n log n) time, and never forms the pairs.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        A real vector of `n >= 2` entries.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.rank_loss([0, 1, 3]).value.round(3))
+    2.0
+    """
     x = as_expression(x)
     if not x.is_vector() or x.size < 2:
         raise ValueError(

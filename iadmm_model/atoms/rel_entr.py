@@ -42,7 +42,24 @@ class RelEntr(Atom):
 
 
 def rel_entr(x: Any, y: Any) -> Expression:
-    """`x log(x / y)` on `x, y >= 0`, by entry, with broadcasting."""
+    """The relative entropy `x log(x / y)` of each pair of entries, which is 0 at `x = 0`.
+
+    Parameters
+    ----------
+    x, y : Expression or array_like
+        Real, of shapes that broadcast. The domain is `x, y >= 0`, with `y > 0` where `x > 0`.
+
+    Returns
+    -------
+    Expression
+        Of the broadcast shape. Convex in both arguments together, of any sign. Not monotone in `x`;
+        it falls as `y` rises.
+
+    Examples
+    --------
+    >>> im.rel_entr([1, 2], 1).value.round(3)
+    array([0.   , 1.386])
+    """
     x, y = as_expression(x), as_expression(y)
     # With one side constant it is a function of one entry, which can share a prox with bounds.
     if y.is_constant():
@@ -54,6 +71,22 @@ def rel_entr(x: Any, y: Any) -> Expression:
 
 
 def kl_div(x: Any, y: Any) -> Expression:
-    """`x log(x / y) - x + y` on `x, y >= 0`, by entry, with broadcasting."""
+    """The Kullback-Leibler divergence `x log(x / y) - x + y` of each pair of entries.
+
+    Parameters
+    ----------
+    x, y : Expression or array_like
+        Real, of shapes that broadcast. The domain is `x, y >= 0`, with `y > 0` where `x > 0`.
+
+    Returns
+    -------
+    Expression
+        Of the broadcast shape. Convex in both arguments together, and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> im.kl_div([1, 2], 1).value.round(3)
+    array([0.   , 0.386])
+    """
     x, y = as_expression(x), as_expression(y)
     return Alias("kl_div", (x, y), Signed(rel_entr(x, y) - x + y, NONNEG, is_proved=True))

@@ -53,10 +53,42 @@ def _of_matrix(kind: type[OfSingularValues], A: Any) -> Expression:
 
 
 def normNuc(A: Any) -> Expression:
-    """The nuclear norm: the sum of the singular values."""
+    """The nuclear norm: the sum of the singular values.
+
+    Parameters
+    ----------
+    A : Expression or array_like
+        A real or complex matrix.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.normNuc(np.diag([3, -4])).value.round(3))
+    7.0
+    """
     return _of_matrix(NormNuc, A)
 
 
 def sigma_max(A: Any) -> Expression:
-    """The spectral norm: the largest singular value."""
+    """The spectral norm: the largest singular value.
+
+    Parameters
+    ----------
+    A : Expression or array_like
+        A real or complex matrix.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.sigma_max(np.diag([3, -4])).value.round(3))
+    4.0
+    """
     return _of_matrix(SigmaMax, A)

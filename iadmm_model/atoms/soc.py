@@ -16,7 +16,28 @@ from iadmm_model.expressions.data import dense
 
 
 class SOC(AtomConstraint):
-    """`norm2(X, axis) <= t`, for affine `t` and `X`. The dual value is a list of one for each."""
+    """The second-order cone constraint, `norm2(X, axis) <= t`.
+
+    Its `dual_value` is a list, with an array for each of `t` and `X`.
+
+    Parameters
+    ----------
+    t : Expression or array_like
+        Real and affine, with one entry for each cone.
+    X : Expression or array_like
+        Affine, real or complex. A vector for one cone, or a matrix for several.
+    axis : {0, 1}, default 0
+        Each column of `X` is in a cone of its own, or with 1, each row.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Examples
+    --------
+    >>> x = im.Variable(2)
+    >>> _ = im.Problem(im.Maximize(3 * x[0] + 4 * x[1]), [im.SOC(1, x)]).solve()
+    >>> x.value.round(2)
+    array([0.6, 0.8])
+    """
 
     def __init__(self, t: Any, X: Any, axis: int = 0, constr_id: Any = None) -> None:
         t, X = self.args = as_expression(t), as_expression(X)

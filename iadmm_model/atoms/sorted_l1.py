@@ -19,7 +19,25 @@ class SortedL1(Reduction):
 
 
 def sorted_l1(x: Any, weights: Any) -> Expression:
-    """`weights @ |x|`, with `|x|` sorted largest first, for nonnegative, nonincreasing weights."""
+    """The sorted l1 norm of SLOPE: `weights @ |x|`, with `|x|` sorted largest first.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real. All its entries are taken as one vector.
+    weights : array_like or Parameter
+        A nonnegative, nonincreasing vector, as long as `x`.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Increasing where `x >= 0`, and decreasing where `x <= 0`.
+
+    Examples
+    --------
+    >>> print(im.sorted_l1([1, -3], [10, 1]).value)
+    31.0
+    """
     weights = constant(weights, "the weights of sorted_l1", scalar=False)
     atom = SortedL1(x, weights)
     if weights.shape != (atom.width,):

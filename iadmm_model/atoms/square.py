@@ -29,7 +29,24 @@ class Square(Elementwise):
 
 
 def square(x: Any) -> Expression:
-    """`x^2`, by entry."""
+    """The square of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex and nonnegative. Increasing where `x >= 0`, and decreasing where
+        `x <= 0`.
+
+    Examples
+    --------
+    >>> im.square([-2, 3]).value
+    array([4., 9.])
+    """
     x = as_expression(x)
     factor, inner = unwrapped(x)
     if isinstance(inner, Norm2):

@@ -31,7 +31,29 @@ def _freedom(x: Expression, axis: Any, ddof: float) -> float:
 
 @operation
 def var(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Expression:
-    """The sum of squares about the mean, over the number of entries less `ddof`."""
+    """The variance, `sum(|x - mean(x)|^2) / (n - ddof)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+    ddof : float, default 0
+        What to subtract from the number of entries `n`. It must be below `n`.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.var([1, 5]).value, im.var([1, 5], ddof=1).value)
+    4.0 8.0
+    """
     x = as_expression(x)
     squares = sum_squares(x - mean(x, axis, True), axis, keepdims)
     return Alias("var", with_axis((x,), axis), squares / _freedom(x, axis, ddof))
@@ -39,7 +61,29 @@ def var(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Ex
 
 @operation
 def std(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Expression:
-    """The square root of `var`."""
+    """The standard deviation, `sqrt(sum(|x - mean(x)|^2) / (n - ddof))`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+    ddof : float, default 0
+        What to subtract from the number of entries `n`. It must be below `n`.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.std([1, 5]).value.round(3))
+    2.0
+    """
     x = as_expression(x)
     length = pnorm(x - mean(x, axis, True), 2, axis, keepdims)
     return Alias("std", with_axis((x,), axis), length / math.sqrt(_freedom(x, axis, ddof)))
@@ -47,14 +91,58 @@ def std(x: Any, axis: Any = None, keepdims: bool = False, ddof: float = 0) -> Ex
 
 @operation
 def ptp(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The largest entry less the smallest, of all or along an axis."""
+    """The range, `max(x) - min(x)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.ptp([1, 5, 2]).value)
+    4.0
+    """
     x = as_expression(x)
     spread = max(x, axis, keepdims) - min(x, axis, keepdims)
     return Alias("ptp", with_axis((x,), axis), Signed(spread, NONNEG, is_proved=True))
 
 
 def cvar(x: Any, beta: float, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The mean of the largest `1 - beta` share of the entries, for `0 <= beta < 1`."""
+    """The conditional value at risk: the mean of the largest `1 - beta` share of the entries.
+
+        cvar(x, beta) = sum_largest(x, k) / k,    k = (1 - beta) n
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real losses, in `n` equally likely outcomes.
+    beta : float
+        The level, with `0 <= beta < 1`. It may not be a Parameter.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and increasing, with the sign of `x`.
+
+    Examples
+    --------
+    >>> print(im.cvar([1, 2, 3, 4], 0.5).value)
+    3.5
+    """
     x = as_expression(x)
     if isinstance(beta, Expression) or not 0 <= beta < 1:
         raise ValueError(f"the level beta of cvar must be a number in [0, 1), not {beta}")
@@ -63,12 +151,46 @@ def cvar(x: Any, beta: float, axis: Any = None, keepdims: bool = False) -> Expre
 
 
 def harmonic_mean(x: Any) -> Expression:
-    """One over the mean of `1 / x`, on `x >= 0`."""
+    """The harmonic mean of all `n` entries, `n / sum(1 / x)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x >= 0`.
+
+    Returns
+    -------
+    Expression
+        A scalar. Concave, nonnegative and increasing.
+
+    Examples
+    --------
+    >>> print(im.harmonic_mean([2, 6]).value.round(3))
+    3.0
+    """
     x = as_expression(x)
     return Alias("harmonic_mean", (x,), x.size * pnorm(x, -1))
 
 
 def scalene(x: Any, alpha: Any, beta: Any) -> Expression:
-    """`alpha * pos(x) + beta * neg(x)`, by entry."""
+    """A cost with one slope on each side of zero, `alpha * pos(x) + beta * neg(x)`.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    alpha, beta : float or Parameter
+        The nonnegative costs of a unit above zero, and of a unit below.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> im.scalene([2, -2], 1, 10).value
+    array([ 2., 20.])
+    """
     x, alpha, beta = map(as_expression, (x, alpha, beta))
     return Alias("scalene", (x, alpha, beta), alpha * pos(x) + beta * neg(x))

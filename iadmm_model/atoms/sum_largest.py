@@ -33,7 +33,29 @@ class SumLargest(Reduction):
 
 
 def sum_largest(x: Any, k: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The sum of the `k` largest entries. A fraction of `k` counts that part of the next."""
+    """The sum of the `k` largest entries.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    k : float or Parameter
+        Positive. A fraction counts that part of the next entry.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and increasing, with the sign of `x`.
+
+    Examples
+    --------
+    >>> print(im.sum_largest([1, 4, 2], 2).value, im.sum_largest([1, 4, 2], 1.5).value)
+    6.0 5.0
+    """
     k = constant(k, "the count k of sum_largest")
     if isinstance(k, Constant) and not k.value > 0:
         raise ValueError(f"the count k of sum_largest must be positive, not {k}")
@@ -41,6 +63,28 @@ def sum_largest(x: Any, k: Any, axis: Any = None, keepdims: bool = False) -> Exp
 
 
 def sum_smallest(x: Any, k: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The sum of the `k` smallest entries."""
+    """The sum of the `k` smallest entries.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape.
+    k : float or Parameter
+        Positive. A fraction counts that part of the next entry.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Concave and increasing, with the sign of `x`.
+
+    Examples
+    --------
+    >>> print(im.sum_smallest([1, 4, 2], 2).value)
+    3.0
+    """
     x = as_expression(x)
     return Alias("sum_smallest", (x, k), -sum_largest(-x, k, axis, keepdims))

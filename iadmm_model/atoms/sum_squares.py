@@ -42,7 +42,28 @@ summed.register(Square, SumSquares)
 
 @operation
 def sum_squares(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The sum of squares, of all entries or along an axis. There is no factor 1/2."""
+    """The sum of squares, `sum(|x|^2)`, with no factor 1/2.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real or complex, of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Convex and nonnegative. Increasing where `x >= 0`, and
+        decreasing where `x <= 0`.
+
+    Examples
+    --------
+    >>> print(im.sum_squares([3, -4]).value)
+    25.0
+    """
     x = as_expression(x)
     if x.is_complex():
         return over_both_parts("sum_squares", sum_squares, x, axis, keepdims)

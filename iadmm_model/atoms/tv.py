@@ -52,8 +52,30 @@ class Gradient(Expression):
 
 
 def tv(value: Any, *channels: Any) -> Expression:
-    """Of a vector, the sum of absolute differences. Of matrices, the sum of the Euclidean norms of
-    their differences to the right and downwards."""
+    """The total variation of a signal, or the isotropic total variation of an image.
+
+        vector:  sum over i of |x[i+1] - x[i]|
+        matrix:  sum over i, j of norm2([X[i+1, j] - X[i, j], X[i, j+1] - X[i, j]])
+
+    The second sum is over the pixels that have both neighbours.
+
+    Parameters
+    ----------
+    value : Expression or array_like
+        A real or complex vector or matrix.
+    *channels : Expression or array_like
+        More matrices of that shape, such as colours. All the differences at a pixel share one norm.
+
+    Returns
+    -------
+    Expression
+        A scalar. Convex and nonnegative. Not monotone.
+
+    Examples
+    --------
+    >>> print(im.tv([1, 4, 2]).value, im.tv(np.array([[0, 3], [4, 9]])).value)
+    5.0 5.0
+    """
     images = [as_expression(image) for image in (value, *channels)]
     x = images[0]
     if x.ndim == 1 and not channels:

@@ -27,5 +27,21 @@ class XExp(Elementwise):
 
 
 def xexp(x: Any) -> Expression:
-    """`x exp(x)` on `x >= 0`, by entry."""
+    """`x exp(x)` of each entry.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Real, of any shape. The domain is `x >= 0`.
+
+    Returns
+    -------
+    Expression
+        Of the shape of `x`. Convex, with the sign of `x`. Increasing where `x >= 0`.
+
+    Examples
+    --------
+    >>> im.xexp([0, 1]).value.round(3)
+    array([0.   , 2.718])
+    """
     return XExp(x)

@@ -76,15 +76,69 @@ def equal(left: Any, right: Any) -> Equality:
 
 
 def NonNeg(expr: Any, constr_id: Any = None) -> Inequality:
-    """`expr >= 0`."""
+    """The constraint `expr >= 0`.
+
+    Parameters
+    ----------
+    expr : Expression
+        Real and concave.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Returns
+    -------
+    Constraint
+        The same as the comparison gives.
+
+    Examples
+    --------
+    >>> print(im.NonNeg(im.Variable(name="x")))
+    x >= 0
+    """
     return at_most(0, expr)
 
 
 def NonPos(expr: Any, constr_id: Any = None) -> Inequality:
-    """`expr <= 0`."""
+    """The constraint `expr <= 0`.
+
+    Parameters
+    ----------
+    expr : Expression
+        Real and convex.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Returns
+    -------
+    Constraint
+        The same as the comparison gives.
+
+    Examples
+    --------
+    >>> print(im.NonPos(im.Variable(name="x")))
+    x <= 0
+    """
     return at_most(expr, 0)
 
 
 def Zero(expr: Any, constr_id: Any = None) -> Equality:
-    """`expr == 0`."""
+    """The constraint `expr == 0`.
+
+    Parameters
+    ----------
+    expr : Expression
+        Affine, real or complex.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Returns
+    -------
+    Constraint
+        The same as the comparison gives.
+
+    Examples
+    --------
+    >>> print(im.Zero(im.Variable(name="x")))
+    x == 0
+    """
     return equal(expr, 0)

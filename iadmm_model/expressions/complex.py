@@ -71,7 +71,23 @@ class Cleaned(Expression):
 
 @operation
 def real(expr: Any) -> Expression:
-    """The real part, by entry."""
+    """The real part of each entry.
+
+    Parameters
+    ----------
+    expr : Expression or array_like
+        Real or complex, of any shape.
+
+    Returns
+    -------
+    Expression
+        Affine and real, of the same shape.
+
+    Examples
+    --------
+    >>> im.real([1 + 2j, 3]).value
+    array([1., 3.])
+    """
     x = as_expression(expr)
     if not x.is_complex():
         return x
@@ -79,7 +95,23 @@ def real(expr: Any) -> Expression:
 
 
 def imag(expr: Any) -> Expression:
-    """The imaginary part, by entry."""
+    """The imaginary part of each entry.
+
+    Parameters
+    ----------
+    expr : Expression or array_like
+        Real or complex, of any shape.
+
+    Returns
+    -------
+    Expression
+        Affine and real, of the same shape.
+
+    Examples
+    --------
+    >>> im.imag([1 + 2j, 3]).value
+    array([2., 0.])
+    """
     x = as_expression(expr)
     if not x.is_complex():
         return Constant(np.zeros(x.shape)) if x.is_constant() else 0.0 * x
@@ -88,7 +120,23 @@ def imag(expr: Any) -> Expression:
 
 @operation
 def conj(expr: Any) -> Expression:
-    """The complex conjugate, by entry."""
+    """The complex conjugate of each entry.
+
+    Parameters
+    ----------
+    expr : Expression or array_like
+        Real or complex, of any shape.
+
+    Returns
+    -------
+    Expression
+        Affine, of the same shape.
+
+    Examples
+    --------
+    >>> im.conj([1 + 2j]).value
+    array([1.-2.j])
+    """
     x = as_expression(expr)
     if not x.is_complex():
         return x

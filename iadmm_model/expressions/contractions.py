@@ -24,7 +24,23 @@ _TERM = re.compile(r"[A-Za-z]*(\.\.\.)?[A-Za-z]*")
 
 
 def vdot(x: Any, y: Any) -> Expression:
-    """`sum(multiply(conj(x), y))`, with each of them flattened by `deep_flatten`."""
+    """The inner product of two arrays, `sum(multiply(conj(x), y))`.
+
+    Parameters
+    ----------
+    x, y : Expression, array_like or nested list of them
+        Each is flattened by `deep_flatten`. One must be constant.
+
+    Returns
+    -------
+    Expression
+        An affine scalar.
+
+    Examples
+    --------
+    >>> print(im.vdot(np.eye(2), np.array([[1, 2], [3, 4]])).value)
+    5.0
+    """
     if not (isinstance(x, list) or isinstance(y, list)):
         x, y = as_expression(x), as_expression(y)
         may_have_labels = ~(x.traits & y.traits) & (UNLABELLED | FIXED)
@@ -35,7 +51,23 @@ def vdot(x: Any, y: Any) -> Expression:
 
 
 def scalar_product(x: Any, y: Any) -> Expression:
-    """Another name for `vdot`."""
+    """Another name for `vdot`.
+
+    Parameters
+    ----------
+    x, y : Expression, array_like or nested list of them
+        Each is flattened by `deep_flatten`. One must be constant.
+
+    Returns
+    -------
+    Expression
+        An affine scalar.
+
+    Examples
+    --------
+    >>> print(im.scalar_product([1, 2], [3, 4]).value)
+    11.0
+    """
     return vdot(x, y)
 
 
@@ -66,7 +98,27 @@ class Einsum(Alias):
 
 
 def einsum(subscripts: str, *exprs: Any, optimize: Any = "greedy") -> Expression:
-    """As in numpy. All the operands but one must be constant."""
+    """A sum of products in Einstein's notation, as `numpy.einsum` gives it.
+
+    Parameters
+    ----------
+    subscripts : str
+        The letters of each operand's axes and of the result's, such as "ij,j->i".
+    *exprs : Expression or array_like
+        The operands. All but one must be constant.
+    optimize : optional
+        Accepted as in numpy, with no effect.
+
+    Returns
+    -------
+    Expression
+        Affine.
+
+    Examples
+    --------
+    >>> im.einsum("ij,ij->i", np.array([[1, 2], [3, 4]]), np.eye(2)).value
+    array([1., 4.])
+    """
     args = tuple(map(as_expression, exprs))
     terms, result = _parsed(subscripts, args)
     sizes: dict[str, int] = {}

@@ -101,7 +101,25 @@ class MatMul(Product):
 
 
 def multiply(left: Any, right: Any) -> Expression:
-    """The elementwise product, with broadcasting."""
+    """The product entry by entry.
+
+    Parameters
+    ----------
+    left, right : Expression or array_like
+        Of shapes that broadcast. One must be constant, unless both are the same real expression,
+        which gives its square.
+
+    Returns
+    -------
+    Expression
+        Of the broadcast shape. Affine in the factor that varies: increasing if the constant is
+        nonnegative, and decreasing if it is nonpositive.
+
+    Examples
+    --------
+    >>> im.multiply([1, 2], [3, 4]).value
+    array([3., 8.])
+    """
     if isinstance(left, float | int):
         return scale(float(left), as_expression(right))
     a, b = as_expression(left), as_expression(right)
@@ -139,7 +157,25 @@ def divide(left: Any, right: Any) -> Expression:
 
 @operation
 def matmul(left: Any, right: Any) -> Expression:
-    """The matrix product `left @ right`. Any axes before the last two broadcast."""
+    """The matrix product, also written `left @ right`.
+
+    Parameters
+    ----------
+    left, right : Expression, array_like, sparse matrix or LinearOperator
+        Any axes before the last two broadcast. One must be constant, but for the quadratic forms
+        `e @ e` and `x @ P @ x`.
+
+    Returns
+    -------
+    Expression
+        Affine in the factor that varies: increasing if the constant is nonnegative, and decreasing
+        if it is nonpositive.
+
+    Examples
+    --------
+    >>> im.matmul(np.array([[1, 2], [3, 4]]), [1, 1]).value
+    array([3., 7.])
+    """
     a, b = as_matrix(left), as_matrix(right)
     if not (a.shape and b.shape) or a.shape[-1] != b.shape[-2:][0]:
         hint = "" if a.shape and b.shape else "; use `*` with a scalar"
@@ -180,7 +216,24 @@ def _batched(a: Expression, b: Expression) -> Expression:
 
 
 def outer(left: Any, right: Any) -> Expression:
-    """The matrix of all products of an entry of `left` and an entry of `right`."""
+    """The outer product, whose entry `(i, j)` is `left[i] * right[j]`.
+
+    Parameters
+    ----------
+    left, right : Expression or array_like
+        Each is flattened row by row. One must be constant.
+
+    Returns
+    -------
+    Expression
+        An affine matrix.
+
+    Examples
+    --------
+    >>> im.outer([1, 2], [3, 4]).value
+    array([[3., 4.],
+           [6., 8.]])
+    """
     a, b = as_expression(left), as_expression(right)
     return matmul(reshaped(a, (a.size, 1)), reshaped(b, (1, b.size)))
 

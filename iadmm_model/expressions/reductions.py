@@ -49,8 +49,27 @@ def with_axis(shown: Sequence[Any], axis: Any) -> Sequence[Any]:
 
 @operation
 def sum(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The sum of all entries, or along an axis. Of a list or a generator of expressions or
-    arrays, their sum."""
+    """The sum of the entries.
+
+    Parameters
+    ----------
+    x : Expression, array_like, or a list or generator of them
+        The items of a list or a generator are added to each other, as by Python's `sum`.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Affine and increasing.
+
+    Examples
+    --------
+    >>> im.sum(np.array([[1, 2], [3, 4]]), axis=0).value
+    array([4., 6.])
+    """
     if isinstance(x, Generator):
         x = list(x)
     are_terms = isinstance(x, list | tuple) and any(isinstance(item, Expression) for item in x)
@@ -71,7 +90,27 @@ def sum(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
 
 @operation
 def mean(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
-    """The mean of all entries, or along an axis."""
+    """The mean of the entries.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Of any shape.
+    axis : int or tuple of int, optional
+        The axes to reduce. By default, all.
+    keepdims : bool, default False
+        Keep each reduced axis, with length 1.
+
+    Returns
+    -------
+    Expression
+        A scalar, or the axes that are left. Affine and increasing.
+
+    Examples
+    --------
+    >>> im.mean(np.array([[1, 2], [3, 4]]), axis=0).value
+    array([2., 3.])
+    """
     x = as_expression(x)
     count = math.prod(x.shape[k] for k in reduced(x, axis, keepdims)[0])
     if not count:
@@ -81,7 +120,23 @@ def mean(x: Any, axis: Any = None, keepdims: bool = False) -> Expression:
 
 @operation
 def trace(x: Any) -> Expression:
-    """The sum of the diagonal of a square matrix, or of each in a stack."""
+    """The sum of the diagonal.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        A square matrix, or a stack of them in the last two axes.
+
+    Returns
+    -------
+    Expression
+        One entry for each matrix. Affine and increasing. It is real if `x.is_hermitian()`.
+
+    Examples
+    --------
+    >>> print(im.trace(np.array([[1, 2], [3, 4]])).value)
+    5.0
+    """
     x = as_expression(x)
     if x.ndim < 2 or x.shape[-2] != x.shape[-1]:
         raise ValueError(f"trace needs a square matrix, and {x} has shape {x.shape}")
@@ -91,7 +146,27 @@ def trace(x: Any) -> Expression:
 
 
 def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
-    """The differences of order `k` of neighbouring entries along an axis."""
+    """The differences of neighbouring entries, `x[1:] - x[:-1]`, taken `k` times.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        With at least one axis.
+    k : int, default 1
+        The order of the differences.
+    axis : int, default 0
+        The axis to take them along. The default differs from numpy's.
+
+    Returns
+    -------
+    Expression
+        Affine, and shorter than `x` by `k` along the axis.
+
+    Examples
+    --------
+    >>> im.diff([1, 4, 9, 16], 2).value
+    array([2., 2.])
+    """
     x = result = as_expression(x)
     if not x.ndim or not 0 <= k < x.shape[normalize_axis_index(axis, x.ndim)]:
         raise ValueError(f"{x} has shape {x.shape}, and no differences of order {k}")

@@ -28,7 +28,23 @@ def square_matrix(title: str, x: Any) -> Expression:
 
 
 def upper_tri(expr: Any) -> Expression:
-    """The entries above the diagonal of a square matrix, row by row, as a column."""
+    """The entries strictly above the diagonal, row by row, as a column.
+
+    Parameters
+    ----------
+    expr : Expression or array_like
+        A square matrix of order `n`, or a stack of them in the last two axes.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing, of shape `(n (n - 1) / 2, 1)` for each matrix.
+
+    Examples
+    --------
+    >>> im.upper_tri(np.arange(9).reshape(3, 3)).value.T
+    array([[1., 2., 5.]])
+    """
 
     def above(places: Index) -> Index:
         if places.ndim < 2 or places.shape[-1] != places.shape[-2]:
@@ -40,8 +56,26 @@ def upper_tri(expr: Any) -> Expression:
 
 
 def vec_to_upper_tri(expr: Any, strict: bool = False) -> Expression:
-    """The upper triangular matrix with these entries, row by row. If `strict`, they lie above the
-    diagonal."""
+    """Fill an upper triangular matrix with a vector's entries, row by row.
+
+    Parameters
+    ----------
+    expr : Expression or array_like
+        A vector of 1, 3, 6, 10, ... entries.
+    strict : bool, default False
+        Leave the diagonal zero, so that the matrix is larger by one.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> print(im.vec_to_upper_tri([1, 2, 3]).value)
+    [[1. 2.]
+     [0. 3.]]
+    """
     x = as_expression(expr)
     side = math.isqrt(2 * x.size)
     if not x.is_vector() or side * (side + 1) != 2 * x.size:
@@ -63,7 +97,30 @@ def _factors(title: str, x: Expression, dims: Sequence[int], axis: int) -> Index
 
 
 def partial_trace(expr: Any, dims: Sequence[int], axis: int = 0) -> Expression:
-    """The trace over factor `axis` of a sum of Kronecker products of matrices of orders `dims`."""
+    """The trace over one factor of a matrix on a product of spaces.
+
+    It is the linear map that takes `kron(A, B)` to `trace(A) B`, or with `axis=1` to `trace(B) A`.
+
+    Parameters
+    ----------
+    expr : Expression or array_like
+        A square matrix of order `prod(dims)`.
+    dims : sequence of int
+        The orders of the factors.
+    axis : int, default 0
+        The factor to trace out.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing, of order `prod(dims) / dims[axis]`.
+
+    Examples
+    --------
+    >>> im.partial_trace(np.kron(np.eye(3), np.diag([1, 2])), (3, 2)).value
+    array([[3., 0.],
+           [0., 6.]])
+    """
     x = square_matrix("partial_trace", expr)
     places = _factors("partial_trace", x, dims, axis).diagonal(0, 1, 4)
     n = x.shape[0] // dims[axis]
@@ -73,7 +130,31 @@ def partial_trace(expr: Any, dims: Sequence[int], axis: int = 0) -> Expression:
 
 
 def partial_transpose(expr: Any, dims: Sequence[int], axis: int = 0) -> Expression:
-    """A sum of Kronecker products of matrices of orders `dims`, with factor `axis` transposed."""
+    """Transpose one factor of a matrix on a product of spaces.
+
+    It is the linear map that takes `kron(A, B)` to `kron(A.T, B)`, or with `axis=1` to
+    `kron(A, B.T)`.
+
+    Parameters
+    ----------
+    expr : Expression or array_like
+        A square matrix of order `prod(dims)`.
+    dims : sequence of int
+        The orders of the factors.
+    axis : int, default 0
+        The factor to transpose.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing, of the same shape.
+
+    Examples
+    --------
+    >>> A = np.array([[1, 2], [3, 4]])
+    >>> np.array_equal(im.partial_transpose(np.kron(A, A), (2, 2)).value, np.kron(A.T, A))
+    True
+    """
     x = square_matrix("partial_transpose", expr)
     places = _factors("partial_transpose", x, dims, axis).swapaxes(1, 4)
     kind = Hermitian if x.is_hermitian() else Alias
@@ -81,15 +162,64 @@ def partial_transpose(expr: Any, dims: Sequence[int], axis: int = 0) -> Expressi
 
 
 def symmetric_wrap(arg: Any) -> Expression:
-    """A square matrix, vouched for as symmetric."""
+    """Declare a matrix symmetric, without a test or a constraint.
+
+    Parameters
+    ----------
+    arg : Expression or array_like
+        A square matrix.
+
+    Returns
+    -------
+    Expression
+        The same entries.
+
+    Examples
+    --------
+    >>> im.symmetric_wrap(im.Variable((2, 2))).is_symmetric()
+    True
+    """
     return Hermitian("symmetric_wrap", [x := square_matrix("symmetric_wrap", arg)], x)
 
 
 def hermitian_wrap(arg: Any) -> Expression:
-    """A square matrix, vouched for as Hermitian, so that its trace is real."""
+    """Declare a matrix Hermitian, without a test or a constraint, so that its trace is real.
+
+    Parameters
+    ----------
+    arg : Expression or array_like
+        A square matrix.
+
+    Returns
+    -------
+    Expression
+        The same entries.
+
+    Examples
+    --------
+    >>> im.trace(im.hermitian_wrap(im.Variable((2, 2), complex=True))).is_real()
+    True
+    """
     return Hermitian("hermitian_wrap", [x := square_matrix("hermitian_wrap", arg)], x)
 
 
 def skew_symmetric_wrap(arg: Any) -> Expression:
-    """A square matrix as it is. No rule here needs to be told that it is skew-symmetric."""
+    """Return a square matrix as it is: no rule here needs to know that it is skew-symmetric.
+
+    Parameters
+    ----------
+    arg : Expression or array_like
+        A square matrix.
+
+    Returns
+    -------
+    Expression
+        `arg` itself.
+
+    Examples
+    --------
+    >>> X = im.Variable((2, 2))
+    >>> im.skew_symmetric_wrap(X) is X
+    True
+    """
     return square_matrix("skew_symmetric_wrap", arg)
