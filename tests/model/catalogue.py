@@ -1,15 +1,11 @@
-"""Finds the exported functions of expressions. As a script, it rewrites docs/atoms.md."""
+"""Finds the exported functions of expressions. Each has an example on one vector."""
 
 import inspect
-from pathlib import Path
 
 import numpy as np
 
 import iadmm_model as im
 from iadmm_model.expressions.traits import CONCAVE, CONVEX
-
-PAGE = Path(__file__).parents[2] / "docs" / "atoms.md"
-MARK = "<!-- Written from the code by `python -m tests.model.catalogue`. -->\n"
 
 FUNCTIONS = {
     name: function
@@ -94,13 +90,6 @@ EXAMPLES = {
     "vec": lambda f, x: f(x.reshape((2, 2), order="C"), order="F"),
     "vstack": lambda f, x: f([x, x[::-1]]),
 }
-DEPENDS = {
-    "dotsort": "by `W`",
-    "rel_entr": "falls in `y`",
-    "power": "by `p`",
-    "quad_form": "by `P`",
-    "quad_over_lin": "by sign; falls in `y`",
-}
 
 
 def example(name, x, function=None):
@@ -116,30 +105,3 @@ def slope(name):
         if example(name, inner).is_dcp():
             return direction
     return 0 if example(name, im.abs(x)).is_dcp() else None
-
-
-def _call(name):
-    parameters = inspect.signature(FUNCTIONS[name]).parameters.values()
-    plain = [str(p.replace(annotation=p.empty)).replace("'", '"') for p in parameters]
-    return f"`{name}({', '.join(plain)})`"
-
-
-def tables():
-    atoms = ["| call | meaning | curvature | sign | monotonicity |", "|" + " --- |" * 5]
-    affine = ["| call | meaning |", "| --- | --- |"]
-    for name, function in sorted(FUNCTIONS.items()):
-        e = example(name, im.Variable(4))
-        meaning = " ".join(function.__doc__.split()).replace("|", "\\|")
-        if e.is_affine():
-            affine.append(f"| {_call(name)} | {meaning} |")
-            continue
-        curvature = DEPENDS[name] if name in ("power", "quad_form") else e.curvature.lower()
-        sign = "≥ 0" if e.is_nonneg() and name != "quad_form" else ""
-        trend = {1: "rises", -1: "falls", 0: "by sign", None: ""}[slope(name)]
-        cells = (_call(name), meaning, curvature, sign, DEPENDS.get(name, trend))
-        atoms.append(f"| {' | '.join(cells)} |")
-    return "\n".join(["", "## Atoms", "", *atoms, "", "## Affine functions", "", *affine, ""])
-
-
-if __name__ == "__main__":
-    PAGE.write_text(PAGE.read_text("utf-8").split(MARK)[0] + MARK + tables(), "utf-8")

@@ -41,11 +41,6 @@ def values(name, points):
     return np.array(found)
 
 
-def test_the_reference_page_is_up_to_date():
-    written = catalogue.PAGE.read_text("utf-8").split(catalogue.MARK)[1]
-    assert written == catalogue.tables(), "run: python -m tests.model.catalogue"
-
-
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in FITTED])
 @pytest.mark.parametrize("sign", [{}, {"nonneg": True}, {"nonpos": True}])
 def test_value_and_traits_are_those_of_cvxpy(name, sign, rng):
