@@ -68,7 +68,7 @@ test-lowest:
 	$(call install,.venv-lowest,dev,-r .venv-lowest/floors.txt)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 IADMM_DATA= $(LOWEST) -m pytest -q -n 2 $(QUICK)
 	$(LOWEST) -m pip install --quiet $$($(LOWEST) .ci/lowest.py | grep ^cvxpy)
-	$(LOWEST) -m pytest -q tests/integrations/test_bridge_suite.py -k "not certificates"
+	$(LOWEST) -m pytest -q tests/integrations/bridge/test_bridge_suite.py -k "not certificates"
 
 # `make bench ARGS=--quick` takes smaller problems and fewer runs.
 bench: .venv/bench
@@ -82,7 +82,7 @@ docs: .venv/docs
 
 # `make data ARGS="qp lp"` fetches only those parts.
 data: .venv/dev
-	$(BIN)/python -m benchmarks.data $(ARGS)
+	$(BIN)/python -m problems.data $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

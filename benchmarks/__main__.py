@@ -1,61 +1,32 @@
-"""Run benchmarks one after another, and print their tables as Markdown."""
+"""Run suites, one row at a time."""
 
 import argparse
 import importlib
 import os
-import platform
+import pkgutil
+import time
 import warnings
-from importlib.metadata import version
 
-from benchmarks.datasets import MissingData
+# BLAS reads these when numpy is first imported.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
 
-NAMES = (
-    "lasso",
-    "classifiers",
-    "variants",
-    "pairings",
-    "against_cvxpy",
-    "rank_lasso",
-    "small",
-    "scaling",
-    "programs",
-    "cone_programs",
-    "idle_constraint",
-    "semidefinite",
-    "matrices",
-    "applied",
-    "first_order",
-    "iadmm_alone",
-    "constraint_loop",
-    "many",
-    "labelled",
-    "integers",
-    "random_integers",
-    "random_models",
-    "random_derivatives",
-    "statuses",
-    "symbolic_prox",
-    "bridge",
-    "dask_cluster",
-)
-PACKAGES = "numpy scipy cvxpy clarabel osqp scs piqp skglm celer scikit-learn"
+from benchmarks import measuring, suites
 
 
 def main():
+    names = [module.name for module in pkgutil.iter_modules(suites.__path__)]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(NAMES)}; all by default")
-    parser.add_argument("--quick", action="store_true", help="smaller problems, and fewer")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(NAMES):
-        parser.error(f"there is no benchmark {unknown.pop()!r}")
+    parser.add_argument("suite", choices=names)
+    parser.add_argument("row", nargs="?", default="", help="part of the name of a row")
+    parser.add_argument("--quick", action="store_true", help="small sizes, and no repeats")
+    given = parser.parse_args()
     warnings.simplefilter("ignore")  # peers warn at each loose tolerance that is tried
-    print(f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores")
-    print(", ".join(f"{name} {version(name)}" for name in PACKAGES.split()))
-    for name in arguments.names or NAMES:
-        try:
-            importlib.import_module(f"benchmarks.{name}").main(arguments.quick)
-        except MissingData as error:
-            print(f"\nThe rest of {name} is skipped: {error}")
+    suite, started = importlib.import_module(f"benchmarks.suites.{given.suite}"), time.time()
+    getattr(suite, "warm_up", lambda: None)()
+    for row in suite.rows(given.quick):
+        if given.row in row.name:
+            print(measuring.measure(row, given.quick), flush=True)
+    print(f"{given.suite} took {time.time() - started:.0f} s")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from benchmarks import families, race, synthetic
+from benchmarks import race
+from problems import families, synthetic
 
 
 def _contests(size):

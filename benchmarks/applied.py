@@ -7,7 +7,7 @@ import numpy as np
 
 import iadmm_model as im
 from benchmarks import report
-from benchmarks.applied_models import FAMILIES
+from problems.applied_models import FAMILIES
 
 AGREEMENT = 1e-5
 MOST, MOST_IN_THE_MEAN = 1.5, 0.6

@@ -2,16 +2,15 @@
 
 import itertools
 import time
-import warnings
 
 import cvxpy as cp
 import numpy as np
 
 import iadmm_model as im
 import iadmm_model.cvxpy
-from benchmarks import random_models
 from benchmarks.report import duration, header, row, verdict
-from benchmarks.synthetic import regression
+from problems.random_models import random_model_fault
+from problems.synthetic import regression
 
 STEPS = {"solve": [1], "build and solve": [0, 1], "solve with a new weight": [2]}
 
@@ -30,22 +29,6 @@ def _lasso(library, A, b, **options):
         assert problem.status == "optimal"
         weight.value = 0.9 * weight.value
     return *np.diff(times), problem.value
-
-
-def random_model_fault(seed):
-    """How the bridge differs from Clarabel on a model, or once its Parameters have moved: empty if
-    it does not, and None without a sound reference."""
-    fault = None
-    with warnings.catch_warnings(action="ignore"):
-        pair = problem, reference = [random_models.build(cp, seed) for _ in range(2)]
-        for _ in range(2 if problem.parameters() else 1):
-            if fault or not random_models.is_sound(reference):
-                break
-            problem.solve(method="iadmm", time_limit=10)
-            fault = random_models.disagreement(problem, reference)
-            for model in pair:
-                random_models.move_parameters(model, seed)
-    return fault
 
 
 def overhead(quick):

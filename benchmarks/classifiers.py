@@ -6,7 +6,8 @@ import skglm
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
 
-from benchmarks import datasets, race
+from benchmarks import race
+from problems import datasets
 
 
 def svm(X, y, intercept=False):

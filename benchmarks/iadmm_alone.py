@@ -13,9 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 
 import iadmm_model as im
-from benchmarks import datasets, programs, report
-from benchmarks.applied_models import FAMILIES
+from benchmarks import programs, report
 from benchmarks.capped import cpu_timed
+from problems import datasets
+from problems.applied_models import FAMILIES
+from problems.repeated_models import friction_cones, frontier
 
 SMALL, SHORT_LIMIT = 6000, 0.5  # entries of a quick run's problems, and its seconds for each
 
@@ -62,29 +64,6 @@ def maros_meszaros(quick):
     for label, own, shift in (("all", np.minimum(times, limit), 0.01), ("both solve", both, 0.0)):
         ours, theirs = (report.geometric_mean(column, shift) for column in own.T)
         report.row(label, report.duration(ours), report.duration(theirs), f"{ours / theirs:.2f}")
-
-
-def friction_cones(cp):
-    """The forces on four feet that best give a wrench, which drifts."""
-    rng, forces, wrench = np.random.default_rng(0), cp.Variable(12), cp.Parameter(6)
-    feet = [(x, y, -0.3) for x in (-0.3, 0.3) for y in (-0.15, 0.15)]
-    G = np.hstack([np.vstack((np.eye(3), np.cross(np.eye(3), foot))) for foot in feet])
-    cones = [cp.norm(forces[k : k + 2]) <= 0.5 * forces[k + 2] for k in range(0, 12, 3)]
-    cost = cp.sum_squares(G @ forces - wrench) + 1e-2 * cp.sum_squares(forces)
-    problem = cp.Problem(cp.Minimize(cost), [*cones, forces[2::3] <= 60])
-    for k in range(100):
-        wrench.value = rng.normal([70 * np.sin(k / 10), 30, 120, 0, 0, 5])
-        yield problem
-
-
-def frontier(cp):
-    """The best return of 20 assets, for a rising bound on the deviation."""
-    rng, w, risk = np.random.default_rng(0), cp.Variable(20), cp.Parameter()
-    returns = rng.standard_normal((250, 3)) @ rng.random((3, 20)) + rng.standard_normal((250, 20))
-    root, mean = np.linalg.cholesky(np.cov(returns.T)).T / 10, rng.random(20) / 10
-    problem = cp.Problem(cp.Maximize(mean @ w), [cp.norm(root @ w) <= risk, cp.sum(w) == 1, w >= 0])
-    for risk.value in np.linspace(0.08, 0.13, 100):
-        yield problem
 
 
 def _later_solves(problems, **options):

@@ -7,7 +7,8 @@ from skglm import datafits, penalties, solvers
 from sklearn import linear_model
 
 import iadmm_model as im
-from benchmarks import datasets, families, race, report, synthetic
+from benchmarks import race, report
+from problems import datasets, families, synthetic
 
 
 def _housing():

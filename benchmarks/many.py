@@ -21,9 +21,9 @@ from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LassoCV
 
 import iadmm_model as im
-from benchmarks import repeated_models as models
 from benchmarks.report import duration, header, row
 from iadmm_model.estimators import ConvexRegressor, CrossValidated
+from problems import repeated_models as models
 
 
 def _peer(name):

@@ -13,28 +13,11 @@ from multiprocessing import get_context
 import numpy as np
 import scipy.sparse as sp
 
-import iadmm_model as im
-from benchmarks import datasets, report
+from benchmarks import report
+from problems import datasets
+from problems.programs import LIMIT, ours, score
 
-LIMIT = 60.0
 MOST_ITERATIONS = 100_000  # our default, and that of SCS
-
-
-def model(program):
-    x = im.Variable(program.q.size)
-    cost = program.q @ x + program.r
-    if program.P.nnz:
-        cost += 0.5 * im.quad_form(x, im.psd_wrap(program.P))
-    rows = program.A @ x
-    return im.Problem(im.Minimize(cost), [program.lower <= rows, rows <= program.upper]), x
-
-
-def ours(program):
-    problem, x = model(program)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        problem.solve(time_limit=LIMIT)
-    return problem.status, x.value
 
 
 def _status(text, optimal):
@@ -103,22 +86,6 @@ def scs(program):
 
 
 SOLVERS = {"iadmm-model": ours, "PIQP": piqp, "Clarabel": clarabel, "OSQP": osqp, "SCS": scs}
-
-
-def score(program, expected, status, x):
-    """One of "right", "false" and "failed"."""
-    if status not in ("optimal", "infeasible", "unbounded"):
-        return "failed"
-    if status != "optimal" or expected["status"] != "optimal":
-        return "right" if status == expected["status"] else "false"
-    optimum, rows = float(expected["optimum"]), program.A @ x
-    excess = (program.objective(x) - optimum) / max(1.0, abs(optimum))
-    inside = (rows >= program.lower - 1e-4 * (1 + np.abs(program.lower))) & (
-        rows <= program.upper + 1e-4 * (1 + np.abs(program.upper))
-    )
-    if not (inside.all() and excess <= 1e-4):
-        return "false"
-    return "right" if excess >= -1e-4 else "failed"
 
 
 def attempt(solver, program, expected):

@@ -3,7 +3,8 @@
 import numpy as np
 
 import iadmm_model as im
-from benchmarks import datasets, families, race, report, synthetic
+from benchmarks import race, report
+from problems import datasets, families, synthetic
 
 CAP = 60.0
 

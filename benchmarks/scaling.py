@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import iadmm_model as im
-from benchmarks import families, report, synthetic
+from benchmarks import report
+from problems import families, synthetic
 
 
 def _lasso(A, b):

@@ -16,8 +16,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import iadmm_model as im
-from benchmarks import datasets, report
+from benchmarks import report
 from iadmm_backends.core.triangles import layout, width_of
+from problems import datasets
 
 LIMIT, PEER_LIMIT = 60.0, 8.0
 ACCURACY = 1e-4

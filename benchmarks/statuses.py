@@ -5,19 +5,12 @@ from collections import Counter
 import cvxpy
 
 import iadmm_model as im
-from benchmarks import hard_models, report
+from benchmarks import report
+from problems import hard_models
+from problems.hard_models import outcome
 
 SEEDS, QUICK_SEEDS = 200, 20
 OUTCOMES = ("right", "false", "unsolved")
-
-
-def outcome(cp, family, seed, **options):
-    case = hard_models.build(cp, family, seed)
-    try:
-        case.problem.solve(**options)
-    except cvxpy.SolverError:
-        return "unsolved"
-    return hard_models.score(case)
 
 
 def main(quick=False):

@@ -8,7 +8,7 @@ from sklearn import linear_model, svm
 
 import iadmm_model as im
 from benchmarks import race, report
-from benchmarks import variant_models as models
+from problems import variant_models as models
 
 _GROWTH, _MOST_TIME, _MOST_MEMORY = 10, 15, 12
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.datasets import MissingData
 from benchmarks.paper import penalties, quadratic_programs, rank_lasso
+from problems.datasets import MissingData
 
 
 def main():

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import report
-from benchmarks.paper import splits
 from benchmarks.paper.kim import accelerated_admm
 from iadmm_backends import solve_split
 from iadmm_backends.paper import penalty
@@ -16,6 +15,7 @@ from iadmm_backends.paper.iadmm import iadmm
 from iadmm_backends.paper.residuals import kkt_residuals
 from iadmm_backends.paper.split import Iterate
 from iadmm_backends.paper.standalone import make_split
+from problems import splits
 
 RULES = {"IADMM": "adaptive", "fixed ADMM": "fixed", "heuristic ADMM": "heuristic"}
 EXAMPLES = {

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from benchmarks import datasets, programs, report
+from benchmarks import programs, report
 from benchmarks.capped import capped, cpu_timed
 from iadmm_backends import Block, box
 from iadmm_backends.core.arrays import norm
@@ -19,6 +19,7 @@ from iadmm_backends.operators.convert import as_operator
 from iadmm_backends.paper.pppm import SIGMA_FLOOR
 from iadmm_backends.paper.split import Iterate
 from iadmm_backends.paper.subproblems.projecting import BoxedQuadratic, Projection
+from problems import datasets
 
 TOLERANCE = 1e-5
 PAPER = {  # PPPM's seconds. A star marks a diagonal `P`, which gets a dense perturbation.

@@ -5,8 +5,7 @@ import time
 import numpy as np
 import scipy.linalg
 
-from benchmarks import datasets, families, report, synthetic
-from benchmarks.paper import splits
+from benchmarks import report
 from iadmm_backends import Block, solve_split
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.bounds import gram_bound
@@ -17,6 +16,7 @@ from iadmm_backends.paper.iadmm import iadmm
 from iadmm_backends.paper.residuals import kkt_residuals
 from iadmm_backends.paper.split import Iterate, Split, Subproblem
 from iadmm_backends.paper.subproblems.proximal import ProxStep
+from problems import datasets, families, splits, synthetic
 
 TOLERANCE = 1e-5
 # PPPM's iterations and seconds in the paper's three tables.

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import iadmm_model as im
-from benchmarks.random_expressions import spelled_out
+from problems.random_expressions import spelled_out
 
 RNG = np.random.default_rng(0)
 N = 60
