@@ -1,4 +1,16 @@
-"""Convex models from atoms, solved by self-adaptive ADMM."""
+"""Convex models from atoms, solved by self-adaptive ADMM.
+
+Build a `Problem` from `Variable`s, data and atoms such as `norm1`, and call its `solve`. The
+examples in all docstrings assume `import iadmm_model as im`, `import numpy as np` and
+`import pandas as pd`.
+
+Examples
+--------
+>>> x = im.Variable(2)
+>>> problem = im.Problem(im.Minimize(im.sum_squares(x - [3, 0]) + im.norm1(x)), [x >= 1])
+>>> print(round(problem.solve(), 3), problem.status, x.value.round(3))
+4.75 optimal [2.5 1. ]
+"""
 
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT
 from iadmm_model import compatibility

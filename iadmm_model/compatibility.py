@@ -52,6 +52,18 @@ def solver_notice(solver: Any, keywords: dict[str, Any]) -> str:
 
 
 def installed_solvers() -> list[str]:
+    """The names of the solvers, as in CVXPY. There is one, which is also `im.IADMM`.
+
+    Returns
+    -------
+    list of str
+        The names that `Problem.solve` takes without a warning.
+
+    Examples
+    --------
+    >>> im.installed_solvers()
+    ['IADMM']
+    """
     return [IADMM]
 
 

@@ -23,11 +23,32 @@ __all__ = ["Layer"]
 
 
 class Layer(torch.nn.Module):
-    """Maps values of the `parameters` to a tuple of the optimal values of the `variables`.
+    """A problem as a PyTorch module, from values of its Parameters to its solution.
 
-    A tensor with one more axis than its Parameter is a batch, and the others are shared by all
-    its members. Parameters that are not listed keep their `.value`. `solver_args` are keywords of
-    `solve_many`, here or in a call. Solves run on the CPU, in float64.
+    Solves run on the CPU, in float64. A status other than "optimal" raises a `SolverError`.
+
+    Parameters
+    ----------
+    problem : Problem
+        A convex problem.
+    parameters : sequence of Parameter
+        The real inputs. Parameters that are not listed keep their `value`.
+    variables : sequence of Variable
+        The real outputs.
+    solver_args : dict, optional
+        Keywords of `Problem.solve_many`, but for `client`.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from iadmm_model.torch import Layer
+    >>> x, p = im.Variable(2), im.Parameter(2)
+    >>> relu = Layer(im.Problem(im.Minimize(im.sum_squares(x - p)), [x >= 0]), [p], [x])
+    >>> v = torch.tensor([2.0, -1.0], requires_grad=True)
+    >>> (solution,) = relu(v)
+    >>> solution.sum().backward()
+    >>> solution.round().int().tolist(), v.grad.round().int().tolist()
+    ([2, 0], [1, 0])
     """
 
     def __init__(
@@ -51,6 +72,21 @@ class Layer(torch.nn.Module):
     def forward(
         self, *values: torch.Tensor, solver_args: Mapping[str, Any] | None = None
     ) -> tuple[torch.Tensor, ...]:
+        """Solve the problem at these values. Calling the layer does this.
+
+        Parameters
+        ----------
+        *values : torch.Tensor
+            One for each of the `parameters`. A tensor with one more axis than its Parameter is a
+            batch, and the others are shared by all its members.
+        solver_args : dict, optional
+            Keywords for this call, which override the layer's.
+
+        Returns
+        -------
+        tuple of torch.Tensor
+            The optimal value of each of the `variables`, with the batch's axis if there is one.
+        """
         if len(values) != len(self.inputs):
             raise ValueError(f"the layer takes {len(self.inputs)} tensors, and got {len(values)}")
         for p, value in zip(self.inputs, values, strict=True):

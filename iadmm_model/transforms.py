@@ -84,8 +84,29 @@ def _maximiser(node: Support, k: int, values: Values, moves: Values) -> Any:
 
 
 def suppfunc(x: Variable, constraints: Iterable[Constraint]) -> Callable[[Any], Expression]:
-    """The function `y -> max(vdot(y, x))` over the constraints, which is convex in an affine `y`.
-    The set needs a point inside its curved constraints, and may hold no Parameters."""
+    """The support function of a convex set, `y -> max(vdot(y, x))` over the `x` in the set.
+
+    Parameters
+    ----------
+    x : Variable
+        A real variable without structure, which stands for a point of the set.
+    constraints : iterable of Constraint
+        They define the set, which needs a point inside its curved constraints. They may hold no
+        Parameters and no integers.
+
+    Returns
+    -------
+    callable
+        It takes an affine `y` of the size of `x`, and gives a convex scalar, whose `value` takes a
+        solve.
+
+    Examples
+    --------
+    >>> x = im.Variable(2)
+    >>> worst_case = im.suppfunc(x, [im.norm(x) <= 1])
+    >>> print(worst_case([3, 4]).value.round(3))
+    5.0
+    """
     rules = list(constraints)
     if not isinstance(x, Variable) or x.layout:
         raise ValueError(

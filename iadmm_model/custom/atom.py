@@ -17,7 +17,28 @@ from iadmm_model.expressions.traits import NONNEG, UNKNOWN
 
 
 class CustomAtom(ABC):
-    """Call it on an expression, as you would a built-in atom."""
+    """An atom from `prox_atom` or `symbolic_atom`. Call it on an expression, like any other.
+
+    Attributes
+    ----------
+    name : str
+        What it prints as.
+    elementwise : bool
+        Whether it acts on each entry, or gives one number for its whole argument.
+    strong_convexity, smoothness : float
+        A lower bound on the modulus, and an upper bound on the gradient's Lipschitz constant.
+
+    Methods
+    -------
+    prox
+        Its proximal operator.
+
+    Examples
+    --------
+    >>> ramp = im.prox_atom(np.abs, lambda v, step: v - v.clip(-step, step), elementwise=True)
+    >>> print(ramp([-3, 1]).value, ramp.prox([-3, 1], step=2))
+    [3. 1.] [-1.  0.]
+    """
 
     name: str
     elementwise: bool
@@ -38,7 +59,7 @@ class CustomAtom(ABC):
         return ByEntry(self, x) if self.elementwise else OfWhole(self, x)
 
     def prox(self, v: Any, step: float = 1.0) -> Any:
-        """The minimiser of `f(p) + |p - v|^2 / (2 step)`."""
+        """The minimiser of `f(p) + |p - v|^2 / (2 step)`, for an array `v` and a `step > 0`."""
         if not 0 < step < math.inf:
             raise ValueError(f"the step must be a positive number, not {step!r}")
         if not isinstance(v, np.ndarray) or v.dtype != float:
@@ -89,11 +110,35 @@ def checked_name(name: Any) -> str:
 
 
 def check_atom(atom: CustomAtom, shape: Any = 5, *, seed: int = 0) -> None:
-    """Test an atom from `prox_atom` or `symbolic_atom` at random arguments of this shape.
+    """Test a custom atom at random arguments. Passing is evidence, and not proof.
 
-    The prox must minimise what it should and be firmly nonexpansive, and the Jacobian, the moduli,
-    the sign and the monotonicity must be as declared. A failure raises a `ValueError` that shows
-    the point. Passing is evidence and not proof.
+    The prox must minimise what it should and be firmly nonexpansive. The Jacobian, the moduli, the
+    sign and the monotonicity must be as declared.
+
+    Parameters
+    ----------
+    atom : CustomAtom
+        From `prox_atom` or `symbolic_atom`.
+    shape : int or tuple of int, default 5
+        That of the arguments.
+    seed : int, default 0
+        Of the random numbers.
+
+    Raises
+    ------
+    ValueError
+        A test failed. The message shows the point.
+
+    Examples
+    --------
+    >>> def shrink(v, step):
+    ...     return v - v.clip(-step, step)
+    >>> im.check_atom(im.prox_atom(np.abs, shrink, elementwise=True))
+    >>> try:
+    ...     im.check_atom(im.prox_atom(np.square, shrink, elementwise=True))
+    ... except ValueError:
+    ...     print("that is not the prox of a square")
+    that is not the prox of a square
     """
     if not isinstance(atom, CustomAtom):
         raise TypeError(f"check_atom takes an atom from prox_atom or symbolic_atom, not {atom!r}")

@@ -41,21 +41,45 @@ def prox_atom(
     nonneg: bool = False,
     monotone: str | None = None,
 ) -> CustomAtom:
-    """An atom from the value and the prox of a closed convex function. Test it with `check_atom`.
+    """Make an atom from the value and the prox of a closed convex function.
 
-    Args:
-        value: `value(v)` is one number, and +inf outside the domain. None stands for the
-            indicator of the set that `prox` projects on.
-        prox: `prox(v, step)` minimises `value(p) + |p - v|^2 / (2 step)`.
-        name: what the atom prints as.
-        elementwise: the function acts on each entry. Then `v` and `step` are vectors of any
-            length, and `value` returns a vector too.
-        jacobian: `jacobian(v, step)` is the derivative of the prox: a number, a diagonal in the
-            shape of `v`, or `(diagonal, weight, u)` for `diag(diagonal) + weight * u u'`. Without
-            it, Newton steps use an estimate.
-        strong_convexity: a true lower bound on the modulus.
-        smoothness: a true upper bound on the Lipschitz constant of the gradient.
-        nonneg, monotone: what the DCP rules may assume. `monotone` is "increasing" or "decreasing".
+    Parameters
+    ----------
+    value : callable or None
+        `value(v)` is one number, and +inf outside the domain. None stands for the indicator of the
+        set that `prox` projects on.
+    prox : callable
+        `prox(v, step)` is the `p` that minimises `value(p) + |p - v|^2 / (2 step)`.
+    name : str, default "custom"
+        What the atom prints as.
+    elementwise : bool, default False
+        The function acts on each entry. Then `v` and `step` are vectors of any length, and `value`
+        returns a vector too.
+    jacobian : callable, optional
+        `jacobian(v, step)` is the derivative of the prox: a number, a diagonal in the shape of `v`,
+        or `(diagonal, weight, u)` for `diag(diagonal) + weight * u u'`. Without it, Newton steps
+        use an estimate.
+    strong_convexity : float, default 0
+        A true lower bound on the modulus.
+    smoothness : float, default inf
+        A true upper bound on the Lipschitz constant of the gradient.
+    nonneg : bool, default False
+        The DCP rules may assume that it is nonnegative.
+    monotone : {"increasing", "decreasing"}, optional
+        The DCP rules may assume that it is so.
+
+    Returns
+    -------
+    CustomAtom
+        Test it with `check_atom`.
+
+    Examples
+    --------
+    >>> ball = im.prox_atom(None, lambda v, step: v / max(1, np.linalg.norm(v)), name="ball")
+    >>> x = im.Variable(2)
+    >>> _ = im.Problem(im.Minimize(im.sum_squares(x - [3, 4]) + ball(x))).solve()
+    >>> x.value.round(2)
+    array([0.6, 0.8])
     """
     for role, function in (("value", value), ("prox", prox), ("jacobian", jacobian)):
         if not callable(function) and (function is not None or role == "prox"):

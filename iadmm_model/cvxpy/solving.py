@@ -95,7 +95,31 @@ def _write_back(problem: cp.Problem, translation: Translation, translating: floa
 
 
 def explain(problem: cp.Problem, *, algorithm: str = "auto", **options: Any) -> Any:
-    """The split that `problem.solve(method="iadmm")` would use with these options, and why."""
+    """The split that `problem.solve(solver="IADMM")` would use for a CVXPY problem, and why.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        A DCP problem.
+    algorithm : {"auto", "iadmm", "pppm"}, default "auto"
+        The `method` of `Problem.solve`, since CVXPY keeps that word for itself.
+    **options : optional
+        The other keywords of `Problem.explain`.
+
+    Returns
+    -------
+    Explanation
+        Print it, or let a notebook typeset it.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import iadmm_model.cvxpy
+    >>> x = cp.Variable(2)
+    >>> problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + cp.norm1(x)))
+    >>> print(iadmm_model.cvxpy.explain(problem).method, round(problem.solve(solver="IADMM"), 3))
+    IADMM 1.5
+    """
     options = {"method": algorithm, **options}
     return _on_translation(problem, lambda translation: translation.problem.explain(**options))
 

@@ -32,7 +32,24 @@ class _Path(NamedTuple):
 
 
 class Path(_Path):
-    """For each of the `alphas`, the `coef_` and the `intercept_` that a fit would set."""
+    """What an estimator's `path` returns. It unpacks as `alphas, coefs, intercepts`.
+
+    Attributes
+    ----------
+    alphas : ndarray
+        The weights of the penalty.
+    coefs, intercepts : ndarray
+        The `coef_` and the `intercept_` that a fit would set, with a leading axis over the weights.
+    names : ndarray or None
+        Those of the features, if they came in a DataFrame.
+
+    Examples
+    --------
+    >>> from iadmm_model.estimators import ElasticNetGLM
+    >>> alphas, coefs, _ = ElasticNetGLM(l1_ratio=1).path([[-1], [1]], [-3, 3], alphas=[2, 1])
+    >>> coefs.ravel().round(3)
+    array([1., 2.])
+    """
 
     names: Any = None
     """Those of the features, if they came in a DataFrame."""
@@ -60,24 +77,46 @@ class _LinearModel(BaseEstimator, ABC):
 
     @abstractmethod
     def loss(self, values: Expression, weights: Vector) -> Expression:
-        """A convex function of the residuals or margins. The samples' `weights` add up to 1.
+        """The convex loss, as an expression. A subclass defines it.
 
-        Written as `loss(self, predictions, targets, weights)`, it receives those instead.
+        Written as `loss(self, predictions, targets, weights)`, it receives `X @ coef + intercept`
+        and the targets instead. A classifier's targets are -1 and 1.
+
+        Parameters
+        ----------
+        values : Expression
+            The residuals of a regressor, or the margins of a classifier.
+        weights : ndarray
+            Those of the samples, which add up to 1.
         """
 
     @abstractmethod
     def penalty(self, coef: Expression) -> Expression:
-        """A convex function of the coefficients, which `alpha` multiplies."""
+        """A convex function of the coefficients `coef`, which `alpha` multiplies."""
 
     def constraints(self, coef: Expression) -> list[Any]:
-        """Constraints on the coefficients; none by default."""
+        """A list of constraints on the coefficients `coef`. There are none by default."""
         return []
 
     def path(self, X: Any, y: Any, alphas: Any = None, sample_weight: Any = None) -> Path:
-        """The fits for many weights. The estimator itself stays as it is.
+        """Fit for many weights of the penalty. The estimator itself stays as it is.
 
-        `alphas` lists them, or is their count, 100 by default. They then fall geometrically from
-        the least weight at which the penalty is at its minimum.
+        Parameters
+        ----------
+        X : array_like, DataFrame, sparse matrix or Dask array
+            The features, with a row for each sample.
+        y : array_like
+            The target of each sample.
+        alphas : int or array_like, optional
+            The weights, or their count, 100 by default. They then fall geometrically from the least
+            weight at which the penalty is at its minimum.
+        sample_weight : array_like, optional
+            Nonnegative weights, which act as if samples were repeated.
+
+        Returns
+        -------
+        Path
+            The weights, and the coefficients and intercepts at each.
         """
         return self._whole_path(alphas, X, y, sample_weight)
 
@@ -174,13 +213,60 @@ class _LinearModel(BaseEstimator, ABC):
 
 
 class ConvexRegressor(RegressorMixin, _LinearModel):
-    """Minimises `loss(y - X @ coef - intercept, weights) + alpha * penalty(coef)`.
+    """The base of a scikit-learn regressor that is defined by a loss and a penalty.
 
-    A subclass defines `loss` and `penalty`, and may define `constraints`. A fit sets `coef_`,
-    `intercept_`, `n_iter_`, and `alpha_`, the weight that was used.
+        minimise  loss(y - X @ coef - intercept, weights) + alpha * penalty(coef)
+
+    A subclass defines `loss` and `penalty`, and may define `constraints` and `inverse_link`. To
+    give it settings of its own, make it a `dataclass(eq=False, repr=False)` with more fields.
+
+    Parameters
+    ----------
+    alpha : float, default 1
+        The weight of the penalty.
+    fit_intercept : bool, default True
+        Fit an intercept, which is not penalised.
+    tol : float, default 1e-6
+        As in `Problem.solve`.
+    max_iter : int, default 100_000
+        As in `Problem.solve`. Stopping short gives a `ConvergenceWarning`.
+    warm_start : bool, default False
+        Start from the last `coef_`.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray, float
+        The fit.
+    alpha_ : float
+        The weight that was used.
+    n_iter_ : int
+        The steps of IADMM and of the Newton finish, together.
+
+    Examples
+    --------
+    >>> from iadmm_model.estimators import ConvexRegressor
+    >>> class AbsoluteLasso(ConvexRegressor):
+    ...     def loss(self, values, weights):
+    ...         return weights @ im.abs(values)
+    ...
+    ...     def penalty(self, coef):
+    ...         return im.norm1(coef)
+    >>> AbsoluteLasso(alpha=0.1).fit([[0], [1], [2]], [1, 3, 5]).coef_.round(2)
+    array([2.])
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the coefficients and the intercept, and return the estimator.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame, sparse matrix or Dask array
+            The features, with a row for each sample.
+        y : array_like
+            The target of each sample.
+        sample_weight : array_like, optional
+            Nonnegative weights, which act as if samples were repeated.
+        """
         return self._fitted(self._training(X, y, sample_weight))
 
     def _fitted(self, training: Training) -> Self:
@@ -191,10 +277,11 @@ class ConvexRegressor(RegressorMixin, _LinearModel):
         return self
 
     def inverse_link(self, predictions: Vector) -> Vector:
-        """What `predict` makes of `X @ coef + intercept`: that itself, by default."""
+        """What `predict` makes of the `predictions`, `X @ coef + intercept`. By default, those."""
         return predictions
 
     def predict(self, X: Any) -> Vector:
+        """The prediction for each row of `X`."""
         return self.inverse_link(self._scores(X)[:, 0])
 
     def _training(self, X: Any, y: Any, sample_weight: Any) -> Training:
@@ -212,11 +299,46 @@ class ConvexRegressor(RegressorMixin, _LinearModel):
 
 @dataclass(eq=False, repr=False)
 class ConvexClassifier(ClassifierMixin, _LinearModel):
-    """Minimises `loss(sign * (X @ coef + intercept), weights) + alpha * penalty(coef)`.
+    """The base of a scikit-learn classifier that is defined by a loss and a penalty.
 
-    With more than two classes there is one model for each, against the rest. A subclass defines
-    `loss` and `penalty`, and may define `constraints`. A fit sets `classes_`, and `coef_`,
-    `intercept_` and `n_iter_` with a row or an entry for each model.
+        minimise  loss(sign * (X @ coef + intercept), weights) + alpha * penalty(coef)
+
+    `sign` is 1 for the samples of a class, and -1 for the rest. With more than two classes there is
+    one such model for each. A subclass defines `loss` and `penalty`, and may define `constraints`.
+
+    Parameters
+    ----------
+    alpha : float, default 0.01
+        The weight of the penalty.
+    fit_intercept : bool, default True
+        Fit an intercept, which is not penalised.
+    tol : float, default 1e-6
+        As in `Problem.solve`.
+    max_iter : int, default 100_000
+        As in `Problem.solve`. Stopping short gives a `ConvergenceWarning`.
+    warm_start : bool, default False
+        Start from the last `coef_`.
+    class_weight : dict or "balanced", optional
+        The weight of the samples of each class.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels, sorted.
+    coef_, intercept_, n_iter_ : ndarray
+        The fit and its steps, with a row or an entry for each model.
+
+    Examples
+    --------
+    >>> from iadmm_model.estimators import ConvexClassifier
+    >>> class SquaredHinge(ConvexClassifier):
+    ...     def loss(self, values, weights):
+    ...         return weights @ im.square(im.pos(1 - values))
+    ...
+    ...     def penalty(self, coef):
+    ...         return im.sum_squares(coef)
+    >>> print(SquaredHinge().fit([[0], [1]], ["no", "yes"]).predict([[2]]))
+    ['yes']
     """
 
     alpha: float = 0.01
@@ -224,6 +346,17 @@ class ConvexClassifier(ClassifierMixin, _LinearModel):
     class_weight: Any = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the coefficients and the intercepts, and return the estimator.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame, sparse matrix or Dask array
+            The features, with a row for each sample.
+        y : array_like
+            The class of each sample.
+        sample_weight : array_like, optional
+            Nonnegative weights, which act as if samples were repeated.
+        """
         training = self._training(X, y, sample_weight)
         fits = self._fit(training, self._alpha(training.samples))
         self.coef_, self.intercept_, self.n_iter_ = (own[0] for own in _by_class(fits))
@@ -256,10 +389,12 @@ class ConvexClassifier(ClassifierMixin, _LinearModel):
         return np.array([checked_number("a class weight", factor) for factor in factors])
 
     def decision_function(self, X: Any) -> Matrix:
+        """`X @ coef + intercept` for each model. With two classes, positive means the second."""
         scores = self._scores(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> np.ndarray:
+        """The class of each row of `X`."""
         scores = self.decision_function(X)
         return self.classes_[
             (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)

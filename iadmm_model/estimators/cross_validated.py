@@ -34,24 +34,40 @@ from iadmm_model.notices import warn
 
 @dataclass(eq=False, repr=False)
 class CrossValidated(MetaEstimatorMixin, BaseEstimator):
-    """`estimator`, fitted with the weight whose mean loss on held-out samples is least.
+    """An estimator, fitted with the `alpha` whose mean loss on held-out samples is least.
 
-    Args:
-        alphas: the weights, or their count, as in `path`.
-        cv: as in scikit-learn.
-        scoring: the loss is the estimator's own, or minus the score that this names.
-        rule: "min", or "1se" for the largest weight whose mean loss is at most `m + s / sqrt(k)`,
-            where `m` is the least mean, and `s` the standard deviation of its `k` folds.
+    Parameters
+    ----------
+    estimator : ConvexRegressor or ConvexClassifier
+        Its own `alpha` is not used.
+    alphas : int or array_like, optional
+        The weights, or their count, 100 by default. They then fall geometrically from the least
+        weight at which the penalty is at its minimum.
+    cv : int, splitter or iterable, default 5
+        The folds, as in scikit-learn.
+    scoring : str or callable, optional
+        The loss is minus this scikit-learn score. By default it is the estimator's own.
+    rule : {"min", "1se"}, default "min"
+        "1se" takes the largest weight whose mean loss is at most `m + s / sqrt(k)`, where `m` is
+        the least mean, and `s` the standard deviation of its `k` folds.
 
-    Attributes:
-        alphas_, losses_: the weights, and a row for each with a column for each fold.
-        alpha_, estimator_, coef_, intercept_: the choice, and its fit to all the data.
+    Attributes
+    ----------
+    alphas_, losses_ : ndarray
+        The weights, and a row of losses for each, with a column for each fold.
+    alpha_, estimator_ : float, estimator
+        The choice, and its fit to all the data.
+    coef_, intercept_, n_iter_, classes_ : as in estimator_
+        Only a classifier has `classes_`.
 
-    Example:
-        >>> X, y = load_diabetes(return_X_y=True)
-        >>> sparse = CrossValidated(ElasticNetGLM(l1_ratio=1), rule="1se").fit(X, y)
-        >>> print(np.count_nonzero(sparse.coef_))
-        6
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from iadmm_model.estimators import CrossValidated, ElasticNetGLM
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> sparse = CrossValidated(ElasticNetGLM(l1_ratio=1), alphas=20, rule="1se").fit(X, y)
+    >>> print(np.flatnonzero(sparse.coef_))
+    [1 2 3 6 8 9]
     """
 
     estimator: Any
@@ -69,7 +85,21 @@ class CrossValidated(MetaEstimatorMixin, BaseEstimator):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, offset: Any = None
     ) -> Self:
-        """`offset` is for an estimator that takes one, as `ElasticNetGLM` does."""
+        """Choose `alpha`, fit all the data with it, and return this estimator.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame or sparse matrix
+            The features, with a row for each sample. They must be in memory.
+        y : array_like
+            The target of each sample.
+        sample_weight : array_like, optional
+            Nonnegative weights, which act as if samples were repeated.
+        groups : array_like, optional
+            Each sample's group, for a splitter such as `GroupKFold`.
+        offset : array_like, optional
+            For an estimator that takes one, as `ElasticNetGLM` does.
+        """
         if not (isinstance(self.rule, str) and self.rule in ("min", "1se")):
             raise ValueError(f'rule must be "min" or "1se", not {self.rule!r}')
         if not isinstance(self.estimator, ConvexRegressor | ConvexClassifier):
@@ -128,25 +158,30 @@ class CrossValidated(MetaEstimatorMixin, BaseEstimator):
         return checked_features(self, X, fitting=False)
 
     def predict(self, X: Any, offset: Any = None) -> Any:
+        """The chosen fit's prediction for each row of `X`, with an `offset` if it takes one."""
         X = self._features(X)
         return self.estimator_.predict(X, **_given(offset=offset))
 
     @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
     def predict_proba(self, X: Any) -> Any:
+        """The chosen fit's probability of each class, for each row of `X`."""
         X = self._features(X)
         return self.estimator_.predict_proba(X)
 
     @available_if(lambda self: hasattr(self.estimator, "predict_log_proba"))
     def predict_log_proba(self, X: Any) -> Any:
+        """The logarithms of `predict_proba(X)`."""
         X = self._features(X)
         return self.estimator_.predict_log_proba(X)
 
     @available_if(lambda self: hasattr(self.estimator, "decision_function"))
     def decision_function(self, X: Any) -> Any:
+        """The chosen fit's `decision_function(X)`."""
         X = self._features(X)
         return self.estimator_.decision_function(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """The chosen fit's `score(X, y, sample_weight)`, with an `offset` if it takes one."""
         X = self._features(X)
         return self.estimator_.score(X, y, sample_weight, **_given(offset=offset))
 

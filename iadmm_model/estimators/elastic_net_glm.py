@@ -22,25 +22,38 @@ _POWERS = {"gaussian": 0, "poisson": 1, "gamma": 2}  # of the mean, with which t
 
 @dataclass(eq=False, repr=False)
 class ElasticNetGLM(ConvexRegressor):
-    """Minimises half the mean deviance of `eta = X @ coef + intercept + offset`, plus
-    `alpha * (l1_ratio * norm1(coef) + (1 - l1_ratio) / 2 * sum_squares(coef))`.
+    """Gaussian, Poisson or gamma regression with an elastic-net penalty.
 
-    The Gaussian mean is `eta`, and the others are `exp(eta)`. A subclass may add `constraints`.
+        minimise  mean(deviance) / 2
+                  + alpha * (l1_ratio * norm1(coef) + (1 - l1_ratio) / 2 * sum_squares(coef))
 
-    Args:
-        alpha: the weight of the penalty, as in scikit-learn's `ElasticNet` and `PoissonRegressor`.
-        family: "gaussian", "poisson" or "gamma".
-        l1_ratio: the share of `norm1` in the penalty, from 0 for ridge to 1 for lasso.
-        fit_intercept, tol, max_iter, warm_start: as for every `ConvexRegressor`.
+    With `eta = X @ coef + intercept + offset`, the Gaussian mean is `eta`, and the others are
+    `exp(eta)`. It is a `ConvexRegressor`, and a subclass may add `constraints`.
 
-    Attributes:
-        coef_, intercept_, n_iter_: the fit, and the steps that it took.
+    Parameters
+    ----------
+    alpha : float, default 1
+        The weight of the penalty, as in scikit-learn's `ElasticNet` and `PoissonRegressor`.
+    fit_intercept : bool, default True
+        Fit an intercept, which is not penalised.
+    tol : float, default 1e-6
+        As in `Problem.solve`.
+    max_iter : int, default 100_000
+        As in `Problem.solve`. Stopping short gives a `ConvergenceWarning`.
+    warm_start : bool, default False
+        Start from the last `coef_`.
+    family : {"gaussian", "poisson", "gamma"}, default "gaussian"
+        Poisson needs `y >= 0`, and gamma `y > 0`.
+    l1_ratio : float, default 0.5
+        The share of `norm1` in the penalty, from 0 to 1.
 
-    Example:
-        >>> X, claims, years = [[0.0], [1.0]], [2, 12], [1.0, 2.0]
-        >>> model = ElasticNetGLM(family="poisson", alpha=0).fit(X, claims, offset=np.log(years))
-        >>> model.predict(X).round(3)
-        array([2., 6.])
+    Examples
+    --------
+    >>> from iadmm_model.estimators import ElasticNetGLM
+    >>> X, claims, years = [[0.0], [1.0]], [2, 12], [1.0, 2.0]
+    >>> model = ElasticNetGLM(family="poisson", alpha=0).fit(X, claims, offset=np.log(years))
+    >>> model.predict(X).round(2)
+    array([2., 6.])
     """
 
     _: KW_ONLY
@@ -48,6 +61,7 @@ class ElasticNetGLM(ConvexRegressor):
     l1_ratio: float = 0.5
 
     def loss(self, predictions: Expression, targets: Vector, weights: Vector) -> Expression:  # type: ignore[override]
+        """Half the deviance of the `targets` at these `predictions`, averaged with `weights`."""
         if self.family == "gaussian":
             return 0.5 * weights @ im.square(targets - predictions)
         self._require_in_range(targets)
@@ -64,22 +78,66 @@ class ElasticNetGLM(ConvexRegressor):
         return predictions if self.family == "gaussian" else np.exp(predictions)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
-        """`offset` is added to each sample's `eta`, as the logarithm of its exposure is."""
+        """Fit the coefficients and the intercept, and return the estimator.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame, sparse matrix or Dask array
+            The features, with a row for each sample.
+        y : array_like
+            The target of each sample.
+        sample_weight : array_like, optional
+            Nonnegative weights, which act as if samples were repeated.
+        offset : array_like, optional
+            Added to each sample's linear predictor, as the logarithm of an exposure is.
+        """
         return self._fitted(self._training(X, y, sample_weight, offset))
 
     def path(
         self, X: Any, y: Any, alphas: Any = None, sample_weight: Any = None, offset: Any = None
     ) -> Path:
-        """The fits for many weights, as for every `ConvexRegressor`, and with an `offset`."""
+        """Fit for many weights of the penalty. The estimator itself stays as it is.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame, sparse matrix or Dask array
+            The features, with a row for each sample.
+        y : array_like
+            The target of each sample.
+        alphas : int or array_like, optional
+            The weights, or their count, 100 by default. They then fall geometrically from the least
+            weight at which the penalty is at its minimum.
+        sample_weight : array_like, optional
+            Nonnegative weights, which act as if samples were repeated.
+        offset : array_like, optional
+            Added to each sample's linear predictor, as the logarithm of an exposure is.
+
+        Returns
+        -------
+        Path
+            The weights, and the coefficients and intercepts at each.
+        """
         return self._whole_path(alphas, X, y, sample_weight, offset)
 
     def predict(self, X: Any, offset: Any = None) -> Vector:
-        """The mean of each sample. Without an `offset`, that is a rate for a unit of exposure."""
+        """The mean for each row of `X`. Without an `offset`, a rate for a unit of exposure."""
         eta = self._scores(X)[:, 0]
         return self.inverse_link(eta + checked_offset(offset, eta.size))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The share of the deviance about the mean of `y` that the model explains."""
+        """The share of the deviance about the mean of `y` that the model explains.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame, sparse matrix or Dask array
+            The features, with a row for each sample.
+        y : array_like
+            The target of each sample.
+        sample_weight : array_like, optional
+            Nonnegative weights, which act as if samples were repeated.
+        offset : array_like, optional
+            Added to each sample's linear predictor, as the logarithm of an exposure is.
+        """
         means = self.predict(X, offset)
         if self.family == "gaussian":
             return r2_score(y, means, sample_weight=sample_weight)

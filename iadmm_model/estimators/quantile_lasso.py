@@ -12,7 +12,33 @@ from iadmm_model.expressions.expression import Expression
 
 @dataclass(eq=False, repr=False)
 class QuantileLasso(ConvexRegressor):
-    """Minimises the residuals' mean pinball loss at `quantile`, plus `alpha * norm1(coef)`."""
+    """Sparse regression for a quantile of the target.
+
+        minimise  mean(max(quantile * r, (quantile - 1) * r)) + alpha * norm1(coef)
+
+    The residuals are `r = y - X @ coef - intercept`. It is a `ConvexRegressor`.
+
+    Parameters
+    ----------
+    alpha : float, default 0.01
+        The weight of the penalty.
+    fit_intercept : bool, default True
+        Fit an intercept, which is not penalised.
+    tol : float, default 1e-6
+        As in `Problem.solve`.
+    max_iter : int, default 100_000
+        As in `Problem.solve`. Stopping short gives a `ConvergenceWarning`.
+    warm_start : bool, default False
+        Start from the last `coef_`.
+    quantile : float, default 0.5
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> from iadmm_model.estimators import QuantileLasso
+    >>> QuantileLasso().fit([[0], [1], [2], [3], [4]], [0, 2, 90, 6, 8]).coef_.round(2)
+    array([2.])
+    """
 
     alpha: float = 0.01
     _: KW_ONLY

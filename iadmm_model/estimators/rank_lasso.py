@@ -21,12 +21,38 @@ _BATCH = 2**22  # entries of the permutations, or of their gradients, that are h
 
 @dataclass(eq=False, repr=False)
 class RankLasso(ConvexRegressor):
-    """Minimises `rank_loss(y - X @ coef) + alpha * norm1(coef)`.
+    """Sparse regression that heavy-tailed noise does not disturb, and that needs no tuning.
 
-    At the true coefficients the residuals' ranks are a random permutation, whatever the noise. So
-    `alpha="auto"` simulates the loss's gradient there, under `random_state`, and takes 1.1 times
-    the 0.9 quantile of its largest entry. The loss ignores a shift of the residuals; the intercept
-    is their median.
+        minimise  rank_loss(y - X @ coef) + alpha * norm1(coef)
+
+    The loss ignores a shift of the residuals, so the intercept is their median. It is a
+    `ConvexRegressor` that takes no sample weights.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default "auto"
+        The weight of the penalty. At the true coefficients the residuals' ranks are a random
+        permutation, whatever the noise. So "auto" simulates the loss's gradient there, and takes
+        1.1 times the 0.9 quantile of its largest entry. Standardise the features first.
+    fit_intercept : bool, default True
+        Fit an intercept, which is not penalised.
+    tol : float, default 1e-6
+        As in `Problem.solve`.
+    max_iter : int, default 100_000
+        As in `Problem.solve`. Stopping short gives a `ConvergenceWarning`.
+    warm_start : bool, default False
+        Start from the last `coef_`.
+    random_state : int or RandomState, optional
+        Seeds that simulation.
+
+    Examples
+    --------
+    >>> from iadmm_model.estimators import RankLasso
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 10))
+    >>> y = 3 * X[:, 4] + rng.standard_cauchy(100)
+    >>> print(np.flatnonzero(RankLasso(random_state=0).fit(X, y).coef_))
+    [4]
     """
 
     alpha: float | str = "auto"
@@ -40,6 +66,7 @@ class RankLasso(ConvexRegressor):
         return im.norm1(coef)
 
     def fit(self, X: Any, y: Any) -> Self:  # type: ignore[override]
+        """Fit the features `X` to the targets `y`, and return the estimator."""
         return super().fit(X, y)
 
     def _training(self, X: Any, y: Any, sample_weight: Any) -> Training:

@@ -20,10 +20,35 @@ _RISK, _MARGIN = 0.05, 1.1
 
 @dataclass(eq=False, repr=False)
 class SqrtLasso(ConvexRegressor):
-    """Minimises the residuals' root mean square plus `alpha * norm1(coef)`.
+    """Sparse regression whose best weight does not depend on the level of the noise.
 
-    `alpha="auto"` is 1.1 times a bound that the loss's gradient at the true coefficients keeps with
-    a probability of about 0.95, under Gaussian noise of any level.
+        minimise  sqrt(mean((y - X @ coef - intercept)^2)) + alpha * norm1(coef)
+
+    It is a `ConvexRegressor`.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default "auto"
+        The weight of the penalty. "auto" is 1.1 times a bound that the loss's gradient at the true
+        coefficients keeps with a probability of about 0.95, under Gaussian noise of any level.
+        Standardise the features first.
+    fit_intercept : bool, default True
+        Fit an intercept, which is not penalised.
+    tol : float, default 1e-6
+        As in `Problem.solve`.
+    max_iter : int, default 100_000
+        As in `Problem.solve`. Stopping short gives a `ConvergenceWarning`.
+    warm_start : bool, default False
+        Start from the last `coef_`.
+
+    Examples
+    --------
+    >>> from iadmm_model.estimators import SqrtLasso
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 10))
+    >>> y = 3 * X[:, 4] + rng.standard_normal(100)
+    >>> print(np.flatnonzero(SqrtLasso().fit(X, y).coef_))
+    [4]
     """
 
     alpha: float | str = "auto"

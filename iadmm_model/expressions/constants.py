@@ -50,9 +50,27 @@ def _number(value: float) -> Constant:
 
 
 class Constant(Expression):
-    """A number, an array, a sparse matrix or a `LinearOperator`.
+    """Fixed data as an expression. Data that meets an expression is wrapped in one for you.
 
-    The data is copied, but for a matrix of over a million entries, which must then not change.
+    Parameters
+    ----------
+    value : float, array_like, sparse matrix or LinearOperator
+        The data. It is copied, but for a matrix of over a million entries, which must then not
+        change.
+    name : str, optional
+        What it prints as, in messages and in `Problem.explain`.
+    borrows : bool, default True
+        With False, a large matrix is copied too.
+
+    Attributes
+    ----------
+    data : float, ndarray, sparse matrix or operator
+        What is stored. `value` gives it in a form that is safe to edit, unless it is your own.
+
+    Examples
+    --------
+    >>> print(im.Constant(np.eye(2), "A") @ im.Variable(2, "x"))
+    A @ x
     """
 
     args, depth, traits = (), 0, AFFINE | CONSTANT | FIXED | PLAIN

@@ -15,6 +15,43 @@ DualSource = tuple[Callable[[Any], Any], Any]
 
 
 class Constraint:
+    """A condition on variables, made by `<=`, `>=`, `==`, `>>`, `<<` or a cone such as `SOC`.
+
+    A comparison holds entry by entry, with broadcasting. The DCP rules allow `convex <= concave`
+    and `affine == affine`.
+
+    Attributes
+    ----------
+    dual_value : ndarray, float, list or None
+        The multiplier from the last solve. That of an inequality is nonnegative. A cone with
+        several arguments has a list, with an array for each.
+    residual : ndarray, float or None
+        What `violation()` gives, or None if a value is missing.
+    shape, size : as in numpy
+        Those of a comparison's entries.
+    args : tuple of Expression
+        The expressions that it relates.
+    label : str or None
+        A name for messages, which `set_label` sets.
+
+    Methods
+    -------
+    violation, value
+        How far it is from holding, and whether it holds.
+    to_pandas, to_xarray
+        The dual value, with labels.
+    set_label, name, is_dcp, variables, parameters
+        Its name, its convexity and its leaves.
+
+    Examples
+    --------
+    >>> x = im.Variable(name="x")
+    >>> floor = (x >= 3).set_label("floor")
+    >>> _ = im.Problem(im.Minimize(im.square(x)), [floor]).solve()
+    >>> print(floor, floor.dual_value.round(3), floor.value(1e-6))
+    floor: x >= 3 6.0 True
+    """
+
     args: tuple[Any, ...]
     """The expressions that it relates."""
     shape: tuple[int, ...]
@@ -26,6 +63,7 @@ class Constraint:
     _dual_source: DualSource | None = None
 
     def is_dcp(self, dpp: bool = False) -> bool:
+        """Whether the DCP rules show that it is convex. `dpp` has no effect."""
         raise NotImplementedError
 
     @property
@@ -49,15 +87,18 @@ class Constraint:
     def to_pandas(self) -> Any:
         """The dual value, with the labels of the constraint's entries.
 
-        Returns:
-            What `Expression.to_pandas` does. For a cone, a list with one for each argument.
+        Returns
+        -------
+        float, Series, DataFrame or list
+            As from `Expression.to_pandas`. For a cone, a list with one for each argument.
 
-        Example:
-            >>> x = im.Variable(coords=[["oil", "gas"]])
-            >>> need = x >= pd.Series({"gas": 2.0, "oil": 1.0})
-            >>> _ = im.Problem(im.Minimize(im.sum_squares(x)), [need]).solve()
-            >>> need.to_pandas().round(3).to_dict()
-            {'oil': 2.0, 'gas': 4.0}
+        Examples
+        --------
+        >>> x = im.Variable(coords=[["oil", "gas"]])
+        >>> need = x >= pd.Series({"gas": 2.0, "oil": 1.0})
+        >>> _ = im.Problem(im.Minimize(im.sum_squares(x)), [need]).solve()
+        >>> need.to_pandas().round(3).to_dict()
+        {'oil': 2.0, 'gas': 4.0}
         """
         return self.tabled(as_pandas, self._known_dual())
 
@@ -107,16 +148,20 @@ class Constraint:
         return bool(np.all(self.violation() <= tolerance))
 
     def variables(self) -> list[Any]:
+        """The Variables in it."""
         return list(dict.fromkeys(x for arg in self.args for x in arg.variables()))
 
     def parameters(self) -> list[Any]:
+        """The Parameters in it."""
         return list(dict.fromkeys(p for arg in self.args for p in arg.parameters()))
 
     def set_label(self, label: str | None) -> Constraint:
+        """Call it `label` in messages, such as that of an infeasible model, and return it."""
         self.label = label
         return self
 
     def name(self) -> str:
+        """Its label, if it has one, and its text."""
         return self.format() if self.label is None else f"{self.label}: {self.format()}"
 
     def __str__(self) -> str:

@@ -31,12 +31,15 @@ class Objective:
         return None if value is None else value.item()
 
     def is_dcp(self, dpp: bool = False) -> bool:
+        """Whether it minimises a convex or maximises a concave function. `dpp` has no effect."""
         return self.expr.is_convex() if self.sign > 0 else self.expr.is_concave()
 
     def variables(self) -> list[Variable]:
+        """The Variables in it."""
         return self.expr.variables()
 
     def parameters(self) -> list[Parameter]:
+        """The Parameters in it."""
         return self.expr.parameters()
 
     def __add__(self, other: Any) -> Objective:
@@ -73,10 +76,52 @@ class Objective:
 
 
 class Minimize(Objective):
-    """The objective of making a convex scalar as small as possible."""
+    """The objective of making a convex scalar as small as possible.
+
+    Objectives can be added, and scaled by numbers.
+
+    Parameters
+    ----------
+    expr : Expression or float
+        A real, convex scalar. Use 0 to ask only for a feasible point.
+
+    Attributes
+    ----------
+    expr : Expression
+        As given.
+    value : float or None
+        At the values of the variables and parameters.
+
+    Examples
+    --------
+    >>> x = im.Variable()
+    >>> print(round(im.Problem(im.Minimize(im.abs(x) + 1)).solve(), 3))
+    1.0
+    """
 
 
 class Maximize(Objective):
-    """The objective of making a concave scalar as large as possible."""
+    """The objective of making a concave scalar as large as possible.
+
+    Objectives can be added, and scaled by numbers.
+
+    Parameters
+    ----------
+    expr : Expression or float
+        A real, concave scalar.
+
+    Attributes
+    ----------
+    expr : Expression
+        As given.
+    value : float or None
+        At the values of the variables and parameters.
+
+    Examples
+    --------
+    >>> x = im.Variable()
+    >>> print(round(im.Problem(im.Maximize(im.log(x) - x)).solve(), 3))
+    -1.0
+    """
 
     sign = -1.0

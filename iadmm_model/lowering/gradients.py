@@ -21,7 +21,28 @@ def as_sparse(linear: Linear, width: int) -> Any:
 
 
 def linearize(expr: Any) -> Expression | None:
-    """The tangent to `expr` at the variables' values; None outside its domain."""
+    """The tangent to an expression at the present values `x0` of its variables.
+
+        f(x0) + grad f(x0)' (x - x0)
+
+    Parameters
+    ----------
+    expr : Expression
+        Its variables and parameters must have values.
+
+    Returns
+    -------
+    Expression or None
+        Affine, of the shape of `expr`. It is None if `x0` is outside the domain.
+
+    Examples
+    --------
+    >>> x = im.Variable(value=3.0)
+    >>> tangent = im.linearize(im.square(x))
+    >>> x.value = 4.0
+    >>> print(tangent.value)
+    15.0
+    """
     x = as_expression(expr)
     if x.is_affine():
         return x

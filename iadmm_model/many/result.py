@@ -58,7 +58,27 @@ class Records:
 
 
 class Solutions:
-    """`result[variable]` and `result[constraint]` are values and duals, with NaN for none."""
+    """The result of `Problem.solve_many`, with a leading axis over its members.
+
+    `result[variable]` gives the values, and `result[constraint]` the dual values, with NaN for a
+    member that has none. Where a dual value is a list, as for `SOC`, so is this. `len(result)`
+    counts the members.
+
+    Attributes
+    ----------
+    status, value : ndarray
+        What `Problem.solve` would set for each member.
+    steps : ndarray of int
+        Those of IADMM and of the Newton finish, together.
+
+    Examples
+    --------
+    >>> x, p = im.Variable(), im.Parameter()
+    >>> floor = x >= p
+    >>> result = im.Problem(im.Minimize(im.square(x)), [floor]).solve_many({p: [1, 2]})
+    >>> print(result.status, result[x].round(3), result[floor].round(3))
+    ['optimal' 'optimal'] [1. 2.] [2. 4.]
+    """
 
     def __init__(
         self,
@@ -94,19 +114,24 @@ class Solutions:
 
         The members have the labels of the values that `solve_many` was given, or else numbers.
 
-        Args:
-            key: a variable or a constraint. Without one, the `status`, `value` and `steps`.
+        Parameters
+        ----------
+        key : Variable or Constraint, optional
+            Without one, the result is a DataFrame of `status`, `value` and `steps`.
 
-        Returns:
+        Returns
+        -------
+        Series or DataFrame
             A Series for a scalar, a DataFrame for a vector, or else a Series with a level for each
             axis.
 
-        Example:
-            >>> x, p = im.Variable(), im.Parameter()
-            >>> problem = im.Problem(im.Minimize(x), [x >= p])
-            >>> result = problem.solve_many({p: pd.Series({"low": 1.0, "high": 3.0})})
-            >>> result.to_pandas(x).round(3).to_dict()
-            {'low': 1.0, 'high': 3.0}
+        Examples
+        --------
+        >>> x, p = im.Variable(), im.Parameter()
+        >>> problem = im.Problem(im.Minimize(x), [x >= p])
+        >>> result = problem.solve_many({p: pd.Series({"low": 1.0, "high": 3.0})})
+        >>> result.to_pandas(x).round(3).to_dict()
+        {'low': 1.0, 'high': 3.0}
         """
         if key is None:
             return require("pandas", "labels", "to_pandas()").DataFrame(self._outcomes(as_pandas))

@@ -29,8 +29,31 @@ def atom(
     step: float = 1.0,
     limits: tuple[float, float] = (-3.0, 3.0),
 ) -> Axes:
-    """An atom, or any function that maps a vector of one entry to a convex expression, with its
-    prox and its envelope for this `step`. Of a concave one, its negative is drawn."""
+    """Draw a function of one variable, with its prox and its Moreau envelope.
+
+    Parameters
+    ----------
+    function : callable
+        An atom, or any function from a vector of one entry to a convex expression. Of a concave
+        one, the negative is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    step : float, default 1
+        That of the prox and the envelope.
+    limits : (float, float), default (-3, 3)
+        The interval to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import plot
+    >>> plot.atom(im.abs, step=0.5).get_title()
+    'f(v) = abs(v)'
+    """
     if not 0 < step < math.inf:
         raise ValueError(f"step must be a positive number, not {step!r}")
     if not -math.inf < limits[0] < limits[1] < math.inf:

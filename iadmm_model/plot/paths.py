@@ -16,10 +16,30 @@ _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE)
 
 
 def path(found: Any, ax: Axes | None = None, names: Sequence[Any] | None = None) -> Axes:
-    """The coefficients against the weight, for a result of `estimator.path`.
+    """Draw an estimator's coefficients against the weight of its penalty.
 
-    The five that enter first are coloured, and named by the features' `names`, which by default are
-    the columns of the DataFrame that was fitted.
+    The five that enter first are coloured and named.
+
+    Parameters
+    ----------
+    found : Path
+        What the estimator's `path` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    names : sequence, optional
+        Those of the features. By default, the columns of the DataFrame that was fitted.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import estimators, plot
+    >>> found = estimators.ElasticNetGLM().path(np.eye(3), [1, 2, 6], alphas=5)
+    >>> plot.path(found, names=["a", "b", "c"]).get_ylabel()
+    'coefficient'
     """
     if not hasattr(found, "coefs"):
         raise TypeError(f"expected a result of estimator.path, not {found!r}")
@@ -43,7 +63,27 @@ def path(found: Any, ax: Axes | None = None, names: Sequence[Any] | None = None)
 
 
 def cross_validation(fitted: Any, ax: Axes | None = None) -> Axes:
-    """The mean held-out loss of a fitted `CrossValidated`, its standard error, and the choice."""
+    """Draw the mean held-out loss against the weight, with its standard error and the choice.
+
+    Parameters
+    ----------
+    fitted : CrossValidated
+        After its `fit`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import estimators, plot
+    >>> search = estimators.CrossValidated(estimators.ElasticNetGLM(), alphas=5, cv=2)
+    >>> plot.cross_validation(search.fit([[0], [1], [2], [3]], [0, 2, 3, 7])).get_ylabel()
+    'held-out loss'
+    """
     if not hasattr(fitted, "losses_"):
         raise TypeError(f"expected a fitted CrossValidated, not {fitted!r}")
     order, ax = np.argsort(fitted.alphas_), axes(ax)

@@ -23,7 +23,29 @@ _GRID = 48
 
 
 def iterates(problem: Problem, ax: Axes | None = None) -> Axes:
-    """The path of the last solve of a problem whose variables have two entries in all."""
+    """Draw the path of a solve in two unknowns, over the level curves and the feasible set.
+
+    Parameters
+    ----------
+    problem : Problem
+        A solved problem, whose variables have two entries in all.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import plot
+    >>> x = im.Variable(2, name="x")
+    >>> problem = im.Problem(im.Minimize(im.sum_squares(x)), [x[0] + 2 * x[1] >= 2])
+    >>> _ = problem.solve(finish=False)
+    >>> plot.iterates(problem).get_xlabel()
+    'x[0]'
+    """
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a solved problem, not {type(problem).__name__}")
     variables = problem.variables()

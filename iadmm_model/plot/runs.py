@@ -31,9 +31,28 @@ _EVENTS = {
 
 
 def residuals(run: Any, ax: Axes | None = None) -> Axes:
-    """The primal and dual residuals by step, and the gap at the steps where it was measured.
+    """Draw the primal and dual residuals by step, and the gap where it was measured.
 
-    `run` is a solved problem, its `solver_stats`, or a history.
+    Parameters
+    ----------
+    run : Problem, SolverStats or list of Step
+        A solved problem, its `solver_stats`, or a history.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import plot
+    >>> x = im.Variable(2)
+    >>> problem = im.Problem(im.Minimize(im.sum_squares(x)), [x[0] + 2 * x[1] >= 2])
+    >>> _ = problem.solve(finish=False)
+    >>> plot.residuals(problem).get_ylabel()
+    'relative error'
     """
     steps, ax = history_of(run), axes(ax)
     k, dots = _column(steps, "iteration"), "." if len(steps) < 40 else ""
@@ -45,7 +64,29 @@ def residuals(run: Any, ax: Axes | None = None) -> Axes:
 
 
 def penalty(run: Any, ax: Axes | None = None) -> Axes:
-    """The penalty within the interval that it was chosen from, with its jumps and the finish."""
+    """Draw the penalty in its interval, with restarts, PPPM's outer steps and the finish.
+
+    Parameters
+    ----------
+    run : Problem, SolverStats or list of Step
+        A solved problem, its `solver_stats`, or a history.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import plot
+    >>> x = im.Variable(2)
+    >>> problem = im.Problem(im.Minimize(im.sum_squares(x)), [x[0] + 2 * x[1] >= 2])
+    >>> _ = problem.solve(finish=False)
+    >>> plot.penalty(problem).get_xlabel()
+    'step'
+    """
     steps, ax = history_of(run), axes(ax)
     k, beta = _column(steps, "iteration"), _column(steps, "beta")
     low, high = _column(steps, "interval").T
@@ -70,10 +111,35 @@ def compare(
     measure: str = "residual",
     against: str = "iteration",
 ) -> Axes:
-    """One line for each labelled run.
+    """Draw one line for each of several runs.
 
-    `measure` is "residual" (the larger of the two), "primal_residual", "dual_residual", "gap",
-    "objective" or "beta". `against` is "iteration" or "seconds".
+    Parameters
+    ----------
+    runs : dict
+        From each label to a solved problem, its `solver_stats`, or a history.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    measure : str, default "residual"
+        "primal_residual", "dual_residual", "residual" for the larger of those, "gap", "objective"
+        or "beta".
+    against : {"iteration", "seconds"}, default "iteration"
+        The horizontal axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import plot
+    >>> x, runs = im.Variable(2), {}
+    >>> problem = im.Problem(im.Minimize(im.sum_squares(x)), [x[0] + 2 * x[1] >= 2])
+    >>> for rule in ("adaptive", "fixed"):
+    ...     _ = problem.solve(penalty=rule, finish=False, warm_start=False)
+    ...     runs[rule] = problem.solver_stats
+    >>> len(plot.compare(runs).lines)
+    2
     """
     if not isinstance(runs, Mapping) or not runs:
         raise TypeError("runs must be a dict from labels to solved problems, stats or histories")

@@ -23,8 +23,29 @@ Node = tuple[str, set[Expression]]
 
 
 def graph(problem: Problem, ax: Axes | None = None, **keywords: Any) -> Axes:
-    """The terms of `f`, the variables and the terms of `g`, with an edge from each term to its
-    variables. The keywords are those of `solve`. Nothing is solved."""
+    """Draw the terms of `f` and `g`, with an edge to each of their variables. Nothing is solved.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    **keywords : optional
+        Those of `Problem.solve` that set the method.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from iadmm_model import plot
+    >>> x = im.Variable(2)
+    >>> plot.graph(im.Problem(im.Minimize(im.sum_squares(x) + im.norm1(x[0] - x[1])))).get_title()
+    'IADMM on the primal'
+    """
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a problem, not {type(problem).__name__}")
     model, options = problem._lowered(), compatibility.options_from(keywords, False)

@@ -24,6 +24,22 @@ TOLERANCE = 1e-11
 
 
 class Conjugate(Oracle):
+    """The convex conjugate of an oracle, `v -> sup(v' x - f(x))` over `x`.
+
+    Parameters
+    ----------
+    inner : Oracle
+        The function `f`.
+    homogeneous : bool, default False
+        Whether `f` is positively homogeneous of degree 1, so that its conjugate is an indicator.
+
+    Examples
+    --------
+    >>> from iadmm_backends import Conjugate, l1
+    >>> Conjugate(l1(2)).prox(np.array([3.0, 0.5]), 1.0)  # a projection on [-1, 1]
+    array([1. , 0.5])
+    """
+
     def __init__(self, inner: Oracle, homogeneous: bool = False) -> None:
         """The conjugate of a `homogeneous` function, one of degree 1, is an indicator."""
         super().__init__(inner.groups, inner.width)

@@ -16,6 +16,22 @@ from iadmm_backends.functions.oracle import Compiled, Oracle
 
 
 class Norm2(Compiled):
+    """The sum of the Euclidean norms of the groups.
+
+    Parameters
+    ----------
+    groups : int
+        The number of consecutive groups of entries.
+    width : int, default 1
+        The entries in each group.
+
+    Examples
+    --------
+    >>> from iadmm_backends import Norm2
+    >>> Norm2(1, 2).prox(np.array([3.0, 4.0]), 1.0).round(3)
+    array([2.4, 3.2])
+    """
+
     def compile(self) -> Function:
         return Norm2Function(self)
 

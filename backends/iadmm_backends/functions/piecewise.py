@@ -181,20 +181,96 @@ class _LongZero(Piecewise):
 
 
 def l1(size: int, weight: PerEntry = 1.0) -> Piecewise:
-    """`sum(weight * abs(v))`."""
+    """The weighted l1 norm.
+
+    Parameters
+    ----------
+    size : int
+        The length of `v`.
+    weight : float or ndarray, default 1
+        Nonnegative: one number, or one for each entry.
+
+    Returns
+    -------
+    Oracle
+        `v -> sum(weight * abs(v))`.
+
+    Examples
+    --------
+    >>> from iadmm_backends import l1
+    >>> l1(2).prox(np.array([3.0, -2.0]), 1.0)
+    array([ 2., -1.])
+    """
     return Piecewise.of(size, left=-weight, right=weight)
 
 
 def hinge(size: int, weight: PerEntry = 1.0) -> Piecewise:
-    """`sum(weight * max(1 - v, 0))`."""
+    """The hinge loss.
+
+    Parameters
+    ----------
+    size : int
+        The length of `v`.
+    weight : float or ndarray, default 1
+        Nonnegative: one number, or one for each entry.
+
+    Returns
+    -------
+    Oracle
+        `v -> sum(weight * max(1 - v, 0))`.
+
+    Examples
+    --------
+    >>> from iadmm_backends import hinge
+    >>> hinge(2).value(np.array([3.0, -2.0]))
+    3.0
+    """
     return Piecewise.of(size, kink=1.0, left=-weight)
 
 
 def squares(size: int, weight: PerEntry = 1.0) -> Piecewise:
-    """`sum(weight * v**2)`."""
+    """The weighted sum of squares, with no factor 1/2.
+
+    Parameters
+    ----------
+    size : int
+        The length of `v`.
+    weight : float or ndarray, default 1
+        Nonnegative: one number, or one for each entry.
+
+    Returns
+    -------
+    Oracle
+        `v -> sum(weight * v**2)`.
+
+    Examples
+    --------
+    >>> from iadmm_backends import squares
+    >>> squares(2).value(np.array([3.0, -2.0]))
+    13.0
+    """
     return Piecewise.of(size, ridge=2.0 * weight)
 
 
 def box(size: int, lower: PerEntry = -math.inf, upper: PerEntry = math.inf) -> Piecewise:
-    """Zero where `lower <= v <= upper`, +inf elsewhere."""
+    """The indicator of a box.
+
+    Parameters
+    ----------
+    size : int
+        The length of `v`.
+    lower, upper : float or ndarray, optional
+        One number, or one for each entry. They are infinite by default.
+
+    Returns
+    -------
+    Oracle
+        Zero where `lower <= v <= upper`, and +inf elsewhere.
+
+    Examples
+    --------
+    >>> from iadmm_backends import box
+    >>> box(2, 0, 1).prox(np.array([3.0, -2.0]), 1.0)
+    array([1., 0.])
+    """
     return Piecewise.of(size, lower=lower, upper=upper)

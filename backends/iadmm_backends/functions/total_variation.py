@@ -20,6 +20,22 @@ from iadmm_backends.functions.piecewise import l1
 
 
 class TotalVariation(Oracle):
+    """The sum of `|v[i+1] - v[i]|` within each group.
+
+    Parameters
+    ----------
+    groups : int
+        The number of consecutive groups of entries.
+    width : int, default 1
+        The entries in each group.
+
+    Examples
+    --------
+    >>> from iadmm_backends import TotalVariation
+    >>> TotalVariation(1, 2).prox(np.array([0.0, 5.0]), 1.0).round(3)
+    array([1., 4.])
+    """
+
     def values(self, v: Vector) -> Vector:
         rows = self.rows(v)
         return np.abs(rows[:, 1:] - rows[:, :-1]).sum(axis=1)

@@ -18,10 +18,36 @@ from iadmm_backends.operators.operator import Operator
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`oracle(v) + 1/2 v'Pv + 1/2 sum(ridge v^2) + linear'v`; any of the parts may be absent.
+    """An oracle plus a quadratic, as one of the two functions of `solve_split`.
 
-    `modulus` is a true lower bound on the strong convexity of the sum. Left out, it is that of
-    the oracle and the ridge.
+        oracle(v) + v' P v / 2 + sum(ridge v^2) / 2 + linear' v
+
+    Parameters
+    ----------
+    oracle : Oracle, optional
+        The part that is known by its prox.
+    P : ndarray, sparse matrix or LinearOperator, optional
+        Positive semidefinite.
+    ridge, linear : float or ndarray, default 0
+        One number, or one for each entry. The ridge is nonnegative.
+    modulus : float, optional
+        A true lower bound on the strong convexity of the sum.
+
+    Attributes
+    ----------
+    sigma : float
+        The `modulus`, or else that of the oracle and the ridge.
+
+    Methods
+    -------
+    as_oracle
+        The same function as one oracle.
+
+    Examples
+    --------
+    >>> from iadmm_backends import Block, l1
+    >>> Block(l1(3), ridge=0.5).sigma
+    0.5
     """
 
     oracle: Oracle | None = None
@@ -42,7 +68,7 @@ class Block:
         return replace(self, ridge=self.ridge + sigma, linear=linear, modulus=self.sigma + sigma)
 
     def as_oracle(self, size: int) -> Oracle:
-        """The function, less the term in `P` and up to a constant, as one oracle."""
+        """The function of `size` entries as one oracle, up to a constant and without `P`."""
         oracle = self.oracle or Piecewise.of(size)
         if isinstance(oracle, Separable) and not oracle.others:
             oracle = oracle.base

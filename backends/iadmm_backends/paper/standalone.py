@@ -27,6 +27,29 @@ from iadmm_backends.problem.options import Options
 
 @dataclass(frozen=True)
 class SplitResult:
+    """What `solve_split` returns.
+
+    Attributes
+    ----------
+    y, z, multiplier : ndarray
+        The last iterate.
+    converged : bool
+        Whether the paper's KKT residue is within `tol`. That is no bound on the objective.
+    method : str
+        "IADMM" or "PPPM".
+    iterations : int
+        The steps of IADMM, including those inside PPPM.
+    primal_residual, dual_residual : float
+        The two parts of that residue.
+
+    Examples
+    --------
+    >>> from iadmm_backends import box, l1, solve_split
+    >>> result = solve_split(l1(1), box(1, lower=2), np.eye(1), -np.eye(1), 0)
+    >>> print(result.converged, result.method, result.z.round(3))
+    True PPPM [2.]
+    """
+
     y: Vector
     z: Vector
     multiplier: Vector
@@ -54,11 +77,48 @@ def solve_split(
     max_iter: int = 100_000,
     callback: Callable[[Iterate], object] | None = None,
 ) -> SplitResult:
-    """Minimise `f(y) + g(z)` subject to `By + Cz = b`.
+    """Run IADMM or PPPM on a split that you write, with no equilibration and no Newton steps.
 
-    `B` and `C` are dense, sparse or matrix-free. `method="auto"` runs IADMM when `g` is strongly
-    convex and PPPM otherwise. `z_step` is "auto", "spectral", "ldl", "cg", "newton" or
-    "linearised". The callback sees each iterate, and a true result stops the run.
+        minimise  f(y) + g(z)   subject to   B y + C z = b
+
+    Parameters
+    ----------
+    f, g : Oracle or Block
+        The two convex functions.
+    B, C : ndarray, sparse matrix or LinearOperator
+        With equal numbers of rows.
+    b : array_like
+        One number, or one for each row.
+    method : {"auto", "iadmm", "pppm"}, default "auto"
+        "auto" runs IADMM if `g` is strongly convex, and else PPPM.
+    penalty : {"adaptive", "fixed", "accelerated", "heuristic"}, default "adaptive"
+        The rule for the penalty, as in `Problem.solve`.
+    beta0 : float, default 1
+        The first penalty.
+    gamma : float, default 1.618
+        The multiplier's step, as a multiple of the penalty.
+    z_step : {"auto", "spectral", "ldl", "cg", "newton", "linearised"}, default "auto"
+        How the step in `z` is solved.
+    tol : float, default 1e-6
+        The bound on the paper's KKT residue at which it stops. That does not bound the objective.
+    max_iter : int, default 100_000
+        A limit on the steps.
+    callback : callable, optional
+        Called with each iterate, which has `y`, `z`, `multiplier`, `beta`, `primal_residual` and
+        `dual_residual`. A true result stops the run.
+
+    Returns
+    -------
+    SplitResult
+        The last iterate, and whether it converged.
+
+    Examples
+    --------
+    >>> from iadmm_backends import Block, l1, solve_split
+    >>> d = np.array([3.0, 0.5])  # minimise |z - d|_1 + |z|^2 / 2
+    >>> result = solve_split(l1(2), Block(ridge=1.0), np.eye(2), -np.eye(2), -d)
+    >>> print(result.converged, result.method, result.z.round(3))
+    True IADMM [1.  0.5]
     """
     Options(method=method, tol=tol, max_iter=max_iter, penalty=penalty, beta0=beta0)
     split = make_split(f, g, B, C, b, z_step)
