@@ -1,8 +1,12 @@
 """What a suite is made of.
 
 A suite is a module in `benchmarks/suites`. The first line of its docstring is its title, and the
-rest is its text in docs/benchmarks.md. `rows(quick)` yields its rows, and makes no data. Any
-`warm_up()` runs once before them, to load or compile what they use.
+rest is its text in the docs. `rows(quick)` yields its rows, and makes no data. It may also have:
+
+- `warm_up()`, which runs once before the rows, to load or compile what they use;
+- `full_rows()`, which yields heavy rows that only `--full` runs and that are never saved;
+- `TIMED = False`, if its figures are counts that a busy machine does not change;
+- `draw(folder)`, which saves its pictures.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -44,6 +48,12 @@ class Row:
     """The value is a cost that `value` recomputes, so the lower of two is the right one."""
     expected: float | None = None
     """A known value, which every side must match."""
+    check: Callable[..., bool] | None = None
+    """`check(answer, *data)` judges each answer by itself, in place of any comparison."""
+    remark: Callable[..., str] | None = None
+    """`remark(answer, *data)` describes our answer, as by its count of steps."""
+    yardstick: bool = False
+    """The peer is no rival, but ourselves or a unit of work. The summary counts no win or loss."""
     memory: bool | float = False
     """Whether to report peak memory. A number is the target for its ratio."""
     cap: float | None = None
@@ -62,6 +72,11 @@ class Set:
     rows: Sequence[Row]
     _: KW_ONLY
     target: float | None = None
+    """For the mean. The set also misses it if a row misses its own, or if we fail on one."""
+    may_fail: bool = False
+    """We need only solve as many as the peers do."""
+    listed: bool = False
+    """Whether the table also shows each row."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Runs a job in a process of its own, where it can be stopped, and measures it. Needs `fork`."""
 
+import contextlib
 import gc
 import multiprocessing
 import resource
@@ -13,8 +14,9 @@ import psutil
 
 from benchmarks.rows import Prepared
 
-ENOUGH = 0.25  # seconds for which a short job is repeated
-LONG = 1.0  # seconds of a run that is not repeated, and beside which loading code matters little
+ENOUGH = 0.15  # seconds for which a short job is repeated
+LONG = 0.7  # seconds of a run that is not repeated, and beside which loading code matters little
+LOADING = 0.2  # seconds past its limit that a run may spend on loading code
 PATIENCE = 10  # elapsed time over the limit, at which a process that only waits is stopped
 
 
@@ -41,10 +43,11 @@ def isolated(run, patience=None):
         except (Stopped, Failed) as error:
             sender.send(error)
         except Exception as error:
-            sender.send(Failed(f"{type(error).__name__}: {error}"))
+            sender.send(Failed(f"{type(error).__name__}: {error}".removeprefix("RuntimeError: ")))
 
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
+    sys.stdout.flush()
     gc.freeze()  # or the child's collector would copy every page of the parent
     process = context.Process(target=child)
     process.start()
@@ -65,12 +68,10 @@ def isolated(run, patience=None):
 
 
 def _kill(pid):
-    try:
-        parent = psutil.Process(pid)
-        for process in (*parent.children(recursive=True), parent):
+    parent = psutil.Process(pid)
+    for process in (*parent.children(recursive=True), parent):
+        with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
-    except psutil.NoSuchProcess:
-        pass
 
 
 def stop_after(seconds):
@@ -89,29 +90,43 @@ def _peak_bytes():
 
 
 def timed(job, data=(), limit=30.0, value=None, wall=False, enough=ENOUGH):
-    """The median time, the memory that the first run adds, and the value of the last.
+    """The median time, the memory that the first run adds, and the value of its answer."""
+    return first_accepted([job], lambda _: None, data, limit, value, wall, enough)
+
+
+def first_accepted(jobs, fault, data, limit, value, wall, enough):
+    """The timing of the first job that does not fail, and in whose value `fault` finds none.
 
     The first run of a short job warms up, and is left out.
     """
     clock = time.perf_counter if wall else processor_time
 
-    def once():
+    def once(job):
         run = job.make(*data) if isinstance(job, Prepared) else lambda: job(*data)
-        stop_after(limit)
-        started = clock()
-        answer = run()
-        seconds = clock() - started
-        stop_after(0)
-        return seconds, answer
+        stop_after(limit + LOADING)
+        try:
+            started = clock()
+            answer = run()
+            return clock() - started, answer
+        finally:
+            stop_after(0)
 
-    def repeated():
-        before = psutil.Process().memory_info().rss
-        seconds, answer = once()
-        added, times, end = max(_peak_bytes() - before, 0), [], processor_time() + enough
-        while seconds < LONG and (not times or processor_time() < end):
-            seconds, answer = once()
-            times.append(seconds)
+    def repeated(job, before):
+        seconds, answer = once(job)
+        added = max(_peak_bytes() - before, 0)
         found = value(answer, *data) if value else answer
+        if reason := fault(found):
+            raise Failed(reason)
+        times, end = [], processor_time() + enough
+        while seconds < LONG and (not times or processor_time() < end):
+            times.append(once(job)[0])
         return Timing(statistics.median(times or [seconds]), added, found)
 
-    return isolated(repeated, PATIENCE * limit + 30)
+    def climb():
+        before = psutil.Process().memory_info().rss
+        for job in jobs[:-1]:
+            with contextlib.suppress(Exception):
+                return repeated(job, before)
+        return repeated(jobs[-1], before)
+
+    return isolated(climb, PATIENCE * len(jobs) * limit + 60)
