@@ -45,7 +45,7 @@ class Cummax(Implicit):
 
 
 def cummax(x: Any, axis: int | None = 0) -> Expression:
-    """The running maxima: entry `k` is the largest of `x[0], ..., x[k]`.
+    """The running maxima: entry `k` is `max(x[:k + 1])`.
 
     Parameters
     ----------

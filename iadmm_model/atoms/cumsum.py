@@ -51,7 +51,7 @@ class Cumsum(Atom):
 
 @operation
 def cumsum(x: Any, axis: int | None = 0) -> Expression:
-    """The running sums: entry `k` is `x[0] + ... + x[k]`.
+    """The running sums: entry `k` is `sum(x[:k + 1])`.
 
     Parameters
     ----------

@@ -23,14 +23,17 @@ class Constraint:
     Attributes
     ----------
     dual_value : ndarray, float, list or None
-        The multiplier from the last solve. That of an inequality is nonnegative. A cone with
-        several arguments has a list, with an array for each.
+        The multiplier from the last solve. The Lagrangian of a minimisation adds
+        `dual_value * (a - b)` for `a <= b` or `a == b`. A cone with several arguments has a list,
+        with an array for each.
     residual : ndarray, float or None
         What `violation()` gives, or None if a value is missing.
     shape, size : as in numpy
         Those of a comparison's entries.
     args : tuple of Expression
         The expressions that it relates.
+    expr : Expression
+        `a - b`, for a comparison `a <= b` or `a == b`.
     label : str or None
         A name for messages, which `set_label` sets.
 

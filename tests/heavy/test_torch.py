@@ -1,5 +1,7 @@
 """The PyTorch layer, with real PyTorch."""
 
+import doctest
+
 import numpy as np
 import pytest
 import torch
@@ -113,3 +115,9 @@ def test_no_conversion_names_both_a_device_and_a_type(monkeypatch):
     layer_of(im.sum_squares)(*given)[1].backward()
     assert calls and all(len(kinds) == 1 for kinds in calls)
     assert given[1].grad.dtype == torch.float32 and given[1].grad.all()
+
+
+def test_the_example_of_the_docstring():
+    test = doctest.DocTestParser().get_doctest(Layer.__doc__, {"im": im}, "Layer", None, 0)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(test)
+    assert attempted and not failed
