@@ -14,6 +14,7 @@ PerEntry: TypeAlias = float | Vector
 
 EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300
+_DRAWS = np.random.default_rng(0).random(1000)  # to seed a generator takes as long as a small step
 _SHORT_ROW, _ROWS_A_CALL = 12, 30  # numpy reduces so many short rows in the time of one call
 
 
@@ -51,7 +52,8 @@ def spread(value: PerEntry, size: int) -> Vector:
 
 def scattered(size: int, phase: int = 0) -> Vector:
     """A probe without any pattern: magnitudes from a half to one, of both signs."""
-    draws = np.random.default_rng(phase).random(size) - 0.5
+    is_short = size <= _DRAWS.size and not phase
+    draws = (_DRAWS[:size] if is_short else np.random.default_rng(phase).random(size)) - 0.5
     return draws + np.copysign(0.5, draws)
 
 
@@ -68,20 +70,12 @@ def plain(value: PerEntry) -> PerEntry:
 
 
 def row_maxima(rows: Matrix) -> Vector:
-    return _along_rows(np.maximum, rows)
-
-
-def row_sums(rows: Matrix) -> Vector:
-    return _along_rows(np.add, rows)
-
-
-def _along_rows(operation: np.ufunc, rows: Matrix) -> Vector:
     count, width = rows.shape
     if not 0 < width <= _SHORT_ROW or count < _ROWS_A_CALL * width:
-        return operation.reduce(rows, axis=1)
+        return rows.max(axis=1)
     result = rows[:, 0].copy()
     for k in range(1, width):
-        operation(result, rows[:, k], out=result)
+        np.maximum(result, rows[:, k], out=result)
     return result
 
 

@@ -87,9 +87,6 @@ cdef class StepLog:
         """A row for each step, with the columns `FIGURES`."""
         return np.asarray(self._figures)[: self.count]
 
-    def error_at(self, Int step):
-        return self._figures[step, 2]
-
     def state(self, Int step):
         """That of a step, counted from zero; None if it was not kept."""
         if step < self.kept or step >= self.count - self.recent:

@@ -1,6 +1,6 @@
-"""The adjoints of a family's solutions, each by one more solve with its active set's Newton matrix.
+"""The adjoints of a batch's solutions, each by one more solve with its active set's Newton matrix.
 
-It serves the members that are plainly differentiable. The others need a `Sensitivity`.
+It serves the instances that are plainly differentiable. The others need a `Sensitivity`.
 """
 
 from __future__ import annotations
@@ -19,39 +19,39 @@ from iadmm_backends.presolve.scaling import Scaling
 from iadmm_backends.problem.batch import BatchData, Optima
 from iadmm_backends.problem.composite import Composite
 
-_NEAR = 1e-7  # of a member's largest equilibrated entry: a kink this close may matter
+_NEAR = 1e-7  # of an instance's largest equilibrated entry: a kink this close may matter
 
 
 class Adjoints(NamedTuple):
-    """Gradients of a function of `x`, with a row for each member."""
+    """Gradients of a function of `x`, with a row for each instance."""
 
     in_q: Matrix
     in_b: Matrix
     in_held: Matrix
     """In the values at which entries of `x` and rows are held."""
     is_sure: Vector
-    """The other members' rows mean nothing."""
+    """The other instances' rows mean nothing."""
 
 
 class BatchSensitivity:
     """`scales` are the units of `x`, and the factor that equilibrates the objective."""
 
     def __init__(
-        self, problem: Composite, family: BatchData, found: Optima, scales: tuple[Vector, float]
+        self, problem: Composite, batch: BatchData, found: Optima, scales: tuple[Vector, float]
     ) -> None:
-        self._problem, self._family, (units, cost) = problem, family, scales
+        self._problem, self._batch, (units, cost) = problem, batch, scales
         count, n = found.x.shape
-        if family.A is None:
-            rows = problem.A.row_norms(units)[None] if problem.rows else family.b
+        if batch.A is None:
+            rows = problem.A.row_norms(units)[None] if problem.rows else batch.b
         else:
-            rows = np.sqrt(units**2 @ family.A**2)
+            rows = np.sqrt(units**2 @ batch.A**2)
         rows = np.where(rows > 0, rows, 1.0)
         columns = np.broadcast_to(units, (len(rows), n))
         self._units = np.hstack((columns, 1.0 / (cost * rows)))
-        self.operands = self.times(found.x) + family.b
+        self.operands = self.times(found.x) + batch.b
         """`Ax + b`."""
 
-        both = [np.broadcast_to(t, (count, *t.shape[1:])) for t in (family.r, family.h)]
+        both = [np.broadcast_to(t, (count, *t.shape[1:])) for t in (batch.r, batch.h)]
         tables, units = np.concatenate(both, axis=2).swapaxes(0, 1), np.hstack((columns, rows))
         steps = cost * units * units
         z, push = np.hstack((found.x, self.operands)), steps * np.hstack((found.w, found.y))
@@ -69,21 +69,21 @@ class BatchSensitivity:
         self.on_kink = (self.held == tables[KINK]) & (tables[LEFT] < tables[RIGHT])
 
     def times(self, x: Matrix) -> Matrix:
-        """`Ax`, for each member."""
-        if self._family.A is not None:
-            return (x[:, None] @ self._family.A)[:, 0]
+        """`Ax`, for each instance."""
+        if self._batch.A is not None:
+            return (x[:, None] @ self._batch.A)[:, 0]
         return self._problem.A.matmat(x.T).T if self._problem.rows else x[:, :0]
 
     def backward(self, gradients: Matrix) -> Adjoints:
         """The system is symmetric, so this solves the problem whose only data is `q = gradient`."""
-        problem, family, (count, n) = self._problem, self._family, gradients.shape
+        problem, batch, (count, n) = self._problem, self._batch, gradients.shape
         curved = (np.arange(6) == RIDGE)[:, None]
-        r, h = (np.where(curved, table, 0.0) for table in (family.r, family.h))
+        r, h = (np.where(curved, table, 0.0) for table in (batch.r, batch.h))
         center, b = np.zeros((1, n)), np.zeros((1, problem.rows))
-        bare = replace(family, center=center, q=np.array(gradients, order="C"), r=r, b=b, h=h)
+        bare = replace(batch, center=center, q=np.array(gradients, order="C"), r=r, b=b, h=h)
         as_it_is = Scaling(np.ones(n), np.ones(problem.rows), 1.0, 1.0)
-        instance = Instance(replace(problem, anchor=None), as_it_is, family.A is not None)
-        instance.take_family(bare)
+        instance = Instance(replace(problem, anchor=None), as_it_is, batch.A is not None)
+        instance.take_batch(bare)
         found, is_sure = Optima.empty(count, problem.rows, n), self._is_plain.copy()
         steps = instance.updated_steps(settings.INVERSE_UP_TO)
         solve_on_pieces(instance, steps, self._pieces, self._units, found, is_sure)

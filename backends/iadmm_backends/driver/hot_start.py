@@ -38,7 +38,7 @@ class HotStart:
         self._running: Resolver | None = None
         self._may_start = self._inverse_has_failed = False
         self.has_solved = False
-        """Whether it solved the last problem, and so can go on to a family of its like."""
+        """Whether it solved the last problem, and so can go on to a batch of its like."""
 
     def note(self, problem: Composite, scaled: Composite, point: Point) -> None:
         """The solver's own optimum, of the `scaled` problem."""
@@ -46,7 +46,7 @@ class HotStart:
             self._follow(problem)
             self._solved, self._pieces, self._running = (scaled, point), None, None
 
-    def hurry(self) -> None:
+    def expect_many(self) -> None:
         """Many solves are to come, so the very first may pivot from the origin."""
         self._may_start = True
 
@@ -79,14 +79,14 @@ class HotStart:
         return None
 
     def solve_batch(
-        self, problem: Composite, family: BatchData, count: int, options: Options, last: Point
+        self, problem: Composite, batch: BatchData, count: int, options: Options, last: Point
     ) -> Optima:
-        """Of the first `count` members, those before the first that it cannot solve. They share
+        """Of the first `count` instances, those before the first that it cannot solve. They share
         the structure of the `problem` that it `has_solved`."""
         instance, resolver = self._instance, self._running
         assert instance and resolver and self._pieces is not None
         if (
-            family.A is not None
+            batch.A is not None
             and _unknowns(self._pieces, problem.columns) <= settings.FRESH_INVERSE_UP_TO
         ):
             instance = Instance(problem, instance.scaling, matrix_varies=True)
@@ -94,21 +94,21 @@ class HotStart:
                 instance, instance.updated_steps(settings.INVERSE_UP_TO), settings.UPDATED_STEPS
             )
             resolver.steps.start(instance.scaling.reduce(last), self._pieces)
-        elif family.A is not None:
+        elif batch.A is not None:
             count = 0
         found, steps = Optima.empty(count, *problem.A.shape), resolver.steps
-        is_rounded = isinstance(steps, UpdatedSteps) and steps.screen(family.A is None)
-        instance.take_family(family)
+        is_rounded = isinstance(steps, UpdatedSteps) and steps.screen(batch.A is None)
+        instance.take_batch(batch)
         done = resolver.solve_batch(options.tol, found, settings.FRESH_INVERSE_UP_TO)
         if isinstance(steps, UpdatedSteps):
             steps.screen(False)
-        if done < count:  # the pieces are wherever that member's steps left them
+        if done < count:  # the pieces are wherever that instance's steps left them
             self._pieces, self._running, self.has_solved = None, None, False
         elif resolver is not self._running:
             self._pieces = np.asarray(steps.pieces)
         found = Optima._make(array[:done] for array in found)
-        if is_rounded and done and np.isfinite(family.r[0, [LOWER, UPPER]]).any():
-            _sharpen_bounds(problem.A, family.first(done), found)
+        if is_rounded and done and np.isfinite(batch.r[0, [LOWER, UPPER]]).any():
+            _exact_bound_multipliers(problem.A, batch.first(done), found)
         return found
 
     def _follow(self, problem: Composite) -> bool:
@@ -173,12 +173,12 @@ def _unknowns(pieces: Index, columns: int) -> int:
     return int(np.count_nonzero(is_free[:columns]) + np.count_nonzero(~is_free[columns:]))
 
 
-def _sharpen_bounds(A: Operator, family: BatchData, found: Optima) -> None:
+def _exact_bound_multipliers(A: Operator, batch: BatchData, found: Optima) -> None:
     """The multiplier of a bound is a dual value, so one from a rounded matrix will not do."""
-    x, r = found.x, family.r
+    x, r = found.x, batch.r
     if (is_held := (x == r[:, LOWER]) | (x == r[:, UPPER])).any():
-        pull = -family.ridge * (x - family.center) - family.q - A.T.matmat(found.y.T).T
-        np.copyto(found.w, pull, where=is_held)
+        descent = -batch.ridge * (x - batch.center) - batch.q - A.T.matmat(found.y.T).T
+        np.copyto(found.w, descent, where=is_held)
 
 
 def _is_small(problem: Composite) -> bool:

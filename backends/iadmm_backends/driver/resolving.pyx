@@ -33,9 +33,9 @@ cdef double WEAK = collinearity.HIDES_A_SLOPE
 cdef double NO_FLOOR = 1e-100  # for the check's `small`: the units may be those of other data
 cdef double DRIFT = 100.0  # of the length of a column or a constraint, before it needs new units
 cdef double EXACTLY = 1e-11  # a relative violation that is only rounding
-cdef double ROUNDED = 1e-12  # a miss of the pieces that may be only rounding
+cdef double ROUNDED = 1e-12  # an error in the pieces that may be only rounding
 cdef double INDEPENDENT = 1e6  # a smaller inverse shows that the free columns are not collinear
-cdef double SIGNAL_PERIOD = 0.05  # seconds between two looks for Ctrl-C
+cdef double SIGNAL_PERIOD = 0.05  # seconds between two polls for Ctrl-C
 cdef double REFINED = 1e-9  # the last refinement of a linear solve, over its first step
 cdef Int LINEAR_STEPS = 4
 
@@ -98,14 +98,14 @@ cdef class Instance:
             np.divide(problem.anchor, self.scaling.columns, out=self.anchor.base)
         return self._take_vectors(0)
 
-    def take_family(self, family):
-        self.ridges, self.centers, self.qs = family.ridge, family.center, family.q
-        self.rs, self.bs, self.hs, self.constants = family.r, family.b, family.h, family.constant
+    def take_batch(self, batch):
+        self.ridges, self.centers, self.qs = batch.ridge, batch.center, batch.q
+        self.rs, self.bs, self.hs, self.constants = batch.r, batch.b, batch.h, batch.constant
         if self.matrix_varies:
-            self.matrices = family.A
+            self.matrices = batch.A
 
     cdef int select(self, Int k, bint is_first) except -1 nogil:
-        """Become a member of the family. Returns whether the Newton matrices have changed."""
+        """Become an instance of the batch. Returns whether the Newton matrices have changed."""
         if perf_counter() > self.signals_at:
             self.signals_at = perf_counter() + SIGNAL_PERIOD
             check_signals()
@@ -116,12 +116,12 @@ cdef class Instance:
         return self._take_vectors(k, is_first) or self.matrix_varies
 
     cdef bint _take_vectors(self, Int k, bint is_first=True) noexcept nogil:
-        """As `Scaling.apply`. What the members share is taken only for the first."""
-        cdef bint is_bent = False
+        """As `Scaling.apply`. What the instances share is taken only for the first."""
+        cdef bint has_changed = False
         cdef double ridge, cost = self.cost
         for j in range(self.columns if is_first or len(self.ridges) > 1 else 0):
             ridge = self.ridges[k % len(self.ridges), j] * (cost * self.units[j] * self.units[j])
-            is_bent, self.ridge[j] = is_bent or ridge != self.ridge[j], ridge
+            has_changed, self.ridge[j] = has_changed or ridge != self.ridge[j], ridge
         if is_first or len(self.centers) > 1:
             _divide(self.centers[k % len(self.centers)], self.units, self.center)
         if is_first or len(self.bs) > 1:
@@ -129,13 +129,13 @@ cdef class Instance:
         for j in range(self.columns if is_first or len(self.qs) > 1 else 0):
             self.q[j] = self.qs[k % len(self.qs), j] * (cost * self.units[j])
         if is_first or len(self.rs) > 1:
-            is_bent |= _take_table(self.rs[k % len(self.rs)], cost, self.units, self.r)
+            has_changed |= _take_table(self.rs[k % len(self.rs)], cost, self.units, self.r)
         if is_first or len(self.hs) > 1:
-            is_bent |= _take_table(self.hs[k % len(self.hs)], cost, self.row_units, self.h)
-        return is_bent
+            has_changed |= _take_table(self.hs[k % len(self.hs)], cost, self.row_units, self.h)
+        return has_changed
 
     cdef int is_equilibrated(self) except -1 nogil:
-        """Whether the units suit a member's own matrix. The rows of a loss share one unit."""
+        """Whether the units suit an instance's own matrix. The rows of a loss share one unit."""
         cdef Int n = self.columns
         if not self.matrix_varies:
             return True
@@ -160,16 +160,16 @@ cdef void _divide(View given, Flat units, Out scaled) noexcept nogil:
 
 cdef bint _take_table(View2 given, double cost, Flat units, Out2 table) noexcept nogil:
     """Returns whether a ridge has changed."""
-    cdef bint is_bent = False
+    cdef bint has_changed = False
     cdef double slope, inverse, ridge
     for i in range(len(units)):
         slope, inverse = cost * units[i], 1.0 / units[i]
         ridge = given[RIDGE, i] * (slope * units[i])
-        is_bent |= ridge != table[RIDGE, i]
+        has_changed |= ridge != table[RIDGE, i]
         table[RIDGE, i], table[KINK, i] = ridge, given[KINK, i] * inverse
         table[LEFT, i], table[RIGHT, i] = given[LEFT, i] * slope, given[RIGHT, i] * slope
         table[LOWER, i], table[UPPER, i] = given[LOWER, i] * inverse, given[UPPER, i] * inverse
-    return is_bent
+    return has_changed
 
 
 @cython.final
@@ -212,8 +212,8 @@ cdef class Resolver:
         return solution, count
 
     def solve_batch(self, double tol, found, Int most_rebuilt):
-        """Returns how many members it solved, up to the first that it could not. An inverse is made
-        anew for a member only up to the order `most_rebuilt`."""
+        """Returns how many instances it solved, up to the first that it could not. An inverse is
+        made anew for one only up to the order `most_rebuilt`."""
         cdef Out2 x = found.x, y = found.y, w = found.w
         cdef Out objective = found.objective
         cdef OutInts counts = found.steps
@@ -246,13 +246,13 @@ cdef class Resolver:
         return 0
 
     cdef bint _has_settled(self) noexcept nogil:
-        cdef double miss = max(self.steps.primal, self.steps.dual)
-        return self.steps.solves > 1 and (not self.steps.moves or miss < ROUNDED)
+        cdef double error = max(self.steps.primal, self.steps.dual)
+        return self.steps.solves > 1 and (not self.steps.moves or error < ROUNDED)
 
     cdef int _passes_check(self, double tol) except -1 nogil:
         cdef Claim claim = Claim(
             &self.steps.x[0], NULL, NULL, &self.steps.y[0], False, NULL, NULL, NULL,
-            &self.steps.force[0],
+            &self.steps.Aty[0],
         )
         self.check.run(&claim, &self.v[0], &self.w[0], &self.y[0], &self.found)
         # On the right pieces the rows hold exactly, and a violation tells of a singular system.
@@ -264,8 +264,8 @@ cdef class Resolver:
         """Whether no nearly dependent columns may hide a slope, as `driver/objections.py` asks.
         Only the variables that nothing restrains count, and the answer for them is kept."""
         cdef Int n = self.instance.columns, count = 0
-        cdef double force = largest(&self.y[0], self.instance.rows)
-        cdef double weak = WEAK * max(force, largest(&self.instance.q[0], n))
+        cdef double multiplier = largest(&self.y[0], self.instance.rows)
+        cdef double weak = WEAK * max(multiplier, largest(&self.instance.q[0], n))
         cdef bint is_loose, is_independent = self.updated is not None
         self.is_cleared &= not self.instance.matrix_varies
         for j in range(n):
@@ -303,7 +303,7 @@ cdef inline bint _is_loose(Instance p, Int j, double weak) noexcept nogil:
 def solve_on_pieces(
     Instance instance, UpdatedSteps steps, Ints2 pieces, View2 units, found, OutMask is_sure
 ):
-    """For each member that `is_sure`, the stationary point on its `pieces`.
+    """For each instance that `is_sure`, the stationary point on its `pieces`.
 
     One whose matrix is singular, or nearly so, is no longer sure. `units` are the unknowns'.
     """
@@ -331,8 +331,8 @@ def solve_on_pieces(
                     is_sure[k] = True
                     break
             is_stale = not is_sure[k]
-            steps.find_pulls(True)
+            steps.find_descent(True)
             for j in range(x.shape[1]):
-                x[k, j], w[k, j] = steps.x[j], steps.pull[j]
+                x[k, j], w[k, j] = steps.x[j], steps.descent[j]
             for i in range(y.shape[1]):
                 y[k, i] = steps.y[i]

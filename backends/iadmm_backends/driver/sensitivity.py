@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from iadmm_backends.core.arrays import Vector, largest
 from iadmm_backends.driver.solver import Solver
-from iadmm_backends.linalg.tangent import FIRMNESS, Change
+from iadmm_backends.linalg.tangent import PENALTY, Change
 from iadmm_backends.presolve.matrix_units import congruences
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.linearised import Jacobian, Picks
@@ -30,9 +30,9 @@ NOT_UNIQUE, KINK, CONTRADICTORY = "not unique", "kink", "contradictory"
 INEXACT, DEGENERATE = "inexact", "degenerate"
 """Why one that may exist was not found."""
 
-# Relative residuals: that is rounding, that a new solve aims at, that needs one, and too large.
+# Relative residuals: mere rounding; the aim of a new solve, the need for one, and too large.
 _EXACT = 1e-14
-_SHARP, _BLUNT, _REPORTED = 1e-9, 1e-7, 1e-4
+_TIGHT, _LOOSE, _REPORTED = 1e-9, 1e-7, 1e-4
 _NEWTON_STEPS, _SWEEPS = 5, 3
 _SHORT_STEP = 1e-3  # of a prox that projects on the subgradients at a point that is nearly exact
 _NEAR = 1e-8  # a kink this close, in equilibrated units, gets a closer look
@@ -49,8 +49,8 @@ _PROBE = 1e-3  # a small move in equilibrated units, and a size that is far from
 class _State(NamedTuple):
     x: Vector
     pair: Pair
-    imbalance: Vector
-    mismatch: Vector
+    dual_residual: Vector
+    primal_residual: Vector
     error: float
 
 
@@ -58,7 +58,7 @@ class Adjoint(NamedTuple):
     in_q: Vector
     in_b: Vector
     in_y: Vector
-    """In a force `A'y`, and so `A @ in_q`."""
+    """In `A'y`, and so `A @ in_q`."""
 
 
 class Gradients(NamedTuple):
@@ -116,16 +116,16 @@ class Sensitivity:
         self._last: tuple[Jacobian, WithNullSpaces] | None = None
         self._counted, self._metric = counted, counted * (units / units.max()) ** 2
 
-        state = self._sharpened(solution[0], self._completed(picks, *solution), v)
-        if not state.error <= _BLUNT:  # the multipliers of merged terms may be hard to part
-            again = Solver(problem).solve(Options(tol=_SHARP, max_iter=500), x0=solution[0])
+        state = self._polished(solution[0], self._completed(picks, *solution), v)
+        if not state.error <= _LOOSE:  # the multipliers of merged terms may be hard to part
+            again = Solver(problem).solve(Options(tol=_TIGHT, max_iter=500), x0=solution[0])
             if again.status == OPTIMAL and self._is_same(again.x, solution[0]):
-                state = min(state, self._sharpened(again.x, again.y), key=lambda s: s.error)
+                state = min(state, self._polished(again.x, again.y), key=lambda s: s.error)
         self._reach = self._kink_reach(state)
         self._held, self._loose = self._sides(state.pair)
         if self._held.is_decomposed and not self._loose:  # weak directions hide errors in `x`
-            moved = self._moved(state, self._held.solve(state.imbalance, state.mismatch))
-            if moved.error <= max(state.error, _SHARP):
+            moved = self._moved(state, self._held.solve(state.dual_residual, state.primal_residual))
+            if moved.error <= max(state.error, _TIGHT):
                 state, self._reach = moved, self._kink_reach(moved)
                 self._held, self._loose = self._sides(state.pair)
         if self._held.is_weak or not state.error <= _REPORTED:
@@ -137,18 +137,18 @@ class Sensitivity:
 
     def forward(self, dq: Vector, db: Vector) -> tuple[Vector, set[str]]:
         """The change of `x`. On a kink, it is that of a short step along this change."""
-        force, shift = dq * (self._cost * self._units), db / (self._rows * self._within)
-        side, doubts, size = self._held, set(self._doubts), max(largest(force), largest(shift))
-        found = side.solve(force, shift)
+        dq, db = dq * (self._cost * self._units), db / (self._rows * self._within)
+        side, doubts, size = self._held, set(self._doubts), max(largest(dq), largest(db))
+        found = side.solve(dq, db)
         if self._loose:
-            first, other = found, self._loose.solve(force, shift)
+            first, other = found, self._loose.solve(dq, db)
             is_even = not self._gap(found.dx, other.dx, size)[self._counted].any()
             if not (is_even and found.is_solved and other.is_solved):
-                side, found = self._one_sided(force, shift, found, doubts)
+                side, found = self._one_sided(dq, db, found, doubts)
                 if not is_even or self._gap(found.dx, first.dx, size)[self._counted].any():
                     doubts.add(KINK)
         if not found.is_solved:
-            doubts.add(self._cause(side, shift, size))
+            doubts.add(self._cause(side, db, size))
         dx = found.dx
         if self._is_flat(side):
             dx = dx - self._along_flat(side, self._metric * dx)
@@ -158,16 +158,16 @@ class Sensitivity:
     def backward(self, gradient: Vector, of_picks: bool) -> Gradients:
         """The gradients of a function of `x`. Those in the offsets `of_picks` cost a pass over the
         matrix, and are wrong unless asked for."""
-        force, none = gradient * self._units, np.zeros(self._problem.rows)
+        dq, none = gradient * self._units, np.zeros(self._problem.rows)
         held, doubts, jump, idle = self._held, set(self._doubts), None, None
         if self._is_flat(held):
-            force = force - self._metric * self._along_flat(held, force)
-        (dx, dy, is_solved), size = held.solve(force, none, of_picks), largest(force)
+            dq = dq - self._metric * self._along_flat(held, dq)
+        (dx, dy, is_solved), size = held.solve(dq, none, of_picks), largest(dq)
         if not (is_solved or NOT_UNIQUE in doubts):
             doubts.add(INEXACT)
         moves = held.on_free @ dx[held.free]
         if self._loose:
-            other = self._loose.solve(force, none, of_picks)
+            other = self._loose.solve(dq, none, of_picks)
             pairs = (dx, other.dx), (dy, other.dy), (moves, self._scaled @ other.dx)
             jump = self._adjoint(*(self._gap(*pair, size) for pair in pairs))
             if not (other.is_solved or NOT_UNIQUE in doubts):
@@ -187,7 +187,7 @@ class Sensitivity:
         problem, rng = self._problem, np.random.default_rng(0)
         if largest(problem.bend(rng.normal(size=self.x.size))) or problem.h.base.ridge.any():
             return True
-        J = Jacobian.at(problem.h, self._pair, self.steps * FIRMNESS)
+        J = Jacobian.at(problem.h, self._pair, self.steps * PENALTY)
         excess = J.diagonal * (1.0 - J.diagonal)
         for index, part in J.parts:
             once = part.apply(rng.normal(size=index.size))
@@ -199,12 +199,12 @@ class Sensitivity:
         return Adjoint(dx * (self._cost * self._units), dy / rows, moves * (self._cost * rows))
 
     def _one_sided(
-        self, force: Vector, shift: Vector, found: Change, doubts: set[str]
+        self, dq: Vector, db: Vector, found: Change, doubts: set[str]
     ) -> tuple[WithNullSpaces, Change]:
         """The linearised conditions are piecewise linear. Newton's method solves them, by taking
         each kink on the side to which the last answer moves the argument of its prox."""
         h, (u, y), side = self._problem.h, self._pair, self._held
-        size = max(largest(force), largest(shift))
+        size = max(largest(dq), largest(db))
 
         def direction(move: Vector) -> Vector:
             move = np.where(np.abs(move) > _NOISE * size, move, 0.0)
@@ -212,15 +212,15 @@ class Sensitivity:
             return move / np.where(lengths > 0, lengths, 1.0)
 
         for _ in range(_MOST_SIDES):
-            du, dy = self._scaled @ found.dx + shift, found.dy
+            du, dy = self._scaled @ found.dx + db, found.dy
             if not found.is_solved:  # what cannot be balanced drives a move without bound
-                drift = np.zeros(force.size)
-                drift[side.free] = -side.tangent.flat_part(force[side.free])
-                du, dy = du + self._scaled @ drift / _VISIBLE, dy + side.conflict(shift) / _VISIBLE
+                drift = np.zeros(dq.size)
+                drift[side.free] = -side.tangent.flat_part(dq[side.free])
+                du, dy = du + self._scaled @ drift / _VISIBLE, dy + side.conflict(db) / _VISIBLE
             # Any step of the prox will do, so each group takes one at which both parts show.
             nudge = self._by_group(self._reach) * (direction(du) + 0.5 * direction(dy))
             side = self._at(exact_pair(h, u + nudge, y, self.steps)).reveal()
-            last, found = found, side.solve(force, shift)
+            last, found = found, side.solve(dq, db)
             pairs = (found.dx, last.dx), (found.dy, last.dy)
             if found.is_solved == last.is_solved and not any(
                 self._gap(*p, size).any() for p in pairs
@@ -231,10 +231,12 @@ class Sensitivity:
         doubts.add(DEGENERATE)
         return side, found
 
-    def _cause(self, side: WithNullSpaces, shift: Vector, size: float) -> str:
+    def _cause(self, side: WithNullSpaces, db: Vector, size: float) -> str:
         """Of equations without a solution."""
-        h, conflict = self._problem.h, np.abs(side.conflict(shift))
-        if largest(conflict) <= _NOISE * size:  # a force along a flat direction: the solution jumps
+        h, conflict = self._problem.h, np.abs(side.conflict(db))
+        if (
+            largest(conflict) <= _NOISE * size
+        ):  # a gradient along a flat direction: the solution jumps
             return KINK if self._is_flat(side) else DEGENERATE
         is_equality = h.in_base & (h.base.lower == h.base.upper)
         among_equalities = is_equality[conflict > _VISIBLE * largest(conflict)].all()
@@ -251,15 +253,15 @@ class Sensitivity:
         return sizes
 
     def _misfit(self, x: Vector, y: Vector, v: Vector) -> float:
-        """The size of the equilibrated forces and curvatures, where that is far from 1. The factor
-        on the objective was chosen before the solution was known."""
+        """The size of the equilibrated gradients and curvatures, where that is far from 1. The
+        factor on the objective was chosen before the solution was known."""
         problem, cost, units, rows = self._problem, self._cost, self._units, self._rows
         steps = cost * rows * rows
         here, near = (exact_pair(problem.h, v + d * rows, y, steps).slope for d in (0.0, _PROBE))
-        bend = largest((near - here) * rows * problem.h.sloped) / _PROBE
-        bend = max(bend, largest(problem.bend(units) * units))
-        force = max(largest(y * rows), largest(problem.quadratic(x)[1] * units))
-        size = cost * max(bend, force / max(largest(x / units), 1.0))
+        curvature = largest((near - here) * rows * problem.h.sloped) / _PROBE
+        curvature = max(curvature, largest(problem.bend(units) * units))
+        gradient = max(largest(y * rows), largest(problem.quadratic(x)[1] * units))
+        size = cost * max(curvature, gradient / max(largest(x / units), 1.0))
         return size if 0 < size < _PROBE or 1 / _PROBE < size < np.inf else 1.0
 
     @staticmethod
@@ -272,17 +274,17 @@ class Sensitivity:
         weights = self._counted / self._units
         return largest((x - other) * weights) <= 1e-2 * max(largest(x * weights), 1.0)
 
-    def _along_flat(self, side: WithNullSpaces, pull: Vector) -> Vector:
-        """The flat move that minimises half its square in the user's units, less `pull'move`."""
+    def _along_flat(self, side: WithNullSpaces, descent: Vector) -> Vector:
+        """The flat move that minimises half its square in the user's units, less `descent'move`."""
         free, project = side.free, side.tangent.flat_part
-        metric, move = self._metric[free], np.zeros(pull.size)
+        metric, move = self._metric[free], np.zeros(descent.size)
         squares = LinearOperator((free.size,) * 2, lambda t: project(metric * t), dtype=float)
-        enough = _BLUNT * largest(pull)
-        move[free] = cg(squares, project(pull[free]), atol=enough, maxiter=_MOST_PROJECTIONS)[0]
+        enough = _LOOSE * largest(descent)
+        move[free] = cg(squares, project(descent[free]), atol=enough, maxiter=_MOST_PROJECTIONS)[0]
         return move
 
     def _completed(self, picks: Picks, x: Vector, y: Vector) -> Vector:
-        """`y`, with each variable's pull shared among the piecewise costs that read it."""
+        """`y`, with each variable's subgradient shared among the piecewise costs that read it."""
         problem, h, y, layers = self._problem, self._problem.h, y.copy(), []
         left = picks.take(np.flatnonzero((h.in_base & h.sloped)[picks.rows]))
         while left.rows.size:
@@ -290,13 +292,13 @@ class Sensitivity:
             left = left.take(np.delete(np.arange(left.rows.size), firsts))
         if not layers:
             return y
-        pull = -problem.quadratic(x)[1] - problem.A.rmatvec(y)
+        descent = -problem.quadratic(x)[1] - problem.A.rmatvec(y)
         for rows, columns, stretch in layers * (_SWEEPS if len(layers) > 1 else 1):
             f, v = h.base.take(rows), stretch * x[columns] + problem.b[rows]
-            wanted, step = y[rows] + pull[columns] / stretch, _SHORT_STEP * self.steps[rows]
+            wanted, step = y[rows] + descent[columns] / stretch, _SHORT_STEP * self.steps[rows]
             on_kink = f.prox(v + step * wanted, step) == f.kink
             slope = f.nearest_subgradient(np.where(on_kink, f.kink, v), wanted)
-            pull[columns] -= stretch * (slope - y[rows])
+            descent[columns] -= stretch * (slope - y[rows])
             y[rows] = slope
         return y
 
@@ -304,26 +306,26 @@ class Sensitivity:
         problem, weights = self._problem, self._cost * self._units
         v = problem.A @ x + problem.b if v is None else v
         pair = exact_pair(problem.h, v, y, self.steps)
-        imbalance = weights * (problem.quadratic(x)[1] + problem.A.rmatvec(pair.slope))
-        mismatch = (v - pair.witness) / self._rows
+        dual_residual = weights * (problem.quadratic(x)[1] + problem.A.rmatvec(pair.slope))
+        primal_residual = (v - pair.witness) / self._rows
         size = max(largest(x / self._units), largest(y * self.steps / self._rows)) or 1.0
-        error = max(largest(imbalance), largest(mismatch)) / size
-        return _State(x, pair, imbalance, mismatch, error if error < np.inf else np.inf)
+        error = max(largest(dual_residual), largest(primal_residual)) / size
+        return _State(x, pair, dual_residual, primal_residual, error if error < np.inf else np.inf)
 
-    def _sharpened(self, x: Vector, y: Vector, v: Vector | None = None) -> _State:
+    def _polished(self, x: Vector, y: Vector, v: Vector | None = None) -> _State:
         """Newton steps, since a derivative is only as exact as the point where it is taken."""
         state = best = self._state(x, y, v)
         for _ in range(_NEWTON_STEPS):
             if not _EXACT < state.error < np.inf:
                 break
             last, before = self._last, state.error
-            step = self._at(state.pair).solve(state.imbalance, state.mismatch)
+            step = self._at(state.pair).solve(state.dual_residual, state.primal_residual)
             state = self._moved(state, step)
             if state.error < best.error and self._is_same(state.x, x):
                 best = state
             # A small residual may still hide a small entry that is on the wrong piece.
             is_settled = self._last is last or bool(self._problem.h.others)
-            if is_settled and before <= _SHARP:
+            if is_settled and before <= _TIGHT:
                 break
         return best
 
@@ -350,20 +352,20 @@ class Sensitivity:
             return widest
         system, rng = self._at(state.pair), np.random.default_rng(0)
 
-        def response(force: Vector, shift: Vector) -> Vector:
-            dx, dy, is_solved = system.solve(force, shift)
-            left = 0.0 if is_solved else max(largest(force), largest(shift))
-            return rows * (np.abs(self._scaled @ dx) + np.abs(shift) + np.abs(dy) + left)
+        def response(dq: Vector, db: Vector) -> Vector:
+            dx, dy, is_solved = system.solve(dq, db)
+            left = 0.0 if is_solved else max(largest(dq), largest(db))
+            return rows * (np.abs(self._scaled @ dx) + np.abs(db) + np.abs(dy) + left)
 
         def shaken(v: Vector) -> Vector:
             return v * rng.normal(size=v.size)
 
-        reach = _MARGIN * response(state.imbalance, state.mismatch)
+        reach = _MARGIN * response(state.dual_residual, state.primal_residual)
         for _ in range(2):  # random signs keep the terms of a sum from cancelling
             x = shaken(state.x)
-            force = problem.bend(x) + shaken(problem.q) + problem.A.rmatvec(shaken(y))
-            shift = problem.A @ x + shaken(problem.b)
-            reach += _ROUNDING * response(force * self._cost * self._units, shift / rows)
+            dq = problem.bend(x) + shaken(problem.q) + problem.A.rmatvec(shaken(y))
+            db = problem.A @ x + shaken(problem.b)
+            reach += _ROUNDING * response(dq * self._cost * self._units, db / rows)
         reach += np.where(problem.h.in_base, _ROUNDING, _PROX_ROUNDING) * self._by_group(own)
         return np.fmin(widest, self._by_group(reach) + _ROUNDING * widest)
 

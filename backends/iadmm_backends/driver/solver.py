@@ -116,7 +116,7 @@ class Solver:
                 if self._is_one_prox(options):
                     solution = self._one_prox(monitor)
                 else:
-                    solution = self._repeated(monitor) or self._warm_or_cold(monitor, x0)
+                    solution = self._hot_started(monitor) or self._warm_or_cold(monitor, x0)
         except BaseException:
             self._forget()  # an interrupt may have left a factorisation half done
             self._hot = HotStart()
@@ -125,17 +125,17 @@ class Solver:
         return solution
 
     def expect_many(self) -> None:
-        self._hot.hurry()
+        self._hot.expect_many()
 
     @property
     def is_hot(self) -> bool:
         """Whether the last solve was a compiled one, which `solve_batch` may follow."""
         return self._hot.has_solved and self._last is not None
 
-    def solve_batch(self, family: BatchData, count: int, options: Options) -> Optima:
-        """Of the first `count` members, those before the first that needs a solve of its own."""
+    def solve_batch(self, batch: BatchData, count: int, options: Options) -> Optima:
+        """Of the first `count` instances, those before the first that needs a solve of its own."""
         assert self._last
-        found = self._hot.solve_batch(self.problem, family, count, options, self._last)
+        found = self._hot.solve_batch(self.problem, batch, count, options, self._last)
         if found.steps.size:
             self._last = Point(
                 found.x[-1].copy(), found.w[-1].copy(), self.problem.b, found.y[-1].copy()
@@ -180,7 +180,7 @@ class Solver:
         solution.method, self._last = "IADMM", Point(x, solution.w, none, none)
         return solution
 
-    def _repeated(self, monitor: Monitor) -> Solution | None:
+    def _hot_started(self, monitor: Monitor) -> Solution | None:
         problem = self.problem
         options, deadline = monitor.options, monitor.deadline
         if not (found := self._hot.solve(problem, options, self._last, self._scaling, deadline)):

@@ -36,10 +36,10 @@ def narrowed(f: Oracle, entries: Index) -> Oracle:
     return type(f)(1, entries.size, f.radius)
 
 
-def urges(f: Oracle, pull: Vector) -> Vector:
-    """What decides the order in which entries leave zero under this pull."""
+def priorities(f: Oracle, descent: Vector) -> Vector:
+    """What decides the order in which entries leave zero along this direction."""
     if isinstance(f, Transformed):
-        return urges(f.inner, pull * np.sign(f.stretch))
+        return priorities(f.inner, descent * np.sign(f.stretch))
     if isinstance(f, Summed):
-        return urges(f.f, f.piece.prox(pull, 1.0))
-    return pull if isinstance(f, Simplex) else np.abs(pull)
+        return priorities(f.f, f.piece.prox(descent, 1.0))
+    return descent if isinstance(f, Simplex) else np.abs(descent)

@@ -47,11 +47,11 @@ class Accelerated:
     def idle_part(self, dy: Vector) -> Vector:
         return self.null_part(self._zero.dx, dy).dy
 
-    def solve(self, force: Vector, shift: Vector) -> Change:
-        flat, idle, _ = self.null_part(force, shift)
-        first = self._step(force - flat, shift - idle, self._zero)
+    def solve(self, dq: Vector, db: Vector) -> Change:
+        flat, idle, _ = self.null_part(dq, db)
+        first = self._step(dq - flat, db - idle, self._zero)
         z, is_solved = self._inverse(np.concatenate(first[:2]), 0.0)
-        left, size = max(largest(flat), largest(idle)), max(largest(force), largest(shift))
+        left, size = max(largest(flat), largest(idle)), max(largest(dq), largest(db))
         dx, dy, _ = self._split(z)
         drift = self.null_part(dx, dy)
         return Change(dx - drift.dx, dy - drift.dy, is_solved and left <= _BALANCED * size)

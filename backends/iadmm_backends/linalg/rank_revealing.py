@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Matrix, Vector, largest
-from iadmm_backends.linalg.tangent import FIRMNESS, Change, Tangent
+from iadmm_backends.linalg.tangent import PENALTY, Change, Tangent
 
 _MOST_WORK = 2e9  # multiplications, about a second's worth
 _MOST_ENTRIES = 2e7
@@ -43,21 +43,21 @@ class RankRevealing:
         work = (m + n) * n * n + (0 if tangent.W.is_diagonal else m**3)
         return work <= _MOST_WORK and m * n <= _MOST_ENTRIES
 
-    def __init__(self, tangent: Tangent, bend: Vector, ridges: Vector) -> None:
-        """`bend` replaces the tangent's, and so do the positive `ridges`, for its rows."""
-        W, n = tangent.W, tangent.bend.size
+    def __init__(self, tangent: Tangent, ridge: Vector, ridges: Vector) -> None:
+        """`ridge` replaces the tangent's, and so do the positive `ridges`, for its rows."""
+        W, n = tangent.W, tangent.ridge.size
         A = tangent.A.matmat(np.eye(n)) if tangent.A.shape[0] else np.zeros((0, n))
         self._turn: Matrix | None = None
         if W.is_diagonal:
-            shares, least = W.diagonal_entries() / FIRMNESS, 0.0
+            shares, least = W.diagonal_entries() / PENALTY, 0.0
         else:
-            shares, self._turn = np.linalg.eigh(W.to_dense() / FIRMNESS)
+            shares, self._turn = np.linalg.eigh(W.to_dense() / PENALTY)
             shares, least, A = np.where(shares > _FREE, shares, 0.0), _MISALIGNED, self._turn.T @ A
         self._held = held = shares > 1.0 - _HELD
-        self._roots = np.sqrt(FIRMNESS * shares[~held] / (1.0 - shares[~held]))
+        self._roots = np.sqrt(PENALTY * shares[~held] / (1.0 - shares[~held]))
         if self._turn is None:
             self._roots = np.where(ridges[~held] > 0, np.sqrt(ridges[~held]), self._roots)
-        blocks = [self._roots[:, None] * A[~held], np.diag(np.sqrt(bend))]
+        blocks = [self._roots[:, None] * A[~held], np.diag(np.sqrt(ridge))]
         if tangent.P:
             values, vectors = np.linalg.eigh(tangent.P.matmat(np.eye(n)))
             kept = values > n * EPSILON * largest(values)
@@ -68,19 +68,19 @@ class RankRevealing:
         bent = _Range.of(R @ rest, max(least, max(R.shape) * EPSILON * largest(R.ravel())))
         self._bent = bent._replace(V=rest @ bent.V)
 
-    def solve(self, force: Vector, shift: Vector) -> Change:
+    def solve(self, dq: Vector, db: Vector) -> Change:
         rows, bent, held, count = self._rows, self._bent, self._held, self._roots.size
-        turned = shift if self._turn is None else self._turn.T @ shift
+        turned = db if self._turn is None else self._turn.T @ db
         dx = -rows.V @ (rows.U.T @ turned[held] / rows.values)
         residual = self._R @ dx
         residual[:count] += self._roots * turned[~held]
-        step = bent.U.T @ residual + bent.V.T @ force / bent.values
+        step = bent.U.T @ residual + bent.V.T @ dq / bent.values
         dx, residual = dx - bent.V @ (step / bent.values), residual - bent.U @ step
-        dy = np.empty(shift.size)
+        dy = np.empty(db.size)
         dy[~held] = self._roots * residual[:count]
-        dy[held] = -rows.U @ (rows.V.T @ (force + self._R.T @ residual) / rows.values)
-        left = max(largest(self.flat_part(force)), largest(self.idle_part(shift)))
-        is_solved = left <= _BALANCED * max(largest(force), largest(shift))
+        dy[held] = -rows.U @ (rows.V.T @ (dq + self._R.T @ residual) / rows.values)
+        left = max(largest(self.flat_part(dq)), largest(self.idle_part(db)))
+        is_solved = left <= _BALANCED * max(largest(dq), largest(db))
         return Change(dx, dy if self._turn is None else self._turn @ dy, is_solved)
 
     def flat_part(self, dx: Vector) -> Vector:

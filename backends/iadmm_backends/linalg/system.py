@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import PerEntry, Vector
 from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.curvature.curvature import Curvature
@@ -107,8 +106,3 @@ class Reduced(System):
 def _same(a: Curvature, b: Curvature) -> bool:
     plain = a.is_diagonal and b.is_diagonal and a.size == b.size
     return plain and not np.count_nonzero(a.diagonal_entries() != b.diagonal_entries())
-
-
-def product_seconds(A: Operator | None) -> float:
-    """The modelled time of one product with `A`."""
-    return costs.product(A)

@@ -1,9 +1,9 @@
 """The linearised optimality conditions, solved by the method of multipliers with one factor.
 
-    (P + bend) dx + A' dy = -force,    dy = W (A dx + shift + dy / FIRMNESS)
+    (P + diag(ridge)) dx + A' dy = -dq,    dy = W (A dx + db + dy / PENALTY)
 
-`W` is `FIRMNESS (I - J)`, for the Jacobian `J` of a prox at the step `1 / FIRMNESS`. The second
-equation is exact for any step, and holds a row of `A dx + shift` at zero where `J` is. The system
+`W` is `PENALTY (I - J)`, for the Jacobian `J` of a prox at the step `1 / PENALTY`. The second
+equation is exact for any step, and holds a row of `A dx + db` at zero where `J` is. The system
 is symmetric, and may be singular: the answer is then that of its pseudo-inverse.
 """
 
@@ -24,7 +24,7 @@ from iadmm_backends.linalg.kkt import SparseKKT
 from iadmm_backends.operators.operator import Operator
 
 # In equilibrated units. Their ratio leaves a factor three digits, which the iteration refines.
-FIRMNESS, _DAMPING = 1e5, 1e-8
+PENALTY, _REGULARISATION = 1e5, 1e-8
 _MOST_STEPS = 40
 _EXACT, _SOLVED = 1e-12, 1e-6  # relative residuals: at which to stop, and that count as an answer
 _STALLED = 0.9  # the ratio of two residuals from which only a null direction is left
@@ -38,27 +38,27 @@ class Change(NamedTuple):
 
 
 class Tangent:
-    def __init__(self, P: Operator | None, bend: Vector, A: Operator, W: Curvature) -> None:
-        self.P, self.bend, self.A, self.W = P, bend, A, W
+    def __init__(self, P: Operator | None, ridge: Vector, A: Operator, W: Curvature) -> None:
+        self.P, self.ridge, self.A, self.W = P, ridge, A, W
         self._zero = Change(np.zeros(A.shape[1]), np.zeros(A.shape[0]))
-        if bend.size:
+        if ridge.size:
             self._system = any_system(P, A)
             # A sparse factor inverts the blocks of `W`, and a wide, singular one has no inverse.
             parts = [W, *(part for _, part in getattr(W, "parts", ()))]
             is_wide = any(isinstance(part, SpectralCurvature) for part in parts)
             if is_wide and isinstance(self._system, SparseKKT):
                 self._system = Cholesky(P, A)
-            self._system.factor(Structured(bend + _DAMPING), W)
+            self._system.factor(Structured(ridge + _REGULARISATION), W)
 
-    def solve(self, force: Vector, shift: Vector) -> Change:
-        size = max(largest(force), largest(shift))
-        found, left = self._iterate(force, shift, self._zero, size)
+    def solve(self, dq: Vector, db: Vector) -> Change:
+        size = max(largest(dq), largest(db))
+        found, left = self._iterate(dq, db, self._zero, size)
         if left <= 100 * _EXACT * size:
             return found
         # What the equations cannot balance makes the iterates drift along a null direction.
         if left > _SOLVED * size:
-            idle = self._null_part(force, shift)
-            found, _ = self._iterate(force - idle.dx, shift - idle.dy, self._zero, size)
+            idle = self._null_part(dq, db)
+            found, _ = self._iterate(dq - idle.dx, db - idle.dy, self._zero, size)
         drift = self._null_part(found.dx, found.dy)
         return Change(found.dx - drift.dx, found.dy - drift.dy, left <= _SOLVED * size)
 
@@ -69,7 +69,7 @@ class Tangent:
     @cached_property
     def flat_sample(self) -> Vector:
         """The flat part of a vector with entries near 1."""
-        return self.flat_part(np.random.default_rng(0).normal(size=self.bend.size))
+        return self.flat_part(np.random.default_rng(0).normal(size=self.ridge.size))
 
     def _null_part(self, dx: Vector, dy: Vector) -> Change:
         """Without a right-hand side, the iteration keeps that part and damps all others."""
@@ -81,25 +81,23 @@ class Tangent:
                 break
         return found
 
-    def _iterate(
-        self, force: Vector, shift: Vector, found: Change, size: float
-    ) -> tuple[Change, float]:
+    def _iterate(self, dq: Vector, db: Vector, found: Change, size: float) -> tuple[Change, float]:
         left = np.inf
         for _ in range(_MOST_STEPS):
-            last, before, found = found, left, self._step(force, shift, found)
+            last, before, found = found, left, self._step(dq, db, found)
             left = max(
-                _DAMPING * largest(found.dx - last.dx), largest(found.dy - last.dy) / FIRMNESS
+                _REGULARISATION * largest(found.dx - last.dx), largest(found.dy - last.dy) / PENALTY
             )
             if left <= _EXACT * size or not left < _STALLED * before:
                 break
         return found, left
 
-    def _step(self, force: Vector, shift: Vector, last: Change) -> Change:
+    def _step(self, dq: Vector, db: Vector, last: Change) -> Change:
         if not last.dx.size:
-            return Change(last.dx, self.W.apply(shift + last.dy / FIRMNESS))
-        dy = self.W.apply(self.A @ last.dx + shift + last.dy / FIRMNESS)
-        imbalance = force + self.bend * last.dx + self.A.rmatvec(dy)
+            return Change(last.dx, self.W.apply(db + last.dy / PENALTY))
+        dy = self.W.apply(self.A @ last.dx + db + last.dy / PENALTY)
+        residual = dq + self.ridge * last.dx + self.A.rmatvec(dy)
         if self.P:
-            imbalance += self.P @ last.dx
-        move, more = self._system.solve(-imbalance, self._zero.dy)
+            residual += self.P @ last.dx
+        move, more = self._system.solve(-residual, self._zero.dy)
         return Change(last.dx + move, dy + more)

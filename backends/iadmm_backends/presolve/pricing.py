@@ -24,7 +24,7 @@ from iadmm_backends.core.arrays import Index, Vector
 
 @cython.locals(kinked=Bool)
 def homes(table: View2) -> tuple[Vector, Vector]:
-    """A place for each entry, and whether a small pull leaves it there, at least one way."""
+    """A place for each entry, and whether a small gradient leaves it there, one way or both."""
     homes: Out = np.empty(table.shape[1])
     possible: OutMask = np.empty(table.shape[1], np.bool_)
     for i in range(len(homes)):
@@ -34,30 +34,30 @@ def homes(table: View2) -> tuple[Vector, Vector]:
     return homes.base, possible.base
 
 
-def pulls(ridge: Flat, center: Flat, q: Flat, x: Flat, force: Flat) -> Vector:
-    """Minus the gradient, given the `force` of the matrices."""
+def descent(ridge: Flat, center: Flat, q: Flat, x: Flat, products: Flat) -> Vector:
+    """Minus the gradient, given the `products` `Px + A'y`."""
     result: Out = np.empty(len(x))
     for j in range(len(x)):
-        result[j] = -(ridge[j] * (x[j] - center[j]) + q[j]) - force[j]
+        result[j] = -(ridge[j] * (x[j] - center[j]) + q[j]) - products[j]
     return result.base
 
 
-def beyond_slopes(table: View2, x: Flat, pull: Flat) -> Vector:
-    """How far each pull lies outside the subgradients at `x`; negative within them."""
-    scores: Out = np.empty(len(pull))
-    for j in range(len(pull)):
+def beyond_slopes(table: View2, x: Flat, descent: Flat) -> Vector:
+    """How far minus the gradient lies outside the subgradients at `x`; negative within them."""
+    scores: Out = np.empty(len(descent))
+    for j in range(len(descent)):
         low, high = slopes_at(table, j, x[j])
-        scores[j] = max(pull[j] - high, low - pull[j])
+        scores[j] = max(descent[j] - high, low - descent[j])
     return scores.base
 
 
 @cython.locals(worst=Real, size=Real)
-def worst_outside(scores: Flat, pull: Flat, inside: Mask) -> float:
-    """The highest score outside the set, as a fraction of its pull."""
+def worst_outside(scores: Flat, descent: Flat, inside: Mask) -> float:
+    """The highest score outside the set, as a fraction of its gradient."""
     worst = size = 0.0
     for j in range(len(scores)):
         if scores[j] > worst and not inside[j]:
-            worst, size = scores[j], abs(pull[j])
+            worst, size = scores[j], abs(descent[j])
     return worst and worst / max(size, worst)
 
 

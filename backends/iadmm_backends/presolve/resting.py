@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector
-from iadmm_backends.functions.narrowing import can_narrow, narrowed, urges
+from iadmm_backends.functions.narrowing import can_narrow, narrowed, priorities
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.presolve import pricing
 
-_GENTLE = 1e-9  # a pull that no weight of any use gives way to
+_GENTLE = 1e-9  # a gradient that no weight of any use gives way to
 _SHORT_STEP = 1e-3  # of a prox that shows which way entries go, and barely moves them
 
 
@@ -39,11 +39,11 @@ class Resting:
             chosen[index] = f.rows(chosen[index]).any(axis=1).repeat(f.width)
         return chosen
 
-    def scores(self, x: Vector, pull: Vector) -> Vector:
-        """How hard each resting entry is pulled beyond what `r` holds; negative within that."""
-        scores = pricing.beyond_slopes(self.r.base.table, x, pull)
+    def scores(self, x: Vector, descent: Vector) -> Vector:
+        """How far minus the gradient lies outside the subgradients; negative within them."""
+        scores = pricing.beyond_slopes(self.r.base.table, x, descent)
         for index, f in self._grouped:
-            s = pull[index]
+            s = descent[index]
             sizes, dual_norms = np.linalg.norm(f.rows(s), axis=1), f.dual_norms(s)
             if dual_norms is None:
                 excess = np.linalg.norm(f.rows(f.prox(s, 1.0)), axis=1)
@@ -52,8 +52,8 @@ class Resting:
             scores[index] = np.repeat(excess / f.width**0.5, f.width)
         for index, f in self._wide:
             p, order = (
-                f.prox(x[index] + _SHORT_STEP * pull[index], _SHORT_STEP),
-                urges(f, pull[index]),
+                f.prox(x[index] + _SHORT_STEP * descent[index], _SHORT_STEP),
+                priorities(f, descent[index]),
             )
             level = order[p == 0].max(initial=-np.inf)
             scores[index] = np.where(p == 0, order - level, np.abs(p) / _SHORT_STEP)

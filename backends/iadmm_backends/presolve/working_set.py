@@ -1,7 +1,7 @@
-"""Solve on a few columns while the others rest, add those that are pulled too hard, and repeat.
+"""Solve on a few columns while the others rest, add those that violate optimality, and repeat.
 
 A few columns may be unable to meet the constraints. So until a point nearly does, the constraints
-are softened to their augmented Lagrangian. From a feasible point every later part is feasible.
+are replaced by their augmented Lagrangian. From a feasible point every later part is feasible.
 """
 
 from __future__ import annotations
@@ -13,8 +13,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector, largest, norm
+from iadmm_backends.functions.envelope import augmented, constrained_entries
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.functions.softened import constrained_entries, softened
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
@@ -37,9 +37,9 @@ _MOST_ROUNDS = 150
 _ROUNDS_THAT_DROP = 15  # after these the set only grows, unless the objective is seen to fall
 _ATTEMPTS = 3  # on a part without constraints; then all the columns are tried
 _SHORT_STEP = 1e-3  # of the prox that finds the loss's first slopes
-_FIRST_PENALTY, _GROWTH, _MOST_SOFT_ROUNDS = 1.0, 3.0, 12
+_FIRST_PENALTY, _GROWTH, _MOST_PENALTY_ROUNDS = 1.0, 3.0, 12
 _NEARLY_FEASIBLE = 0.02  # of the rows' size: from here the spare columns can close the violation
-_COLUMNS_A_CONSTRAINT = 2  # in a part, so that its equalities leave it room
+_COLUMNS_A_CONSTRAINT = 2  # in a part, so that its equalities do not fix it
 
 
 class WorkingSet(Reduction):
@@ -51,8 +51,8 @@ class WorkingSet(Reduction):
     ) -> None:
         super().__init__(problem, scales)
         self._batch, self._most = batch, min(most, _MOST * problem.columns)
-        self._last_force = np.empty(0), np.empty(0)
-        self._last_bend = np.zeros(problem.columns), np.zeros(problem.columns)
+        self._last_Aty = np.empty(0), np.empty(0)
+        self._last_Px = np.zeros(problem.columns), np.zeros(problem.columns)
         self._last_matrix: tuple[Index, Operator] | None = None
 
     @staticmethod
@@ -71,7 +71,7 @@ class WorkingSet(Reduction):
         self._is_off_centre = bool(((problem.center != 0) | (self._resting.home != 0)).any())
         self._hard = None if problem.h.is_finite else constrained_entries(problem.h)
         self._penalty = 0.0
-        """That of the softened constraints; zero while they hold exactly."""
+        """That of the augmented Lagrangian; zero while they hold exactly."""
         self._lowest, self._setbacks, self._is_nearly_complete = np.inf, 0, False
 
     def reduce(self, point: Point) -> Part | None:
@@ -104,7 +104,7 @@ class WorkingSet(Reduction):
         part, columns, self._y = self._part, self._columns, point.y
         if self._penalty:
             self._rough = max(self._rough, 0.1 * _NEARLY_FEASIBLE)
-            part = replace(part, h=self._softened(point.y))
+            part = replace(part, h=self._augmented(point.y))
         start = Point(point.x[columns], point.w[columns], point.u, point.y)
         embed, attempts = partial(_embedded, columns, self._held), _ATTEMPTS
         attempts = attempts if self._hard is None else 1
@@ -113,8 +113,8 @@ class WorkingSet(Reduction):
     def lift(self, found: Point, solved: bool) -> Lifted:
         r, columns = self.problem.r, self._columns
         x = _embedded(columns, self._held, found.x)
-        pull = self._look(x, found.y, self._chosen)
-        at_rest = exact_pair(r, x, pull, 1.0).slope if r.others or found.interior else pull
+        descent = self._price(x, found.y, self._chosen)
+        at_rest = exact_pair(r, x, descent, 1.0).slope if r.others or found.interior else descent
         point = Point(x, _embedded(columns, at_rest, found.w), found.u, found.y, found.interior)
         is_complete = not self._rough and self._missing <= 10 * self.tol
         self._stuck = not solved or (is_complete and not self._missing)
@@ -124,9 +124,9 @@ class WorkingSet(Reduction):
             self._stuck |= int(np.count_nonzero(self._scores[~self._chosen] > 0)) > columns.size
         if is_complete or not solved:
             Ax = None if self._holds_any else self._part.A @ found.x
-            return Lifted(point, True, Products(Ax, self._last_force[1]))
+            return Lifted(point, True, Products(Ax, self._last_Aty[1]))
         if self._penalty:
-            self._stiffen(found)
+            self._raise_penalty(found)
         self._setbacks += not self._has_fallen(x)
         return Lifted(point, False)
 
@@ -139,17 +139,17 @@ class WorkingSet(Reduction):
             v = problem.A @ x + problem.b if x.any() else problem.b
             if (domain := h.domain()) and largest(domain.prox(v, 1.0) - v) > self.tol:
                 self._penalty = _FIRST_PENALTY
-                h = self._softened(y)
+                h = self._augmented(y)
             if self._penalty or not y.any():
                 u, y = exact_pair(h, v, y, _SHORT_STEP)
-        self._look(x, y, self._resting.moving(x))
+        self._price(x, y, self._resting.moving(x))
         return Point(x, point.w, u, y)
 
-    def _softened(self, y: Vector) -> Separable:
+    def _augmented(self, y: Vector) -> Separable:
         assert self._hard is not None
-        return softened(self.problem.h, self._hard, y, self._penalty)
+        return augmented(self.problem.h, self._hard, y, self._penalty)
 
-    def _stiffen(self, found: Point) -> None:
+    def _raise_penalty(self, found: Point) -> None:
         """Raise the penalty, or end it where these columns come near enough to the constraints."""
         hard = self._hard
         violation = norm((found.y - self._y)[hard]) / self._penalty
@@ -157,7 +157,7 @@ class WorkingSet(Reduction):
         self._penalty *= _GROWTH
         if violation <= _NEARLY_FEASIBLE * size:
             self._penalty = 0.0
-        elif self.rounds >= _MOST_SOFT_ROUNDS and not self._missing:
+        elif self.rounds >= _MOST_PENALTY_ROUNDS and not self._missing:
             self._stuck = True  # perhaps no point is feasible
 
     def _has_fallen(self, x: Vector) -> bool:
@@ -166,25 +166,25 @@ class WorkingSet(Reduction):
         problem = self.problem
         if problem.P is None or not problem.h.is_indicator:
             return False
-        value = problem.r.value(x) + x.dot(0.5 * self._last_bend[1] + problem.q)
+        value = problem.r.value(x) + x.dot(0.5 * self._last_Px[1] + problem.q)
         value += 0.5 * problem.ridge.dot((x - problem.center) ** 2)
         before, self._lowest = self._lowest, min(value, self._lowest)
         return bool(value < before)
 
-    def _look(self, x: Vector, y: Vector, inside: Vector) -> Vector:
-        """Score all the columns by their pull: at the optimum, a subgradient of `r`."""
+    def _price(self, x: Vector, y: Vector, inside: Vector) -> Vector:
+        """Score all the columns by minus the gradient, which at the optimum is a subgradient."""
         problem = self.problem
-        if not np.array_equal(y, self._last_force[0]):  # a re-solve starts from the last `y`
-            self._last_force = y, np.ascontiguousarray(problem.A.rmatvec(y))
-        force = self._last_force[1]
+        if not np.array_equal(y, self._last_Aty[0]):  # a re-solve starts from the last `y`
+            self._last_Aty = y, np.ascontiguousarray(problem.A.rmatvec(y))
+        products = self._last_Aty[1]
         if problem.P:
-            before, bend = self._last_bend
-            self._last_bend = x, bend + problem.P.symmetric_product(x - before)
-            force = force + self._last_bend[1]
-        pull = pricing.pulls(problem.ridge, problem.center, problem.q, x, force)
-        self._scores = self._resting.scores(x, pull)
-        self._missing = pricing.worst_outside(self._scores, pull, inside)
-        return pull
+            before, Px = self._last_Px
+            self._last_Px = x, Px + problem.P.symmetric_product(x - before)
+            products = products + self._last_Px[1]
+        descent = pricing.descent(problem.ridge, problem.center, problem.q, x, products)
+        self._scores = self._resting.scores(x, descent)
+        self._missing = pricing.worst_outside(self._scores, descent, inside)
+        return descent
 
     def _restrict(self, columns: Index, x: Vector) -> None:
         """The problem on these columns. A Gram matrix that the last part needed is extended."""
@@ -206,9 +206,9 @@ class WorkingSet(Reduction):
         if self._holds_any:
             b = b + problem.A @ held
             if P:
-                bend = self._last_bend[1]
-                cross = bend[columns] - P @ x[columns]
-                q, constant = q + cross, constant + 0.5 * (held.dot(bend) - x[columns].dot(cross))
+                Px = self._last_Px[1]
+                cross = Px[columns] - P @ x[columns]
+                q, constant = q + cross, constant + 0.5 * (held.dot(Px) - x[columns].dot(cross))
         r, ridge, center = self._resting.restricted(columns), problem.ridge, problem.center
         self._part = Composite(P, ridge[columns], center[columns], q, r, A, b, problem.h, constant)
 
@@ -227,7 +227,7 @@ class WorkingSet(Reduction):
             equalities = np.count_nonzero(self.problem.h.base.lower == self.problem.h.base.upper)
             count = max(count, _COLUMNS_A_CONSTRAINT * int(equalities) - kept)
             if base.has_bounds:  # entries that all push the constraints one way could not move
-                rises = self._lean * np.where(x < base.upper, 1.0, -1.0) > 0
+                rises = self._constraint_sums * np.where(x < base.upper, 1.0, -1.0) > 0
                 for side in (rises, ~rises):
                     best = _highest(*pricing.outsiders(candidates, ~side), count // 2)
                     best = best[side[best]]
@@ -242,7 +242,7 @@ class WorkingSet(Reduction):
         return bool(self.problem.rows >= _TALL * columns and self.problem.square_rows.all())
 
     @cached_property
-    def _lean(self) -> Vector:
+    def _constraint_sums(self) -> Vector:
         assert self._hard is not None
         return self.problem.A.rmatvec(self._hard.astype(float))
 

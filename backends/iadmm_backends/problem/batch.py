@@ -23,7 +23,7 @@ class BatchData:
     h: np.ndarray
     constant: Vector
     A: np.ndarray | None = None
-    """Each member's own matrix, transposed; None if they have the `Composite`'s."""
+    """Each instance's own matrix, transposed; None if they have the `Composite`'s."""
 
     @staticmethod
     def of(problem: Composite) -> BatchData:
@@ -37,7 +37,7 @@ class BatchData:
 
 
 class Optima(NamedTuple):
-    """A row for each member, with the meanings of `Solution`."""
+    """A row for each instance, with the meanings of `Solution`."""
 
     x: Matrix
     y: Matrix

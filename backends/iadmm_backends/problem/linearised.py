@@ -14,7 +14,7 @@ from iadmm_backends.core.arrays import Index, Vector, largest
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.joined import joined
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.linalg.tangent import FIRMNESS, Change, Tangent
+from iadmm_backends.linalg.tangent import PENALTY, Change, Tangent
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
@@ -46,7 +46,7 @@ class Jacobian(NamedTuple):
 
     @staticmethod
     def at(h: Separable, pair: Pair, steps: Vector) -> Jacobian:
-        short = steps / FIRMNESS
+        short = steps / PENALTY
         argument, parts = pair.witness + short * pair.slope, []
         diagonal = h.base.jacobian(argument, short, pair.witness).diagonal
         for index, oracle in h.others:
@@ -85,19 +85,19 @@ class Linearised:
         self._held = held = held.take(held.firsts())
         bent = (slopes[picks.rows] > 0) & ~coupled[picks.rows]
         self._bent = picks.take(np.flatnonzero(bent & (slopes[picks.rows] < 1)))
-        self._hessian = FIRMNESS * (1.0 / slopes[self._bent.rows] - 1.0)
-        self._bend = self._gathered(self._hessian * self._bent.stretch)
+        self._hessian = PENALTY * (1.0 / slopes[self._bent.rows] - 1.0)
+        self._ridge = self._gathered(self._hessian * self._bent.stretch)
 
         kept, free = slopes < 1, np.ones(n, bool)
         kept[held.rows] = kept[self._bent.rows] = free[held.columns] = False
         self._rows, self.free = np.flatnonzero(kept | coupled), np.flatnonzero(free)
         parts = [(self._rows.searchsorted(index), part) for index, part in J.parts]
-        W = joined(slopes[self._rows], parts).complement().times(FIRMNESS)
+        W = joined(slopes[self._rows], parts).complement().times(PENALTY)
         self.on_free = _columns(A, self.free)
         """The columns of `A` whose variables are `free`."""
         self.tangent = Tangent(
             _rows(_columns(P, self.free), self.free) if P and self.free.size else None,
-            self._bend[free],
+            self._ridge[free],
             _rows(self.on_free, self._rows),
             W,
         )
@@ -107,23 +107,23 @@ class Linearised:
         sums = np.bincount(self._bent.columns, amounts * self._bent.stretch, self.A.shape[1])
         return sums.astype(float, copy=False)
 
-    def solve(self, force: Vector, shift: Vector, of_picks: bool = True) -> Change:
+    def solve(self, dq: Vector, db: Vector, of_picks: bool = True) -> Change:
         """Without `of_picks`, `dy` is left at zero on the rows that fix a variable."""
         held, bent, A = self._held, self._bent, self.A
-        dx, dy = np.zeros(force.size), np.zeros(shift.size)
-        dx[held.columns] = -shift[held.rows] / held.stretch
-        pull, gaps = force + self._gathered(self._hessian * shift[bent.rows]), shift
+        dx, dy = np.zeros(dq.size), np.zeros(db.size)
+        dx[held.columns] = -db[held.rows] / held.stretch
+        gradient, gaps = dq + self._gathered(self._hessian * db[bent.rows]), db
         if dx.any():
-            pull, gaps = pull + self.P @ dx if self.P else pull, shift + A @ dx
-        pull, gaps = pull[self.free], gaps[self._rows]
-        found = self.tangent.solve(pull, gaps)
-        left = max(largest(pull), largest(gaps))
-        is_solved = found.is_solved or left <= _NOISE * max(largest(force), largest(shift))
+            gradient, gaps = gradient + self.P @ dx if self.P else gradient, db + A @ dx
+        gradient, gaps = gradient[self.free], gaps[self._rows]
+        found = self.tangent.solve(gradient, gaps)
+        left = max(largest(gradient), largest(gaps))
+        is_solved = found.is_solved or left <= _NOISE * max(largest(dq), largest(db))
         dx[self.free], dy[self._rows] = found.dx, found.dy
-        dy[bent.rows] = self._hessian * (bent.stretch * dx[bent.columns] + shift[bent.rows])
+        dy[bent.rows] = self._hessian * (bent.stretch * dx[bent.columns] + db[bent.rows])
         if held.rows.size and of_picks:
-            imbalance = force + A.rmatvec(dy) + (self.P @ dx if self.P else 0.0)
-            dy[held.rows] -= imbalance[held.columns] / held.stretch
+            residual = dq + A.rmatvec(dy) + (self.P @ dx if self.P else 0.0)
+            dy[held.rows] -= residual[held.columns] / held.stretch
         return Change(dx, dy, is_solved)
 
 

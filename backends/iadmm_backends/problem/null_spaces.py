@@ -45,8 +45,8 @@ class WithNullSpaces(Linearised):
                 if RankRevealing.is_affordable(tangent):
                     own = self._ridges[self._bent.rows]
                     self._hessian = np.where(own > 0, own, self._hessian)
-                    bend = self._gathered(self._hessian * self._bent.stretch)[self.free]
-                    self.tangent = exact = RankRevealing(tangent, bend, self._ridges[self._rows])
+                    ridge = self._gathered(self._hessian * self._bent.stretch)[self.free]
+                    self.tangent = exact = RankRevealing(tangent, ridge, self._ridges[self._rows])
                     flat, idle = exact.flat_part(dx), exact.idle_part(dy)
                 elif not image <= _NULL:
                     self.tangent = Accelerated(tangent)
@@ -93,5 +93,5 @@ def _image(tangent: Tangent, flat: Vector, idle: Vector) -> float:
     weights = np.maximum(tangent.W.diagonal_entries(), EPSILON)
     rows = tangent.W.apply(tangent.A @ flat) / np.sqrt(weights * np.maximum(weights, 1.0))
     bent = abs(flat @ (tangent.P @ flat)) / max(flat.dot(flat), 1.0) if tangent.P else 0.0
-    images = rows, np.sqrt(tangent.bend) * flat, tangent.A.rmatvec(idle)
+    images = rows, np.sqrt(tangent.ridge) * flat, tangent.A.rmatvec(idle)
     return largest(np.concatenate(([bent**0.5], *images)))

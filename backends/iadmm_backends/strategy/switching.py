@@ -15,7 +15,7 @@ _STALLED_BELOW = 0.1  # the fall of the error's logarithm, were the last rate ke
 _AT_ROUNDING, _NEAR_ROUNDING = 1e-14, 1e-12
 _STEPS_A_CHECK = 4  # in time, between two checks that the method's own error has not asked for
 _NEARLY = 10.0  # times the error that is wanted: about twice the steps will reach it
-_LOOKS = 8  # estimates of IADMM's rate, while the count of its steps doubles
+_RATE_ESTIMATES = 8  # estimates of IADMM's rate, while the count of its steps doubles
 _PATIENCE_WHEN_OPTIMAL = 6
 
 
@@ -31,10 +31,12 @@ class SwitchingRule(ABC):
 
     def set_pause(self, log: StepLog, is_acceptable: bool) -> None:
         log.test_below = self.test_below
-        log.pause_at = int(min(self.test_at, max(self._next_look(log.count), log.count + 1), 2**62))
+        log.pause_at = int(
+            min(self.test_at, max(self._next_decision(log.count), log.count + 1), 2**62)
+        )
 
     @abstractmethod
-    def _next_look(self, count: int) -> float:
+    def _next_decision(self, count: int) -> float:
         """The step at which `leaves` may next have a new answer."""
 
     @abstractmethod
@@ -51,7 +53,7 @@ class OpeningRule(SwitchingRule):
     def __init__(self, steps: int) -> None:
         self.steps = steps
 
-    def _next_look(self, count: int) -> float:
+    def _next_decision(self, count: int) -> float:
         return self.steps
 
     def leaves(self, log: StepLog, excess: float | None, is_acceptable: bool) -> bool:
@@ -87,10 +89,10 @@ class FirstOrderRule(SwitchingRule):
         self.test_below = max(tol / min(max(check * check, 1.0), spare), min(tol, _NEAR_ROUNDING))
         self.test_at = self.between_tests
 
-    def _next_look(self, count: int) -> float:
+    def _next_decision(self, count: int) -> float:
         if count < self.fewest:
             return self.fewest
-        return min(count + max(count, self.between_tests) // _LOOKS, self.most)
+        return min(count + max(count, self.between_tests) // _RATE_ESTIMATES, self.most)
 
     def leaves(self, log: StepLog, excess: float | None, is_acceptable: bool) -> bool:
         k, error = log.count, log.error
@@ -124,8 +126,8 @@ class LinearisedRule(SwitchingRule):
         self.fewest, self.finish = fewest, cache(finish)
         self.test_below, self.test_at = tol, fewest // 2
 
-    def _next_look(self, count: int) -> float:
-        return count + max(count // _LOOKS, _TEST_EVERY)
+    def _next_decision(self, count: int) -> float:
+        return count + max(count // _RATE_ESTIMATES, _TEST_EVERY)
 
     def leaves(self, log: StepLog, excess: float | None, is_acceptable: bool) -> bool:
         k, errors = log.count, log.figures[:, FIGURES.index("error")]
@@ -154,7 +156,7 @@ class NewtonRule(SwitchingRule):
         super().set_pause(log, is_acceptable)
         log.patience = _PATIENCE_WHEN_OPTIMAL if is_acceptable else self.patience
 
-    def _next_look(self, count: int) -> float:
+    def _next_decision(self, count: int) -> float:
         return self.most_steps
 
     def leaves(self, log: StepLog, excess: float | None, is_acceptable: bool) -> bool:

@@ -12,7 +12,6 @@ from iadmm_backends.functions.after_kink import AfterKink
 from iadmm_backends.functions.balls import Ball1, Ball2, Simplex
 from iadmm_backends.functions.conjugate import Conjugate
 from iadmm_backends.functions.entropy import NegEntropy
-from iadmm_backends.functions.envelope import Envelope
 from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.functions.exp import Exp
 from iadmm_backends.functions.geo_mean import NegGeoMean
@@ -162,7 +161,6 @@ FUNCTIONS = {
     "regrouped": Regrouped(Exp(N), 4),
     "after a kink": AfterKink(Huber(N, 1.0), -0.5, 2.0),
     "after a hinge": AfterKink(squares(N), 0.0, 1.0),
-    "envelope": Envelope(Norm2(3, 4)),
     "tilted": Tilted(Norm2(3, 4), linear=0.3, ridge=0.5, center=1.0),
     "sparse group": joint(Norm2(3, 4), l1(N, 0.3)),
     "bounded logistic": joint(Logistic(N), box(N, -0.5, 0.5)),

@@ -42,7 +42,6 @@ from iadmm_backends.functions.rank_loss import RankLoss
 from iadmm_backends.functions.regrouped import Regrouped
 from iadmm_backends.functions.rel_entr import RelEntr
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.functions.softened import Softened
 from iadmm_backends.functions.sorted_l1 import SortedL1
 from iadmm_backends.functions.sum_largest import Max, SumLargest
 from iadmm_backends.functions.sum_squares import SumSquares
@@ -126,7 +125,6 @@ FUNCTIONS = {
     ),
     "tilted": Tilted(Norm2(G, W), 0.2 * RAMP, BY_GROUP - 0.5, RAMP[::-1]),
     "moved tilted": Tilted(Exp(N), 0.0, BY_GROUP, RAMP).transformed(2.0, SIGNED, RAMP),
-    "envelope": Envelope(TotalVariation(G, W)),
     "l1 + box": joint(l1(N), box(N, -0.5, 1.5 + RAMP)),
     "logistic + box": joint(box(N, RAMP, RAMP + 1), Logistic(N)),
     "log + box": joint(NegLog(N), box(N, -1.0, 2.0)),
@@ -151,7 +149,6 @@ SAMPLES = {
     "power cone": PowerCone(NegGeoMean(N // 2, 2, 1.1 + RAMP)),
     "wide power cone": PowerCone(NegGeoMean(G, 3, WEIGHTS[:3])),
     "ball1 + sign": joint(Ball1(G, W, 1.0), box(N, 0.0)),
-    "distance": Envelope(Ball1(G, W, 1.0)),
     "squared hinge": AfterKink(squares(N, BY_GROUP), 0.0, 1.0),
     "dead zone": AfterKink(Piecewise.of(N, kink=RAMP, right=2.0), -0.3, 0.7),
     "squared dead zone": AfterKink(
@@ -177,11 +174,11 @@ SAMPLES = {
 }
 COX = Cox(G, np.arange(W) % 3.0, np.arange(W) % 4 > 0)
 SAMPLES["cox far out"] = COX.recession()
-# The softened ones have no known recession function.
+# The envelopes have no known recession function.
 SMOOTH = {
     "cox": COX,
-    "softened box": Softened(box(N, -0.5, 1.0), np.linspace(-1.0, 1.0, N), 3.0),
-    "softened ball": Softened(Ball2(G, W, 1.0), np.linspace(-1.0, 1.0, N), 3.0),
+    "envelope of a box": Envelope(box(N, -0.5, 1.0), np.linspace(-1.0, 1.0, N), 3.0),
+    "envelope of a ball": Envelope(Ball2(G, W, 1.0), np.linspace(-1.0, 1.0, N), 3.0),
 }
 each_sample = pytest.mark.parametrize("f", SAMPLES.values(), ids=SAMPLES)
 

@@ -252,7 +252,7 @@ def test_epigraph_matches_bisection_in_any_units(inner):
 
 
 def test_epigraph_bounds_a_jacobian_that_it_cannot_hold():
-    f = Epigraph(Envelope(Ball1(1, 3, 1.0)))
+    f = Epigraph(Envelope(Ball1(1, 3, 1.0), np.zeros(3), 1.0))
     v = np.array([3.0, -2.8, 0.1, 0.2])
     p = f.prox(v, 1.0)
     exact = np.array([f.prox(v + 1e-7 * e, 1.0) - p for e in np.eye(4)]) / 1e-7

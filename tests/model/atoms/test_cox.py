@@ -126,4 +126,4 @@ def test_a_prox_that_gives_up_passes_for_no_subgradient(monkeypatch):
     witness, subgradient = derived_pair(f, v, claimed, search=False)
     assert subgradient == pytest.approx(f.derivatives(witness)[0], rel=1e-12)
     assert np.isnan(derived_pair(Conjugate(f), v, claimed, search=False).slope).all()
-    assert np.isnan(Envelope(f).compile().values_of(10 * v)).all()
+    assert np.isnan(Envelope(f, 0 * v, 1.0).compile().values_of(10 * v)).all()

@@ -5,9 +5,9 @@ cdef class ActiveSetSteps:
     cdef readonly Int rows, columns
     cdef Flat ridge, center, q, b, anchor
     cdef View2 r, h
-    cdef readonly Out x, y, pull
+    cdef readonly Out x, y, descent
     cdef readonly OutInts pieces
-    cdef Out Ax, force, offset, shares
+    cdef Out Ax, Aty, offset, shares
     cdef OutInts wanted
     cdef Int moves, fewest_moves, setbacks, solves
     cdef double primal, dual
@@ -19,7 +19,7 @@ cdef class ActiveSetSteps:
     cdef bint toggle(self, Int k) noexcept nogil
     cdef bint forget_matrix(self) noexcept nogil
     cdef int newton_step(self) except -1 nogil
-    cdef int find_pulls(self, bint every_column) except -1 nogil
+    cdef int find_descent(self, bint every_column) except -1 nogil
 
     cdef void _choose(self, View2 table, Int i, Int k, double z, double multiplier) noexcept nogil
     cdef void _ration(self) noexcept nogil

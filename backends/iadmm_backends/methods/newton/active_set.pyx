@@ -29,7 +29,7 @@ cdef Int SETBACKS = 4, REFINEMENTS = 4
 cdef double MARGIN = 2e-15  # by which a multiplier or a row must leave its piece, over its size
 cdef double FIRM_ROW = 1e8, FIRM_COLUMN = 1e14  # weights that hold an entry; a row's costs digits
 cdef double REGULARISATION = 1e-9
-cdef double INEXACT = 1e-7  # a smaller miss may be the solve's own, and waits for a refinement
+cdef double INEXACT = 1e-7  # a smaller error may be the solve's own, and waits for a refinement
 
 
 def prox_pieces(View2 table, View v, View steps):
@@ -53,7 +53,7 @@ def pieces_at(problem, point):
 
 cdef class ActiveSetSteps:
     """A subclass solves the linear system. The problem's arrays are read in place, so a re-solve
-    overwrites them and calls `begin`. The `pull` is minus the gradient of all but `r`."""
+    overwrites them and calls `begin`. The `descent` is minus the gradient of all but `r`."""
 
     def __init__(self, problem):
         self.rows, self.columns = m, n = problem.A.shape
@@ -61,14 +61,14 @@ cdef class ActiveSetSteps:
         self.q, self.b = problem.q, problem.b
         self.anchor = np.zeros(n) if problem.anchor is None else problem.anchor
         self.r, self.h = problem.r.base.table, problem.h.base.table
-        self.x, self.pull, self.force, self.offset = np.zeros((4, n))
+        self.x, self.descent, self.Aty, self.offset = np.zeros((4, n))
         self.y, self.Ax = np.zeros((2, m + 1))  # the spare entry gives an empty vector an address
         self.pieces, self.wanted = np.zeros((2, n + m), np.intp)
         self.shares = np.zeros(n + m)
 
     def start(self, point, pieces):
         """Returns False if the matrix of these pieces is singular."""
-        self.x.base[:], self.pull.base[:], self.y.base[: self.rows] = point.x, point.w, point.y
+        self.x.base[:], self.descent.base[:], self.y.base[: self.rows] = point.x, point.w, point.y
         self.pieces.base[:] = pieces
         return self.forget_matrix() and self.begin()
 
@@ -87,7 +87,7 @@ cdef class ActiveSetSteps:
     def point(self):
         x, m = np.clip(self.x.base, self.r.base[LOWER], self.r.base[UPPER]), self.rows
         v = self.Ax.base[:m] + self.b.base
-        return Point(x, self.pull.base.copy(), v, self.y.base[:m].copy())
+        return Point(x, self.descent.base.copy(), v, self.y.base[:m].copy())
 
     cdef bint begin(self) noexcept nogil:
         """Go on from the present pieces, as far as the tables still have them."""
@@ -120,14 +120,14 @@ cdef class ActiveSetSteps:
         return 1
 
     cdef int price(self, bint every_column) except -1 nogil:
-        """Find the `wanted` pieces, and by how much the entries miss their own."""
-        self.find_pulls(every_column)
+        """Find the `wanted` pieces, and how far the entries are from their own."""
+        self.find_descent(every_column)
         self.moves, self.primal, self.dual = 0, 0.0, 0.0
         for j in range(self.columns):
-            if self.pieces[j] == KINK and self.r[LEFT, j] < self.pull[j] < self.r[RIGHT, j]:
+            if self.pieces[j] == KINK and self.r[LEFT, j] < self.descent[j] < self.r[RIGHT, j]:
                 self.wanted[j] = KINK  # as most are, in a sparse solution
             else:
-                self._choose(self.r, j, j, self.x[j], self.pull[j])
+                self._choose(self.r, j, j, self.x[j], self.descent[j])
         for i in range(self.rows):
             self._choose(self.h, i, self.columns + i, self.Ax[i] + self.b[i], self.y[i])
         return 0
@@ -144,8 +144,8 @@ cdef class ActiveSetSteps:
         """Set `x`, `y` and `Ax`. After the first of the `solves`, it is a refinement."""
         return 0
 
-    cdef int find_pulls(self, bint every_column) except -1 nogil:
-        """With `every_column`, it also sets the `force`, `A'y`."""
+    cdef int find_descent(self, bint every_column) except -1 nogil:
+        """With `every_column`, it also sets `Aty`."""
         return 0
 
     @cython.final
@@ -258,14 +258,14 @@ cdef class FactoredSteps(ActiveSetSteps):
                 self.y[i] = self.h[piece, i] + self.h[RIDGE, i] * (z - self.h[KINK, i])
             else:
                 self.row_weights[i], self.target[i] = FIRM_ROW, self.h[piece, i] - z
-        self.A.multiply_transposed(&self.y[0], &self.force[0])
+        self.A.multiply_transposed(&self.y[0], &self.Aty[0])
         for j in range(n):
             piece = self.pieces[j]
             self.column_weights[j], self.rhs[j] = FIRM_COLUMN, 0.0
             if is_free(piece):
                 self.column_weights[j] = self.r[RIDGE, j] + self.ridge[j] + REGULARISATION
                 slope = self.r[piece, j] + self.r[RIDGE, j] * (self.x[j] - self.r[KINK, j])
-                self.rhs[j] = -self.gradient[j] - slope - self.force[j]
+                self.rhs[j] = -self.gradient[j] - slope - self.Aty[j]
         self.solver.factor(&self.column_weights[0], &self.row_weights[0])
         self.solver.solve(&self.rhs[0], &self.target[0], &self.dx[0], &self.dy[0])
         for j in range(n):
@@ -273,7 +273,7 @@ cdef class FactoredSteps(ActiveSetSteps):
                 self.x[j] += self.dx[j]
         for i in range(self.rows):
             self.y[i] += self.dy[i]
-        self.A.multiply_transposed(&self.y[0], &self.force[0])
+        self.A.multiply_transposed(&self.y[0], &self.Aty[0])
         return self._find_products()
 
     cdef int _find_products(self) except -1 nogil:
@@ -287,7 +287,7 @@ cdef class FactoredSteps(ActiveSetSteps):
             self.gradient[j] = self.gradient[j] + own if self.has_P else own
         return 0
 
-    cdef int find_pulls(self, bint every_column) except -1 nogil:
+    cdef int find_descent(self, bint every_column) except -1 nogil:
         for j in range(self.columns):
-            self.pull[j] = -self.gradient[j] - self.force[j]
+            self.descent[j] = -self.gradient[j] - self.Aty[j]
         return 0

@@ -18,7 +18,7 @@ from iadmm_backends.core.views cimport Int, Mask, Out, View2
 from iadmm_backends.functions.table_rows cimport KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
 from iadmm_backends.methods.newton.lagrangian cimport AugmentedLagrangian, SmoothedTerm
 
-from iadmm_backends.functions.softened import rough_entries
+from iadmm_backends.functions.envelope import rough_entries
 from iadmm_backends.problem.point import Point
 
 cdef double FIRST_PENALTY = 3.0, LARGEST_PENALTY = 1e6

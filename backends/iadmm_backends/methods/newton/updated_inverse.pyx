@@ -16,7 +16,7 @@ from iadmm_backends.functions.table_rows cimport KINK, LEFT, RIDGE, RIGHT
 from iadmm_backends.functions.tables cimport slopes_at
 
 cdef double SINGULAR = 1e-9  # a pivot, over the terms that it is made of
-cdef double NEAR = 0.15  # of the range of slopes at a kink: a closer pull is priced at each step
+cdef double NEAR = 0.15  # of the range of slopes at a kink: a closer one is priced at each step
 cdef double NOISE = 1e-9  # of a refinement's largest entry: a smaller result stands for zero
 
 
@@ -77,10 +77,10 @@ cdef class UpdatedSteps(ActiveSetSteps):
             self.y[i] += self.h[RIDGE, i] * self.image[i]
         return 0
 
-    cdef int find_pulls(self, bint every_column) except -1 nogil:
-        """With a `rounded` matrix, a force that is proved to leave its variable held is only near
+    cdef int find_descent(self, bint every_column) except -1 nogil:
+        """With a `rounded` matrix, a product that is proved to leave its variable held is only near
         the true one."""
-        cdef double low, high, gradient, force, error
+        cdef double low, high, gradient, Aty, error
         cdef bint is_held, is_screened
         if self.screens:
             self.rounded.load(&self.y[0])
@@ -91,18 +91,18 @@ cdef class UpdatedSteps(ActiveSetSteps):
             if self.pieces[j] != KINK:
                 low, high = slopes_at(self.r, j, self.x[j])
             if not every_column and not is_held:
-                self.pull[j] = self._slope(j)
+                self.descent[j] = self._slope(j)
                 continue
-            if not every_column and min(self.pull[j] - low, high - self.pull[j]) > margin > 0:
+            if not every_column and min(self.descent[j] - low, high - self.descent[j]) > margin > 0:
                 continue
             gradient, is_screened = self._gradient(j), self.screens and is_held
             if is_screened:
-                force, error = self.rounded.bracket(j)
-                is_screened = low < -gradient - (force + error)
-                is_screened &= -gradient - (force - error) < high
+                Aty, error = self.rounded.bracket(j)
+                is_screened = low < -gradient - (Aty + error)
+                is_screened &= -gradient - (Aty - error) < high
             if not is_screened:
-                force = self.A.times(j, &self.y[0])
-            self.force[j], self.pull[j] = force, -gradient - force
+                Aty = self.A.times(j, &self.y[0])
+            self.Aty[j], self.descent[j] = Aty, -gradient - Aty
         return 0
 
     cdef double _gradient(self, Int j) noexcept nogil:
