@@ -52,7 +52,6 @@ class Path(_Path):
     """
 
     names: Any = None
-    """Those of the features, if they came in a DataFrame."""
 
 
 class Training(NamedTuple):

@@ -43,7 +43,56 @@ SUM, PRODUCT, TIGHT = range(3)
 
 
 class Expression:
-    """An immutable array-valued function of variables. Its entries are numbered row by row."""
+    """An immutable array-valued function of variables, parameters and data.
+
+    Atoms and operators make expressions: `+`, `-`, `@`, `**`, `abs()`, `*` by a scalar, `/` by a
+    constant, and numpy's indexing and broadcasting. Use `multiply` for a product entry by entry.
+    `<=`, `>=` and `==` make constraints, and `>>` and `<<` semidefinite ones.
+
+    Attributes
+    ----------
+    shape, size, ndim : as in numpy
+        The shape, the number of entries, and the number of axes.
+    value : ndarray, float or None
+        At the values of the variables and parameters, or None if one is missing.
+    curvature : str
+        "CONSTANT", "AFFINE", "CONVEX", "CONCAVE" or "UNKNOWN", by the DCP rules.
+    sign : str
+        "ZERO", "NONNEGATIVE", "NONPOSITIVE" or "UNKNOWN", by the DCP rules.
+    T, H : Expression
+        The transpose, and the conjugate transpose.
+    loc : indexer
+        Selects by label, as in pandas: `x.loc[2040:, "oil"]`, or `x.loc[{"fuel": "gas"}]`.
+    grad : dict
+        For each variable, a subgradient, with a row for each of its entries and a column for each
+        of the expression's, both counted column by column. It is None outside the domain.
+    domain : list of Constraint
+        The closure of the set where it is finite.
+    args : tuple of Expression
+        What it is a function of.
+
+    Methods
+    -------
+    is_constant, is_affine, is_convex, is_concave, is_dcp, is_dpp
+        What the DCP rules show of its curvature.
+    is_nonneg, is_nonpos, is_zero, is_real, is_complex, is_symmetric, is_hermitian
+        What follows about its entries from how it is written.
+    is_pwl, is_quadratic, is_qpwa, is_scalar, is_vector, is_matrix
+        Its kind and its shape.
+    variables, parameters, constants, name
+        Its leaves, and its text.
+    to_pandas, to_xarray
+        Its value, with labels.
+    sum, mean, max, min, ptp, std, var, cumsum, trace, conj, reshape, flatten
+        The atoms of those names, as methods.
+
+    Examples
+    --------
+    >>> x = im.Variable(2, name="x", value=[3, -4])
+    >>> e = im.norm(x) + 1
+    >>> print(e, e.curvature, e.sign, e.value)
+    norm2(x) + 1 CONVEX NONNEGATIVE 6.0
+    """
 
     # Make numpy, scipy and pandas leave mixed operations to this class.
     __array_ufunc__ = None
@@ -146,42 +195,55 @@ class Expression:
         return "CONSTANT" if self.traits & CONSTANT else names[self.traits & AFFINE]
 
     def is_constant(self) -> bool:
+        """Whether it holds no variable. It may hold Parameters."""
         return bool(self.traits & CONSTANT)
 
     def is_dpp(self, context: str = "dcp") -> bool:
+        """The same as `is_dcp`, since Parameters may enter in any way. `context` is unused."""
         return self.is_dcp()
 
     def is_affine(self) -> bool:
+        """Whether the DCP rules show that it is affine."""
         return self.traits & AFFINE == AFFINE
 
     def is_convex(self) -> bool:
+        """Whether the DCP rules show that it is convex."""
         return bool(self.traits & CONVEX)
 
     def is_concave(self) -> bool:
+        """Whether the DCP rules show that it is concave."""
         return bool(self.traits & CONCAVE)
 
     def is_dcp(self, dpp: bool = False) -> bool:
+        """Whether the DCP rules show that it is convex or concave. `dpp` has no effect."""
         return bool(self.traits & AFFINE)
 
     def is_nonneg(self) -> bool:
+        """Whether the DCP rules show that no entry is negative."""
         return bool(self.sign_bits & NONNEG)
 
     def is_nonpos(self) -> bool:
+        """Whether the DCP rules show that no entry is positive."""
         return bool(self.sign_bits & NONPOS)
 
     def is_zero(self) -> bool:
+        """Whether the DCP rules show that every entry is zero."""
         return self.sign_bits == ZERO
 
     def is_real(self) -> bool:
+        """Whether its entries are sure to be real."""
         return bool(self.traits & REAL)
 
     def is_complex(self) -> bool:
+        """Whether its entries may be complex."""
         return not self.traits & REAL
 
     def is_pwl(self) -> bool:
+        """Whether it is written from piecewise linear atoms alone."""
         return operations.is_pwl(self)
 
     def is_quadratic(self) -> bool:
+        """Whether it is affine, or made of squares, `quad_form` or `huber` of affine parts."""
         return operations.is_quadratic(self)
 
     def is_qpwa(self) -> bool:
@@ -189,19 +251,23 @@ class Expression:
         return operations.is_qpwa(self)
 
     def is_hermitian(self) -> bool:
-        """Whether that follows from how it is written."""
+        """Whether it is Hermitian by how it is written."""
         return operations.is_hermitian(self)
 
     def is_symmetric(self) -> bool:
+        """Whether it is real, and symmetric by how it is written."""
         return self.is_real() and self.is_hermitian()
 
     def is_scalar(self) -> bool:
+        """Whether it has just one entry."""
         return self.size == 1
 
     def is_vector(self) -> bool:
+        """Whether it has at most one axis, or is one row or column."""
         return self.ndim <= 1 or (self.ndim == 2 and 1 in self.shape)
 
     def is_matrix(self) -> bool:
+        """Whether it has two axes, both longer than 1."""
         return self.ndim == 2 and min(self.shape) > 1
 
     # Contents.
@@ -217,26 +283,32 @@ class Expression:
     def to_pandas(self) -> Any:
         """The value, with its labels. An axis without labels is numbered from 0.
 
-        Returns:
-            A number, a Series or a DataFrame. For more axes, a Series with a level for each.
+        Returns
+        -------
+        float, Series or DataFrame
+            For more than two axes, a Series with a level for each.
 
-        Example:
-            >>> x = im.Variable(coords=[["oil", "gas"]], value=[1.0, 2.0])
-            >>> (2 * x).to_pandas().to_dict()
-            {'oil': 2.0, 'gas': 4.0}
+        Examples
+        --------
+        >>> x = im.Variable(coords=[["oil", "gas"]], value=[1.0, 2.0])
+        >>> (2 * x).to_pandas().to_dict()
+        {'oil': 2.0, 'gas': 4.0}
         """
         return as_pandas(self._known_value(), self.labels, self.name())
 
     def to_xarray(self) -> Any:
         """The value, with its labels and the names of its axes.
 
-        Returns:
-            A DataArray. An axis without a name is called `dim_0`, `dim_1` and so on.
+        Returns
+        -------
+        DataArray
+            An axis without a name is called `dim_0`, `dim_1` and so on.
 
-        Example:
-            >>> x = im.Variable(coords={"fuel": ["oil", "gas"]}, value=[1.0, 2.0])
-            >>> x.to_xarray().sel(fuel="gas").item()
-            2.0
+        Examples
+        --------
+        >>> x = im.Variable(coords={"fuel": ["oil", "gas"]}, value=[1.0, 2.0])
+        >>> x.to_xarray().sel(fuel="gas").item()
+        2.0
         """
         return as_xarray(self._known_value(), self.labels, self.name())
 
@@ -257,13 +329,16 @@ class Expression:
         return operations.domain(self)
 
     def constants(self) -> list[Any]:
+        """The Constants in it."""
         fixed = CONSTANT | FIXED
         return [x for x in postorder([self]) if not x.args and x.traits & fixed == fixed]
 
     def variables(self) -> list[Any]:
+        """The Variables in it."""
         return [node for node in postorder([self]) if not (node.args or node.traits & CONSTANT)]
 
     def parameters(self) -> list[Any]:
+        """The Parameters in it."""
         return [node for node in postorder([self]) if not (node.args or node.traits & FIXED)]
 
     def text(self, depth: int, binding: int = SUM) -> str:
@@ -274,6 +349,7 @@ class Expression:
         return f"({text})" if self.binding < binding else text
 
     def name(self) -> str:
+        """Its text, with deep parts left out."""
         return self.text(_SHOWN_DEPTH)
 
     def __str__(self) -> str:
@@ -345,13 +421,14 @@ class Expression:
         """Selects by label, as `loc` does in pandas: `x.loc[rows, columns]`.
 
         The key of an axis is a label, a list of labels, a slice that includes both its ends, part
-        of a date or of a MultiIndex, or a mask. A dict gives keys by the names of the axes. A
-        label that is not there is a `KeyError`.
+        of a date or of a MultiIndex, or a mask. A dict gives keys by the names of the axes. A label
+        that is not there is a `KeyError`.
 
-        Example:
-            >>> x = im.Variable(coords={"year": [2030, 2040, 2050], "fuel": ["oil", "gas"]})
-            >>> x.loc[2040:, "oil"].shape, x.loc[{"fuel": "gas"}].shape
-            ((2,), (3,))
+        Examples
+        --------
+        >>> x = im.Variable(coords={"year": [2030, 2040, 2050], "fuel": ["oil", "gas"]})
+        >>> x.loc[2040:, "oil"].shape, x.loc[{"fuel": "gas"}].shape
+        ((2,), (3,))
         """
         return operations.locator(self)
 
@@ -393,39 +470,51 @@ class Expression:
         return operations.conj(self.T)
 
     def conj(self) -> Expression:
+        """The same as `im.conj(self)`."""
         return operations.conj(self)
 
     def reshape(self, shape: Any, order: str = "F") -> Expression:
+        """The same as `im.reshape(self, shape, order)`: column by column, by default."""
         return operations.reshape(self, shape, order)
 
     def flatten(self, order: str = "F") -> Expression:
+        """The same as `im.vec(self, order)`: column by column, by default."""
         return operations.vec(self, order)
 
     def sum(self, axis: Any = None, *, keepdims: bool = False) -> Expression:
+        """The same as `im.sum(self, axis, keepdims)`."""
         return operations.sum(self, axis, keepdims)
 
     def mean(self, axis: Any = None, *, keepdims: bool = False) -> Expression:
+        """The same as `im.mean(self, axis, keepdims)`."""
         return operations.mean(self, axis, keepdims)
 
     def trace(self) -> Expression:
+        """The same as `im.trace(self)`."""
         return operations.trace(self)
 
     def cumsum(self, axis: int | None = 0) -> Expression:
+        """The same as `im.cumsum(self, axis)`."""
         return operations.cumsum(self, axis)
 
     def max(self, axis: Any = None, *, keepdims: bool = False) -> Expression:
+        """The same as `im.max(self, axis, keepdims)`."""
         return operations.max(self, axis, keepdims)
 
     def min(self, axis: Any = None, *, keepdims: bool = False) -> Expression:
+        """The same as `im.min(self, axis, keepdims)`."""
         return operations.min(self, axis, keepdims)
 
     def ptp(self, axis: Any = None, *, keepdims: bool = False) -> Expression:
+        """The same as `im.ptp(self, axis, keepdims)`."""
         return operations.ptp(self, axis, keepdims)
 
     def std(self, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Expression:
+        """The same as `im.std(self, axis, keepdims, ddof)`."""
         return operations.std(self, axis, keepdims, ddof)
 
     def var(self, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Expression:
+        """The same as `im.var(self, axis, keepdims, ddof)`."""
         return operations.var(self, axis, keepdims, ddof)
 
 

@@ -94,7 +94,6 @@ class Solutions:
         self._places, self._records = {key: k for k, key in enumerate(keys)}, records
         self.status, self.value = records.status, records.value
         self.steps = records.steps
-        """Those of IADMM and of the Newton finish, together."""
 
     def __len__(self) -> int:
         return self.status.size

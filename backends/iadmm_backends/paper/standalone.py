@@ -54,7 +54,6 @@ class SplitResult:
     z: Vector
     multiplier: Vector
     converged: bool
-    """Whether the paper's KKT residue is within `tol`. That is no bound on the objective."""
     method: str
     iterations: int
     primal_residual: float
