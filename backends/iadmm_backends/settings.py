@@ -28,7 +28,7 @@ PROJECTING_STEPS = 150  # the same where step 1 projects, whose steps are more e
 LARGE_FINISH = 100  # Newton steps on a problem that suits linearised steps
 POLISH_SECONDS = 2e-4  # a factor for which a polish is not worth a thought
 
-# Which reductions and Newton methods pay. Benchmarks: lasso, classifiers, variants.
+# Which reductions and Newton methods pay. Benchmarks: lasso, classifiers, variants, smooth.
 
 OPENING_STEPS, WARM_OPENING_STEPS = 5, 2
 """Of IADMM, before Newton steps may take over: enough to show its rate, and to find a penalty."""
@@ -46,6 +46,9 @@ DUAL_FROM, DUAL_ROWS_A_COLUMN = 1e4, 2  # entries; with more rows, sweeps on the
 DUAL_MOST_FLAT = 10  # variables without curvature, each of which is a constraint of the dual
 FEW_TERMS, COLUMNS_A_TERM = 3, 10  # that are not smooth; a term is a row, or a group of them
 FEWEST_TO_PROJECT = 30  # columns; a smaller system is factored as fast with its rows in it
+MODELLED_FROM = 400  # rows; the cones of fewer cost less than the set-up of ten quadratic models
+PLAIN_MODELLED_FROM = 3000  # the same where the barrier would not run, or has one cone a loss
+MODELLED_SHARE, MODELLED_ROWS_A_COLUMN = 0.6, 3  # the share is of the rows
 EXPENSIVE_PROX_FROM = 1000  # rows
 MANY_KINKS = 500  # rows, and columns
 FORMED_UP_TO = 4e6  # entries

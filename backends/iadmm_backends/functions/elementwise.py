@@ -52,6 +52,10 @@ class Elementwise(Oracle):
     def has_derivatives(self) -> bool:  # type: ignore[override]
         return not self.kinks and self.smoothness < math.inf
 
+    @property
+    def is_smooth_inside(self) -> bool:
+        return not self.kinks
+
     @abstractmethod
     def formula(self, v: Vector) -> Vector:
         """The function on `[lower, upper]`, with its limit, which may be +inf, at each end."""

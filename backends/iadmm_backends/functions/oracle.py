@@ -52,6 +52,12 @@ class Oracle(ABC):
         self.width = width
         self.size = groups * width
 
+    @property
+    def is_smooth_inside(self) -> bool:
+        """Whether `derivatives` and `hessian` hold inside the domain, and the slope grows without
+        bound towards its boundary, so that no minimum lies there."""
+        return self.has_derivatives
+
     @abstractmethod
     def values(self, v: Vector) -> Vector:
         """The value of each group: +inf outside the domain, but finite at any result of `prox`."""
@@ -195,6 +201,10 @@ class Transformed(Compiled):
             self.strong_convexity = inner.strong_convexity * float(np.min(self.curvature))
         if self.size and inner.smoothness < math.inf:
             self.smoothness = inner.smoothness * float(np.max(self.curvature))
+
+    @property
+    def is_smooth_inside(self) -> bool:
+        return self.inner.is_smooth_inside
 
     def argument(self, v: Vector) -> Vector:
         if not self.moves:

@@ -20,6 +20,10 @@ class Regrouped(Compiled):
         self.strong_convexity, self.smoothness = inner.strong_convexity, inner.smoothness
         self.has_derivatives = inner.has_derivatives
 
+    @property
+    def is_smooth_inside(self) -> bool:
+        return self.inner.is_smooth_inside
+
     def compile(self) -> Function:
         return RegroupedFunction(self)
 

@@ -55,6 +55,10 @@ class Spectral(Oracle):
     def decomposition_seconds(self) -> float:  # type: ignore[override]
         return costs.calls(40) + self.groups * self.seconds
 
+    @property
+    def is_smooth_inside(self) -> bool:
+        return isinstance(self.sides, int) and self.inner.is_smooth_inside
+
     def frame(self, v: Vector) -> Frame:
         if (last := self._decomposed) and np.array_equal(last[0], v):
             return last[1]
@@ -127,6 +131,21 @@ class Spectral(Oracle):
         if (factors == level).all() and (core == level * np.eye(inner.width)).all():
             return Structured(level.repeat(self.width))
         return J
+
+    def derivatives(self, v: Vector) -> tuple[Vector, PerEntry]:
+        """Only `hessian` has the second ones."""
+        frame = self.frame(v)
+        slopes = self.inner.derivatives(frame.spectrum.ravel())[0]
+        return frame.composed(self.inner.rows(np.asarray(slopes))).ravel(), math.nan
+
+    def hessian(self, v: Vector) -> Curvature:
+        """The Jacobian of the gradient, which is a spectral map as the prox is."""
+        frame, inner = self.frame(v), self.inner
+        core = _blocks(inner.hessian(frame.spectrum.ravel()), inner.width)
+        slopes = inner.rows(np.asarray(inner.derivatives(frame.spectrum.ravel())[0]))
+        top = float(core.max())  # the quotients are for slopes of at most 1
+        factors = top * frame.quotients(slopes / top, core / top)
+        return SpectralCurvature(frame, self.width, factors, core)
 
     def tangent(self, s: Vector) -> tuple[Vector, Vector] | None:
         """The slopes of a homogeneous function are those at zero, and Moreau gives the nearest."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from iadmm_backends import settings
 from iadmm_backends.core import costs, memory
+from iadmm_backends.functions.smooth_terms import smooth_terms
 from iadmm_backends.linalg.choice import favours_iteration
 from iadmm_backends.linalg.dense import dense_seconds
 from iadmm_backends.linalg.sweeps import TYPICAL_SWEEPS
@@ -30,6 +31,37 @@ def working_set_pays(problem: Composite) -> bool:
         return True
     rounds = costs.calls(5000) + 2 * settings.TYPICAL_ROUNDS * costs.product(A)
     return not A.latency and costs.dense_factor(A.shape[1], A.gram_cost()) > rounds
+
+
+def quadratic_models_pay(problem: Composite) -> bool:
+    """Where Newton steps cannot take the problem as it is, and the losses are most of its rows."""
+    h = problem.h
+    if not h.others or sum(problem.A.shape) < settings.MODELLED_FROM or problem.A.latency:
+        return False
+    if h.has_derivatives and ProjectedNewton.applies(problem):
+        return False
+    terms = smooth_terms(h)
+    if sum(term.f.size for term in terms) < settings.MODELLED_SHARE * problem.rows:
+        return False
+    if models_compress(problem):
+        # Semismooth steps and second-order cones cost far less than a cone for each row.
+        is_plain = h.is_finite or all(term.f.strong_convexity for term in terms)
+        return problem.rows >= (
+            settings.PLAIN_MODELLED_FROM if is_plain else settings.MODELLED_FROM
+        )
+    # Many columns suit a working set, which cannot itself keep a loss inside its domain.
+    has_root = all(term.f.width == 1 for term in terms) or problem.rows <= problem.columns
+    return has_root and not all(term.f.has_derivatives for term in terms) and _rests(problem)
+
+
+def models_compress(problem: Composite) -> bool:
+    is_tall = problem.rows >= settings.MODELLED_ROWS_A_COLUMN * problem.columns
+    return is_tall and problem.columns <= settings.FOLD_UP_TO and not _rests(problem)
+
+
+def _rests(problem: Composite) -> bool:
+    """Whether most of many columns may stay on a kink or a bound."""
+    return problem.columns >= settings.WORKING_SET_FROM and WorkingSet.applies(problem)
 
 
 def most_columns(problem: Composite) -> int:

@@ -10,6 +10,7 @@ from iadmm_backends.methods.iadmm.routes import SplitChoice
 from iadmm_backends.presolve.active_rows import ActiveRows
 from iadmm_backends.presolve.compression import Compression
 from iadmm_backends.presolve.idle_constraints import IdleConstraints
+from iadmm_backends.presolve.proximal_newton import ProximalNewton
 from iadmm_backends.presolve.reconditioning import (
     Reconditioner,
     balance,
@@ -39,6 +40,12 @@ class ReductionRule:
     suits: Callable[[Composite], bool]
 
 
+PROXIMAL_NEWTON = ReductionRule(
+    "proximal Newton",
+    "The steps run on quadratic models of the smooth losses, with all other terms as they are.",
+    lambda problem, scales: ProximalNewton(problem, scales, estimates.models_compress(problem)),
+    lambda problem: estimates.quadratic_models_pay(problem) and ProximalNewton.applies(problem),
+)
 WORKING_SET = ReductionRule(
     "working set",
     "The steps run on a working set of the variables, which grows until the stop holds for all.",
@@ -65,7 +72,7 @@ IDLE_CONSTRAINTS = ReductionRule(
     IdleConstraints,
     IdleConstraints.applies,
 )
-REDUCTIONS = (WORKING_SET, COMPRESSION, ACTIVE_ROWS, IDLE_CONSTRAINTS)
+REDUCTIONS = (PROXIMAL_NEWTON, WORKING_SET, COMPRESSION, ACTIVE_ROWS, IDLE_CONSTRAINTS)
 """Outermost first."""
 
 
@@ -124,7 +131,10 @@ class Plan:
 
     def below(self, problem: Composite) -> Plan:
         """For a part that the first reduction has made."""
-        reductions = _from_first_that_suits(self.reductions[1:], problem)
+        reductions = self.reductions[1:]
+        if self.reductions[0] is PROXIMAL_NEWTON:  # the others would guess anew for every model
+            reductions = tuple(rule for rule in reductions if rule is WORKING_SET)
+        reductions = _from_first_that_suits(reductions, problem)
         split = replace(
             self.split, fused=not reductions and linearising.pays(problem, self.options)
         )
@@ -139,8 +149,9 @@ class Plan:
 def make_plan(problem: Composite, scales: ResidualScales, options: Options) -> Plan:
     """For an equilibrated problem."""
     split = choose_split(problem, scales.moduli, options)
-    # Folding ties all the columns.
-    reductions = REDUCTIONS[split.folds :] if options.working_set else ()
+    # Folding ties all the columns, and a user who names the methods wants them on the model itself.
+    barred = {WORKING_SET: split.folds, PROXIMAL_NEWTON: options.finish is not True}
+    reductions = tuple(rule for rule in REDUCTIONS if options.working_set and not barred.get(rule))
     reductions = _from_first_that_suits(reductions, problem)
     if linearising.pays(problem, options, is_reduced=bool(reductions)):
         split, reductions = linearising.split(problem, split), ()
