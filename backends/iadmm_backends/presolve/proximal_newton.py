@@ -49,6 +49,16 @@ _FADING = 0.1  # the least share of its weight that a bound keeps, where nothing
 class ProximalNewton(Reduction):
     """With `compresses`, the models' rows become one triangle."""
 
+    _u: Vector
+    _x: Vector
+    """The centre of the models, in the rows and in the variables."""
+    _weights: Vector
+    """Of each term's Hessian: 1 for a loss, and about its multiplier for a bound."""
+    _multipliers: Vector
+    _lengths: Vector
+    """Of the bounds, and of their tangents' rows."""
+    _last: Point
+
     def __init__(self, problem: Composite, scales: ResidualScales, compresses: bool) -> None:
         super().__init__(problem, scales)
         self._compresses = compresses
@@ -224,7 +234,8 @@ class ProximalNewton(Reduction):
             normal, u = np.zeros(self._u.size), self._u[entries]
             normal[entries], normal[level] = f.derivatives(u)[0], -sign
             rows[k] = self._A.rmatvec(normal)
-            offsets[k] = f.value(u) - limit + normal.dot(self.problem.b) - normal[entries].dot(u)
+            offsets[k] = f.value(u) + normal.dot(self.problem.b) - normal[entries].dot(u)
+            offsets[k] -= limit or 0.0
         lengths = np.linalg.norm(rows, axis=1)
         self._lengths = np.where(lengths > 0, lengths, 1.0)
         return Dense(rows / self._lengths[:, None]), offsets / self._lengths
