@@ -65,6 +65,7 @@ def run(path, given):
     else:
         suite = runpy.run_path(str(path))
     suite.get("warm_up", tuple)()
+    jobs.end_threads()
     rows = [*suite["rows"](given.quick), *(suite.get("full_rows", tuple)() if given.full else ())]
     for row in matching(rows, given.row, may_split=not given.save):
         before = time.monotonic()

@@ -1,5 +1,6 @@
 """Jobs that build a model and solve it, with us or with CVXPY."""
 
+import sys
 from functools import partial
 
 import cvxpy
@@ -89,6 +90,12 @@ def family_row(name, data, peers, **fields):
     return at_equal_cost(name, of_family, peers, data=data, value=value, **fields)
 
 
+def end_threads():
+    """A forked process has none of its parent's threads, and HiGHS would spin in wait for them."""
+    if highspy := sys.modules.get("highspy"):
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 def load_solvers():
     """Both libraries import much on first use, which no row should pay for."""
 
@@ -102,3 +109,4 @@ def load_solvers():
         solve(im, model, is_curved, finish="interior_point")
         for solver in set(solvers) & set(cvxpy.installed_solvers()):
             solve(cvxpy, model, is_curved, solver=solver)
+    end_threads()

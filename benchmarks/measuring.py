@@ -18,7 +18,7 @@ def measure(row, quick=False):
     """Never raises: a row that crashes or runs out of time has an `error` in its record."""
     enough = 0.0 if quick else timing.ENOUGH
     if isinstance(row, Set):
-        members = [_guarded(_race, member, enough / 5, row.target) for member in row.rows]
+        members = [_guarded(_race, member, enough / 3, row.target) for member in row.rows]
         fields = {"target": row.target, "may_fail": row.may_fail, "listed": row.listed}
         return {"name": row.name, **fields, "members": members}
     if isinstance(row, Figure):

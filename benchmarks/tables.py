@@ -106,7 +106,7 @@ def _target(record):
         kinds = (("at most", record["at_most"]), ("at least", record["at_least"]))
         texts = [f"{kind} {bound:,g}" for kind, bound in kinds if bound is not None]
     else:
-        texts = [f"{record['target']:.3g}"] if record["target"] else []
+        texts = [f"{record['target']:.4g}"] if record["target"] else []
         if each := [part["target"] for part in record.get("members", []) if part["target"]]:
             texts.append(f"each {max(each):.3g}")
         if memory := _memory_target(record):
@@ -125,6 +125,7 @@ def _set_cells(record):
     compared = [part for part in parts if ratio(part)]
     peers = list(dict.fromkeys(name for part in parts for name in part.get("peers", {})))
     beside = ("the fastest of " if len(peers) > 1 else "") + ", ".join(peers)
+    beside = beside.replace(", CVXPY + ", ", ") if beside.count("CVXPY + ") > 1 else beside
     solved = sum("error" not in part for part in parts)
     notes = [f"We solve {solved} of {len(parts)}"]
     if wrong := [p for p in parts if p.get("error", "").startswith(("wrong", "off by"))]:

@@ -80,13 +80,17 @@ def stop_after(seconds):
 
 
 def processor_time():
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
+    """While the timer of `stop_after` is set, `time.process_time` moves only once a tick."""
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def _peak_bytes():
+def _added_bytes(before):
+    """At the peak, and without the libraries' code, which a new process must map again."""
     unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    code = getattr(psutil.Process().memory_info(), "shared", 0) - getattr(before, "shared", 0)
+    return max(peak - before.rss - code, 0)
 
 
 def timed(job, data=(), limit=30.0, value=None, wall=False, enough=ENOUGH):
@@ -113,7 +117,7 @@ def first_accepted(jobs, fault, data, limit, value, wall, enough):
 
     def repeated(job, before):
         seconds, answer = once(job)
-        added = max(_peak_bytes() - before, 0)
+        added = _added_bytes(before)
         found = value(answer, *data) if value else answer
         if reason := fault(found):
             raise Failed(reason)
@@ -123,7 +127,7 @@ def first_accepted(jobs, fault, data, limit, value, wall, enough):
         return Timing(statistics.median(times or [seconds]), added, found)
 
     def climb():
-        before = psutil.Process().memory_info().rss
+        before = psutil.Process().memory_info()
         for job in jobs[:-1]:
             with contextlib.suppress(Exception):
                 return repeated(job, before)
