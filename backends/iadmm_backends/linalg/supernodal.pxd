@@ -1,14 +1,20 @@
 cimport cython
 
-from iadmm_backends.core.views cimport Flat, Int, Ints32, Out, Out2, OutInts32
+from libc.stdint cimport int8_t, uint8_t
+
+from iadmm_backends.core.views cimport Int, Ints, Ints32, Out, Out2, OutInts, OutInts32
 
 
 @cython.final
 cdef class SupernodalLDL:
     # The fields of `Panels`, the row behind each pivot, and the place of each entry in `values`.
-    cdef const Py_ssize_t[::1] columns, row_starts, value_starts, update_starts, order, slots
-    cdef Ints32 rows, sources, tops
-    cdef Flat signs
+    cdef const Py_ssize_t[::1] columns, row_starts, value_starts, order, slots
+    cdef OutInts update_starts
+    cdef OutInts32 sources, tops
+    cdef Ints32 rows  # as the matrix numbers them, so that a solve permutes nothing
+    cdef const uint8_t[::1] widths
+    cdef Ints32 heights
+    cdef const int8_t[::1] signs
     cdef Out values
     cdef Int lost  # the pivots that cancelled or had the wrong sign
     cdef double flops  # since the last look for Ctrl-C
@@ -18,14 +24,17 @@ cdef class SupernodalLDL:
     cdef Out magnitudes  # the sum of the magnitudes of the terms in each pivot of the panel
     cdef Out scaled  # the top of an update's columns, times their pivots
     cdef Out gathered, gathered_scaled  # columns of thin updates, spread over the rows of the panel
-    cdef Out product, x, part
+    cdef Out product, part
+    cdef Int pushes_up_to  # rows
+    cdef OutInts32 places  # among the `values`, of all that the short columns push, in turn
+    cdef Out pushed  # the sum of the magnitudes that they have pushed to each pivot
 
     cdef int refactor(self, const double* data) except -1 nogil
-    cdef void solve_in_place(self, double* rhs) noexcept nogil
+    cdef void solve_in_place(self, double* x) noexcept nogil
 
+    cdef int _list_pushes(self) except -1
     cdef double _update_column(self, Int s) noexcept nogil
     cdef void _update_panel(self, Int s) noexcept nogil
     cdef void _subtract_gathered(self, Int base, Int height, Int width, Int count) noexcept nogil
     cdef bint _eliminate(self, Int base, Int height, Int width, Int column) noexcept nogil
-    cdef bint _divide(self, Int at, Int length, double sign, double magnitude) noexcept nogil
-    cdef void _solve_many(self, Out2 X, Out2 part) noexcept nogil
+    cdef void _solve_many(self, Out2 X, Out2 part, Ints position) noexcept nogil

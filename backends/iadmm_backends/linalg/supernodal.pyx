@@ -2,6 +2,9 @@
 
 A panel first takes the updates of earlier panels, each in the cheapest of three ways: by loops, by
 one matrix product, or gathered with other thin ones into a product that they share.
+
+Most columns of a very sparse factor are short, and to look up where their updates go would take
+longer than the arithmetic. So each pushes its own to later columns, at places that are listed once.
 """
 
 import numpy as np
@@ -11,12 +14,16 @@ from iadmm_backends.linalg.symbolic import lay_out
 
 cimport cython
 from libc.math cimport INFINITY
+from libc.stdint cimport INT32_MAX, int32_t, uint8_t
+from libc.string cimport memset
 
 from iadmm_backends.core.blas cimport gemm
 from iadmm_backends.core.simd cimport axpy, dot
-from iadmm_backends.core.views cimport EPSILON, Flat, Int, Out, Out2, check_signals
+from iadmm_backends.core.views cimport EPSILON, Flat, Int, Ints, Out, Out2, OutInts, check_signals
 
 cdef Int _BLOCK = 8  # columns of a panel that are eliminated between two matrix products
+cdef Int _SHORT = 12  # rows of a column that pushes; its list grows as their square
+cdef Int _STREAMED = 8  # multiplications, which take as long as to read and write one entry
 cdef Int _GATHERED = 64  # columns, enough for BLAS to reach its speed
 cdef Int _PACKED_FROM = 4  # columns of a panel, which then repay a contiguous copy of their `X`
 cdef Int _TOGETHER_FROM = 4  # right-hand sides; fewer are faster one by one
@@ -33,9 +40,12 @@ cdef class SupernodalLDL:
     def __init__(self, places, signs, tree):
         cdef Int tallest = 0, widest = 0, largest = 0, size = len(signs)
         panels, self.slots = lay_out(places, tree)
-        self.columns, self.row_starts, self.value_starts, self.rows = panels[:4]
+        self.columns, self.row_starts, self.value_starts = panels[:3]
         self.update_starts, self.sources, self.tops = panels[4:]
-        self.order, self.signs = tree.order, np.asarray(signs, float)[tree.order]
+        self.order, self.signs = tree.order, np.asarray(signs, np.int8)[tree.order]
+        self.rows = tree.order.astype(np.int32)[panels.rows]
+        self.widths = np.diff(panels.columns).astype(np.uint8)
+        self.heights = np.diff(panels.row_starts).astype(np.int32)
         count = len(self.columns) - 1
         memory.require(8.0 * self.value_starts[count], "The sparse factor")
         for s in range(count):
@@ -47,7 +57,36 @@ cdef class SupernodalLDL:
         self.magnitudes, self.scaled = np.empty(widest), np.empty(widest * widest)
         self.gathered = np.empty(tallest * _GATHERED)
         self.gathered_scaled = np.empty(widest * _GATHERED)
-        self.x, self.part = np.empty(size), np.empty(tallest)
+        self.pushed, self.part = np.empty(size), np.empty(tallest)
+        self.pushes_up_to = _SHORT if self.value_starts[count] < INT32_MAX else 0
+        self._list_pushes()
+
+    cdef int _list_pushes(self) except -1:
+        """Find the places that short columns update, and take those off the panels' lists."""
+        cdef Int count = len(self.widths), kept = 0, first = 0, below, at, i, j, s, u
+        cdef OutInts starts = np.zeros(count + 1, np.intp)
+        for s in range(count):
+            below = (self.heights[s] - 1) * _pushes(self, s)
+            starts[s + 1] = starts[s] + below * (below + 1) // 2
+        self.places = np.empty(starts[count] + 1, np.int32)
+        for s in range(count):
+            _locate(self, s)
+            for u in range(first, self.update_starts[s + 1]):
+                source, top = <Int>self.sources[u], <Int>self.tops[u]
+                if not _pushes(self, source):
+                    self.sources[kept], self.tops[kept], kept = source, top, kept + 1
+                    continue
+                rows = &self.rows[self.row_starts[source]]
+                for j in range(top, self.heights[source]):
+                    if self.local[rows[j]] >= self.widths[s]:
+                        break
+                    at = self.value_starts[s] + <Int>self.local[rows[j]] * self.heights[s]
+                    for i in range(j, self.heights[source]):
+                        self.places[starts[source]] = at + self.local[rows[i]]
+                        starts[source] += 1
+            first, self.update_starts[s + 1] = self.update_starts[s + 1], kept
+        self.sources, self.tops = self.sources.base[:kept].copy(), self.tops.base[:kept].copy()
+        return 0
 
     def factor(self, Flat data):
         """Whether the factorisation went through."""
@@ -71,37 +110,59 @@ cdef class SupernodalLDL:
         x, order = np.empty(rhs.shape), self.order.base
         many = np.ascontiguousarray(rhs.take(order, axis=0), float)
         part = np.empty((len(self.part), many.shape[1]))
+        cdef Ints position = order.argsort()
         with nogil:
-            self._solve_many(many, part)
+            self._solve_many(many, part, position)
         x[order] = many.base
         return x
 
     cdef int refactor(self, const double* data) except -1 nogil:
+        cdef Int column = 0, width, height, i, j, s
+        cdef double* values = &self.values[0]
+        cdef double* pushed = &self.pushed[0]
+        cdef double* L = values
+        cdef const int32_t* rows = &self.rows[0]
+        cdef const int32_t* place = &self.places[0]
+        cdef const Int* slots = &self.slots[0]
+        cdef double magnitude, weight
         self.lost = 0
-        for k in range(len(self.values)):
-            self.values[k] = 0.0
-        for k in range(len(self.slots)):
-            self.values[self.slots[k]] = data[k]
-        for s in range(len(self.columns) - 1):
-            column, base, start = self.columns[s], self.value_starts[s], self.row_starts[s]
-            width, height = self.columns[s + 1] - column, self.row_starts[s + 1] - start
-            for i in range(height):
-                self.local[self.rows[start + i]] = i
+        memset(values, 0, len(self.values) * sizeof(double))
+        memset(pushed, 0, len(self.pushed) * sizeof(double))
+        for i in range(len(self.slots)):
+            values[slots[i]] = data[i]
+        for s in range(len(self.widths)):
+            width, height = self.widths[s], self.heights[s]
+            # What was pushed counts twice, since it may have cancelled the matrix's own entry.
             if width > 1:
+                for j in range(width):
+                    self.magnitudes[j] = abs(L[j * height + j]) + 2.0 * pushed[rows[j]]
+                _locate(self, s)
                 self._update_panel(s)
-                if not self._eliminate(base, height, width, column):
+                if not self._eliminate(L - values, height, width, column):
                     return 0
-            elif not self._divide(base, height, self.signs[column], self._update_column(s)):
-                return 0
+            else:
+                magnitude = abs(L[0]) + 2.0 * pushed[rows[0]]
+                if self.update_starts[s] < self.update_starts[s + 1]:
+                    _locate(self, s)
+                    magnitude += self._update_column(s)
+                if not _divide(L, height, self.signs[column], magnitude, &self.lost):
+                    return 0
+                for j in range(1, height if height <= self.pushes_up_to else 0):
+                    weight = L[0] * L[j]
+                    pushed[rows[j]] += abs(weight * L[j])
+                    for i in range(j, height):
+                        values[place[0]] -= weight * L[i]
+                        place += 1
+            column, rows, L = column + width, rows + height, L + width * height
             if self.flops > _FLOPS_PER_POLL:
                 self.flops = 0.0
                 check_signals()
         return 1
 
     cdef double _update_column(self, Int s) noexcept nogil:
-        """Most panels of a very sparse factor are single columns. Returns the pivot's magnitude."""
+        """Returns what it adds to the magnitude of the pivot."""
         base = self.value_starts[s]
-        cdef double magnitude = abs(self.values[base])
+        cdef double magnitude = 0.0
         for u in range(self.update_starts[s], self.update_starts[s + 1]):
             source, top = <Int>self.sources[u], <Int>self.tops[u]
             start, at = self.row_starts[source], self.value_starts[source]
@@ -125,8 +186,6 @@ cdef class SupernodalLDL:
         values, targets, scaled = self.values, self.targets, self.scaled
         base, width = self.value_starts[s], self.columns[s + 1] - self.columns[s]
         height = self.row_starts[s + 1] - self.row_starts[s]
-        for j in range(width):
-            self.magnitudes[j] = abs(values[base + j * height + j])
         for u in range(self.update_starts[s], self.update_starts[s + 1]):
             source, top = <Int>self.sources[u], <Int>self.tops[u]
             start, origin = self.row_starts[source], self.value_starts[source]
@@ -146,7 +205,7 @@ cdef class SupernodalLDL:
             # In multiplications of a matrix product.
             is_block = targets[tall - 1] == targets[0] + tall - 1
             scatter = wide * (_LOOP + _SCATTER * (tall - wide // 2))
-            by_product = _BLAS_CALL + depth * tall * wide + (0 if is_block else scatter)
+            by_product = _BLAS_CALL + (depth + _STREAMED) * tall * wide + (0 if is_block else scatter)
             by_gathering = depth * (2 * _LOOP + _SCATTER * (tall + wide) + height * (width + 4))
             L, D = &values[origin + top], &scaled[0]
             if by_gathering < min(depth * scatter, by_product):
@@ -211,65 +270,55 @@ cdef class SupernodalLDL:
                     weight = values[at] * values[base + k * height + k]
                     magnitude += abs(weight * values[at])
                     axpy(height - j, -weight, &values[at], &values[to])
-                if not self._divide(to, height - j, self.signs[column + j], magnitude):
+                if not _divide(&values[to], height - j, self.signs[column + j], magnitude, &self.lost):
                     return False
             first += wide
         return True
 
-    cdef bint _divide(self, Int at, Int length, double sign, double magnitude) noexcept nogil:
-        """Divide a column by its pivot, which is replaced if it has cancelled or lost its sign."""
-        cdef double pivot = self.values[at]
-        if pivot * sign <= EPSILON * magnitude:
-            self.lost += 1
-            self.values[at] = pivot = sign * (abs(pivot) + _REPLACEMENT * magnitude)
-        inverse = 1.0 / pivot
-        for i in range(1, length):
-            self.values[at + i] *= inverse
-        return 0.0 < magnitude < INFINITY and abs(inverse) < INFINITY
-
-    cdef void solve_in_place(self, double* rhs) noexcept nogil:
-        """Forwards by L, then backwards by D L'."""
-        values, rows, x, part = self.values, self.rows, self.x, self.part
-        for i in range(len(x)):
-            x[i] = rhs[self.order[i]]
-        for s in range(len(self.columns) - 1):
-            column, start, at = self.columns[s], self.row_starts[s], self.value_starts[s]
-            width, height = self.columns[s + 1] - column, self.row_starts[s + 1] - start
+    cdef void solve_in_place(self, double* x) noexcept nogil:
+        """Forwards by L, then backwards by D L'. Memory sets the pace, so it reads little else."""
+        cdef Int width, height, i, j, s
+        cdef const uint8_t* widths = &self.widths[0]
+        cdef const int32_t* heights = &self.heights[0]
+        cdef const int32_t* rows = &self.rows[0]
+        cdef const double* L = &self.values[0]
+        cdef double* part = &self.part[0]
+        cdef double entry
+        for s in range(len(self.widths)):
+            width, height = widths[s], heights[s]
             if width == 1:
-                known = x[column]
+                entry = x[rows[0]]
                 for i in range(1, height):
-                    x[rows[start + i]] -= known * values[at + i]
-                x[column] = known / values[at]
+                    x[rows[i]] -= entry * L[i]
+                x[rows[0]] = entry / L[0]
+                rows, L = rows + height, L + height
                 continue
             for i in range(height):
-                part[i] = x[rows[start + i]]
+                part[i] = x[rows[i]]
             for j in range(width):
-                if j + 1 < height:
-                    axpy(height - j - 1, -part[j], &values[at + j + 1], &part[j + 1])
-                part[j] /= values[at + j]
-                at += height
+                axpy(height - j - 1, -part[j], L + j + 1, part + j + 1)
+                part[j] /= L[j]
+                L += height
             for i in range(height):
-                x[rows[start + i]] = part[i]
+                x[rows[i]] = part[i]
+            rows += height
 
-        for s in range(len(self.columns) - 2, -1, -1):
-            column, start, at = self.columns[s], self.row_starts[s], self.value_starts[s]
-            width, height = self.columns[s + 1] - column, self.row_starts[s + 1] - start
+        for s in range(len(self.widths) - 1, -1, -1):
+            width, height = widths[s], heights[s]
+            rows, L = rows - height, L - width * height
             if width == 1:
-                total = x[column]
-                for i in range(1, height):
-                    total -= values[at + i] * x[rows[start + i]]
-                x[column] = total
+                entry = x[rows[0]]
+                for i in range(height - 1, 0, -1):  # the entry that was found last comes last
+                    entry -= L[i] * x[rows[i]]
+                x[rows[0]] = entry
                 continue
             for i in range(height):
-                part[i] = x[rows[start + i]]
+                part[i] = x[rows[i]]
             for j in range(width - 1, -1, -1):
-                if j + 1 < height:
-                    part[j] -= dot(height - j - 1, &values[at + j * height + j + 1], &part[j + 1])
-                x[column + j] = part[j]
-        for i in range(len(x)):
-            rhs[self.order[i]] = x[i]
+                part[j] -= dot(height - j - 1, L + j * height + j + 1, part + j + 1)
+                x[rows[j]] = part[j]
 
-    cdef void _solve_many(self, Out2 X, Out2 part) noexcept nogil:
+    cdef void _solve_many(self, Out2 X, Out2 part, Ints position) noexcept nogil:
         """The same for the columns of `X`, whose rows are already in the order of the pivots."""
         values, rows, count, spare = self.values, self.rows, X.shape[1], &part[0, 0]
         for s in range(len(self.columns) - 1):
@@ -279,13 +328,13 @@ cdef class SupernodalLDL:
             for j in range(width):
                 for i in range(j + 1, by_loops):
                     entry = values[base + j * height + i]
-                    axpy(count, -entry, &X[column + j, 0], &X[rows[start + i], 0])
+                    axpy(count, -entry, &X[column + j, 0], &X[position[rows[start + i]], 0])
             below = height - by_loops
             if below:
                 own, L = &X[column, 0], &values[base + width]
                 gemm(True, count, below, width, 1.0, own, count, L, height, 0.0, spare, count)
                 for i in range(below):
-                    axpy(count, -1.0, &part[i, 0], &X[rows[start + width + i], 0])
+                    axpy(count, -1.0, &part[i, 0], &X[position[rows[start + width + i]], 0])
 
         for s in range(len(self.columns) - 2, -1, -1):
             column, start, base = self.columns[s], self.row_starts[s], self.value_starts[s]
@@ -299,10 +348,36 @@ cdef class SupernodalLDL:
             if below:
                 for i in range(below):
                     for k in range(count):
-                        part[i, k] = X[rows[start + width + i], k]
+                        part[i, k] = X[position[rows[start + width + i]], k]
                 own, L = &X[column, 0], &values[base + width]
                 gemm(False, count, width, below, -1.0, spare, count, L, height, 1.0, own, count)
             for j in range(width - 1, -1, -1):
                 for i in range(j + 1, by_loops):
                     entry = values[base + j * height + i]
-                    axpy(count, -entry, &X[rows[start + i], 0], &X[column + j, 0])
+                    axpy(count, -entry, &X[position[rows[start + i]], 0], &X[column + j, 0])
+
+
+cdef inline bint _pushes(SupernodalLDL ldl, Int s) noexcept nogil:
+    return ldl.widths[s] == 1 and ldl.heights[s] <= ldl.pushes_up_to
+
+
+cdef inline void _locate(SupernodalLDL ldl, Int s) noexcept nogil:
+    """Note the place of each row in this panel."""
+    cdef Int start = ldl.row_starts[s], i
+    for i in range(ldl.heights[s]):
+        ldl.local[ldl.rows[start + i]] = i
+
+
+cdef inline bint _divide(
+    double* column, Int length, double sign, double magnitude, Int* lost
+) noexcept nogil:
+    """Divide a column by its pivot, which is replaced if it has cancelled or lost its sign."""
+    cdef double pivot = column[0], inverse
+    cdef Int i
+    if pivot * sign <= EPSILON * magnitude:
+        lost[0] += 1
+        column[0] = pivot = sign * (abs(pivot) + _REPLACEMENT * magnitude)
+    inverse = 1.0 / pivot
+    for i in range(1, length):
+        column[i] *= inverse
+    return 0.0 < magnitude < INFINITY and abs(inverse) < INFINITY

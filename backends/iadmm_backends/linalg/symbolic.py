@@ -84,8 +84,7 @@ def lay_out(places: Places, tree: Tree) -> tuple[Panels, Index]:
     slots, ends = np.empty(stored, np.intp), panels.row_starts.copy()
     above = _relabelled(tree.parent[columns[1:] - 1], owner)
     elimination_tree.list_rows(indptr, entries, owner, above, *panels, ends, slots)
-    count = panels.update_starts[-1]
-    return panels._replace(sources=sources[:count].copy(), tops=tops[:count].copy()), slots
+    return panels, slots
 
 
 def _inverse(permutation: Index) -> Index:
