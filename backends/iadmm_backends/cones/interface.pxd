@@ -78,9 +78,16 @@ cdef class ProductCone(Cone):
 
 cdef inline double* zeros(list owner, Int size) except NULL:
     # They last as long as the `owner`.
-    array = bytearray(sizeof(double) * (size + 1))
+    cdef double[::1] view
+    if size < 1 << 15:
+        array = bytearray(sizeof(double) * (size + 1))
+        owner.append(array)
+        return <double*><char*>array
+    # A long array of numpy's has large pages, and takes no memory until it is written.
+    import numpy
+    view = array = numpy.zeros(size + 1)
     owner.append(array)
-    return <double*><char*>array
+    return &view[0]
 
 
 cdef inline void note_slack(Survey* found, double depth, double dual) noexcept nogil:

@@ -19,6 +19,7 @@ _FEW_ENTRIES = 2e5  # up to here, treating dense data as sparse costs little
 _BYTES_TO_ANALYSE, _BYTES_IN_FACTOR = 100.0, 12.0  # for an entry of the matrix, and of L
 # What an ill-conditioned system pays for a sparse factor: this many dense ones, and a little more.
 _STIFF_PREMIUM, _STIFF_EXTRA_SECONDS = 4, costs.calls(1000)
+_FACTORS_AN_ANALYSIS = 4  # few runs take fewer factorisations
 _ILL_CONDITIONED = 5  # times the typical iterations: on dense data, or with unknown weights
 _TYPICAL_ITERATIONS = 60  # of conjugate gradients on a well-conditioned system
 
@@ -46,7 +47,7 @@ def direct_system(
         worth_a_look = dense > _NEGLIGIBLE_SECONDS and (A.is_sparse or not A.cost)
     allowance = _STIFF_EXTRA_SECONDS + _STIFF_PREMIUM * dense if ill_conditioned else dense
     analysis = costs.sparse_analysis(sum(A.shape), entries, shared=ill_conditioned)
-    if explicit and worth_a_look and analysis < allowance:
+    if explicit and worth_a_look and analysis < max(allowance, _FACTORS_AN_ANALYSIS * dense):
         sparse = SparseKKT(P, A, blocks)
         affordable = sparse.factor_seconds < min(allowance, _LONGEST_FACTOR_SECONDS)
         if affordable and memory.fits(_BYTES_IN_FACTOR * sparse.nonzeros):

@@ -7,13 +7,14 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, sqrt
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dsyrk
 from scipy.linalg.cython_lapack cimport dpotrf
 
 from iadmm_backends.core.kkt_solver cimport KKTSolver
 from iadmm_backends.core.simd cimport axpy, dot
 from iadmm_backends.core.views cimport Flat, Int, Out, OutInts
+from iadmm_backends.linalg.last_weights cimport take_weights
 
 cdef double FEW_ROWS = 0.7  # of the columns
 cdef double FIRST_SHIFT = 1e-14, LAST_SHIFT = 1e-8  # of a diagonal that rounding has left too small
@@ -42,15 +43,9 @@ cdef class DenseSolver(KKTSolver):
 
     cdef int factor(self, const double* columns, const double* rows) except -1 nogil:
         cdef Int m = self.rows, n = self.columns, i
-        cdef double* known = &self.weights[0]
-        if self.has_weights and not (
-            memcmp(known, columns, n * sizeof(double))
-            or memcmp(known + n, rows, m * sizeof(double))
-        ):
+        if take_weights(&self.weights[0], columns, n, rows, m) and self.has_weights:
             return 0
         self.has_weights, self.count = False, 0
-        memcpy(known, columns, n * sizeof(double))
-        memcpy(known + n, rows, m * sizeof(double))
         for i in range(m):
             if rows[i] != 0:
                 self.active[self.count] = i

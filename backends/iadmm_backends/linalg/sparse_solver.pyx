@@ -13,9 +13,10 @@ from iadmm_backends.linalg.ldl import Pattern
 
 cimport cython
 from libc.math cimport sqrt
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcpy
 
 from iadmm_backends.core.views cimport Flat, Int, Ints, Out, OutInts
+from iadmm_backends.linalg.last_weights cimport take_weights
 
 NO_ENTRIES = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
@@ -96,17 +97,11 @@ cdef class SparseSolver(KKTSolver):
 
     cdef int factor(self, const double* columns, const double* rows) except -1 nogil:
         cdef Int m = self.rows, n = self.columns, i
-        cdef double* known = &self.weights[0]
-        if self.has_weights and not (
-            memcmp(known, columns, n * sizeof(double))
-            or memcmp(known + n, rows, m * sizeof(double))
-        ):
+        if take_weights(&self.weights[0], columns, n, rows, m) and self.has_weights:
             return 0
         for i in range(m):
             self.root[i], self.data[self.diagonal_at + n + i] = sqrt(max(rows[i], 0.0)), -1.0
         self._refactor(columns)
-        memcpy(known, columns, n * sizeof(double))
-        memcpy(known + n, rows, m * sizeof(double))
         self.has_weights = True
         return 0
 

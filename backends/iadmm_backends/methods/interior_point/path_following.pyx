@@ -12,7 +12,7 @@ and duals go as far as each can. It turns to the embedding once that fails.
 import numpy as np
 
 from iadmm_backends.cones.interface import LONGEST_STEP
-from iadmm_backends.core import costs
+from iadmm_backends.core import arrays, costs
 
 cimport cython
 from libc.math cimport INFINITY
@@ -26,9 +26,18 @@ from iadmm_backends.core.views cimport Int, Out
 from iadmm_backends.methods.interior_point.newton_equations cimport NewtonEquations
 from iadmm_backends.methods.interior_point.primal_dual cimport PrimalDual
 
-cdef double LONGEST = LONGEST_STEP
-cdef Int MOST_CORRECTORS = 2
-cdef double LONG_ENOUGH = 0.6, STRETCH = 0.3, WORTHWHILE = 0.02  # lengths, for those correctors
+cdef double LONGEST = LONGEST_STEP, TINY = arrays.TINY
+# Gondzio's correctors: how many, and the length of a step that needs none. More of them save an
+# eighth of the steps, which pays where a factor takes as long as `EXPENSIVE` directions.
+cdef Int MOST_CORRECTORS = 2, MOST_CORRECTORS_IF_EXPENSIVE = 5
+cdef double LONG_ENOUGH = 0.6, LONG_ENOUGH_IF_EXPENSIVE = 0.9, EXPENSIVE = 8.0
+cdef double STRETCH = 0.3, WORTHWHILE = 0.05  # what one aims to add to a length; to both together
+cdef double EXACT = 1e-6  # an error of a solve, after which the correctors' are not measured
+# Mehrotra's rule for the length: a pair that blocks the step keeps this share of the new `mu`, as
+# far as these fractions of the way to the boundary allow.
+cdef double KEPT_SHARE = 0.05, LEAST_FRACTION = 0.9, MOST_FRACTION = 0.9995
+cdef double BLOCKING = 1e-2  # of a slack or a dual: what the longest step leaves of one that blocks
+cdef Int MOST_NEW_STARTS = 2
 cdef double BACKTRACK = 0.8  # of a step that ends too far from the central path
 cdef Int MOST_BACKTRACKS = 12
 cdef double SHORT = 1e-3, CRAWL = 0.1, NEARLY_FULL = 0.9  # lengths of a step
@@ -48,6 +57,7 @@ cdef double ROUNDING = 1e-14  # of the multipliers: a dual residual that needs n
 cdef double REG_FACTOR_LIMIT = 1e12
 # From this share of the dual residual the proximal term holds a point back, and is weakened.
 cdef double HOLDS = 0.3, RHO_FACTOR_LIMIT = 1e-6
+PASSES_A_DIRECTION = 40
 SMALL_FACTOR_SECONDS, TINY_FACTOR_SECONDS = costs.calls(200), costs.calls(40)
 
 
@@ -72,7 +82,8 @@ cdef class PathFollowing:
     cdef bint is_embedded, has_small_factor, pivots_early, wants_digits, has_ended
     cdef double tau, kappa, first_mu, peak
     cdef double rate, share, change  # of the equation for `tau`; see `_direction`
-    cdef Int short_steps, crawls
+    cdef double long_enough
+    cdef Int short_steps, crawls, most_correctors, new_starts
 
     def __init__(self, lifted, system, wants_digits):
         self.wants_digits = wants_digits
@@ -81,6 +92,12 @@ cdef class PathFollowing:
         self.has_small_factor = system.factor_seconds < SMALL_FACTOR_SECONDS
         is_tiny = system.factor_seconds < TINY_FACTOR_SECONDS
         self.pivots_early = is_tiny or not self.equations.is_sparse
+        direction = system.solve_seconds + costs.passes(PASSES_A_DIRECTION, sum(system.A.shape))
+        self.most_correctors, self.long_enough = MOST_CORRECTORS, LONG_ENOUGH
+        if system.factor_seconds > EXPENSIVE * direction and not self.point.is_curved:
+            self.most_correctors = MOST_CORRECTORS_IF_EXPENSIVE
+            self.long_enough = LONG_ENOUGH_IF_EXPENSIVE
+        self.new_starts = 0 if self.point.is_curved else MOST_NEW_STARTS
         self.move, self.trial, self.growth = self._new_move(), self._new_move(), self._new_move()
         self.shifts = zeros(self.arrays, self.point.length)
         self.errors = zeros(self.arrays, self.point.length)
@@ -102,6 +119,7 @@ cdef class PathFollowing:
             self.point.initialize(x, y)
         if miss < WARM_UP_TO:
             self.point.blend(earlier, 1.0 - max(miss, LEAST_COLD_SHARE))
+            self.new_starts = 0
         self.kappa = self.point.mu
 
     cdef bint _can_start_from(self, PrimalDual other):
@@ -167,6 +185,10 @@ cdef class PathFollowing:
         cdef double a, b, mu, ratio
         self.equations.factor(self.tau)
         self._affine_direction()
+        if self.new_starts and min(move.a, move.b) < CRAWL:
+            self._start_anew()
+            return self._step()
+        self.new_starts = 0
         if self.point.degree:
             mu = self._mu_after(0.0, 0.0)
             ratio = min(self._mu_after(min(move.a, 1.0), min(move.b, 1.0)) / mu, 1.0)
@@ -179,6 +201,8 @@ cdef class PathFollowing:
             return 0.0
         a = min(self.point.cones.step_fraction * move.a, 1.0)
         b = min(self.point.cones.step_fraction * move.b, 1.0)
+        if self.point.degree and not self.is_embedded:
+            a, b = self._lengths_by_mehrotra()
         for _ in range(MOST_BACKTRACKS if self.point.is_curved else 0):
             if self.point.cones.is_central(a, b, move.pairs, self._mu_after(a, b)):
                 break
@@ -187,6 +211,36 @@ cdef class PathFollowing:
         self.crawls = self.crawls + 1 if crawls else 0
         self._advance(a, b)
         return min(a, b)
+
+    cdef int _start_anew(self) except -1 nogil:
+        """A start from which the affine step is short is far from the solution, and many short
+        steps would follow. The full step's end is nearer, and shows how wide the margins must be."""
+        cdef Int n = self.point.n, size = n + self.point.m
+        axpy(n, 1.0, self.move.x, self.point.z)
+        axpy(size, 1.0, self.equations.dy, self.point.y)
+        self.new_starts -= 1
+        self.equations.is_factored = False
+        with gil:
+            self.start(copied(self.point.z, n), copied(self.point.y, size), None)
+        return 0
+
+    cdef (double, double) _lengths_by_mehrotra(self) noexcept nogil:
+        """A fixed fraction would leave a product so far below `mu` that it blocks the next step."""
+        cdef double* s = self.point.slacks
+        cdef double* d = self.point.duals
+        cdef Direction move = self.move.pairs
+        cdef double a = self.move.a, b = self.move.b, full_a = min(a, 1.0), full_b = min(b, 1.0)
+        cdef double least = KEPT_SHARE * self._mu_after(full_a, full_b)
+        cdef double primal = MOST_FRACTION * a, dual = MOST_FRACTION * b, partner
+        cdef Int i
+        for i in range(self.point.length):
+            if s[i] + a * move.slacks[i] < BLOCKING * s[i]:
+                partner = max(d[i] + full_b * move.duals[i], TINY)
+                primal = min(primal, (least / partner - s[i]) / move.slacks[i])
+            if d[i] + b * move.duals[i] < BLOCKING * d[i] and s[i] > 0:
+                partner = max(s[i] + full_a * move.slacks[i], TINY)
+                dual = min(dual, (least / partner - d[i]) / move.duals[i])
+        return min(max(primal, LEAST_FRACTION * a), 1.0), min(max(dual, LEAST_FRACTION * b), 1.0)
 
     cdef int _affine_direction(self) except -1 nogil:
         cdef Int n = self.point.n, length = self.point.length, i
@@ -212,6 +266,7 @@ cdef class PathFollowing:
         cdef Move* move = &self.move
         cdef double* dual_residual = self.point.dual_residual
         cdef double* errors = self.point.errors
+        cdef double a, b, gain
         cdef Int i
         if self.is_embedded:  # the residuals fall in step with `mu`
             self.share, self.change = 1.0 - goal / mu, goal - self.kappa - move.tau * move.kappa
@@ -221,15 +276,20 @@ cdef class PathFollowing:
                 errors[i] *= self.share
         self.point.cones.combined_shift(goal, move.pairs, self.shifts)
         self._direction(move, True)
-        for _ in range(MOST_CORRECTORS):
-            if min(move.a, move.b) > LONG_ENOUGH:
+        cdef bint is_exact = move.error < EXACT and not self.equations.was_inexact
+        for _ in range(self.most_correctors):
+            if min(move.a, move.b) > self.long_enough:
                 break
             a, b = min(move.a + STRETCH, 1.0), min(move.b + STRETCH, 1.0)
             self.point.cones.centrality_shift(goal, a, b, move.pairs, self.shifts)
-            self._direction(&self.trial, True)
-            if not min(self.trial.a, self.trial.b) >= min(move.a, move.b) + WORTHWHILE:
+            self._direction(&self.trial, not is_exact)
+            a, b = min(self.trial.a, 1.0), min(self.trial.b, 1.0)
+            gain = a + b - min(move.a, 1.0) - min(move.b, 1.0)
+            if not (gain > 0 and min(a, b) > LEAST_FRACTION * min(move.a, move.b)):
                 break
             self.move, self.trial = self.trial, self.move
+            if gain < WORTHWHILE:
+                break
         return 0
 
     cdef int _solve(self, Move* move, bint refine) except -1 nogil:
