@@ -26,11 +26,48 @@ from iadmm_backends.functions.calculus import TransformedFunction
 
 
 class Oracle(ABC):
-    """A closed convex function of a flat vector: a sum over `groups` runs of `width` entries.
+    """A closed convex function of a flat vector, known by its value and its prox.
 
-    An elementwise function has width 1, a norm of each row of a matrix has a group a row. A
-    per-entry argument (a step, a weight, a stretch) is one number, or a vector that is constant
-    within each group. Oracles are immutable, and never write to their arguments.
+    It is a sum over `groups` runs of `width` entries: an elementwise function has width 1, and a
+    norm of each row of a matrix has a group for each row. A per-entry argument, such as a step, is
+    one number or a vector that is constant within each group. Oracles are immutable, and never
+    write to their arguments. A subclass defines `values`, `prox` and `jacobian`.
+
+    Parameters
+    ----------
+    groups : int
+        The number of consecutive groups of entries.
+    width : int, default 1
+        The entries in each group.
+
+    Attributes
+    ----------
+    groups, width, size : int
+        The `size` is `groups * width`.
+    strong_convexity, smoothness : float
+        A lower bound on the modulus, and an upper bound on the gradient's Lipschitz constant.
+    is_indicator : bool
+        Whether the function is zero on its whole domain.
+    has_derivatives : bool
+        Whether it is finite and differentiable, and defines `derivatives`.
+
+    Methods
+    -------
+    values, value, prox, jacobian, derivatives
+        The function, its prox, and their derivatives.
+    infima, domain, recession, level, dual_norms
+        Optional facts, which sharpen the optimality check.
+    take, transformed
+        Other oracles made from this one.
+    rows, per_group
+        Helpers for a subclass.
+
+    Examples
+    --------
+    >>> from iadmm_backends import l1
+    >>> f, v = l1(2).transformed(weight=2.0), np.array([3.0, -1.0])
+    >>> print(f.value(v), f.prox(v, 0.25))
+    8.0 [ 2.5 -0.5]
     """
 
     strong_convexity: float = 0.0
@@ -60,7 +97,7 @@ class Oracle(ABC):
 
     @abstractmethod
     def values(self, v: Vector) -> Vector:
-        """The value of each group: +inf outside the domain, but finite at any result of `prox`."""
+        """Each group's value at `v`: +inf outside the domain, but finite at a result of `prox`."""
 
     @abstractmethod
     def prox(self, v: Vector, step: PerEntry) -> Vector:
@@ -75,7 +112,7 @@ class Oracle(ABC):
         return Function(self)
 
     def derivatives(self, v: Vector) -> tuple[PerEntry, PerEntry]:
-        """The first and second derivative in each entry."""
+        """The first and second derivative in each entry of `v`."""
         raise NotImplementedError
 
     def hessian(self, v: Vector) -> Curvature:
@@ -104,6 +141,7 @@ class Oracle(ABC):
         raise NoConicForm(type(self).__name__)
 
     def value(self, v: Vector) -> float:
+        """The sum of `values(v)`."""
         return float(self.values(v).sum())
 
     def infima(self) -> PerEntry:
@@ -131,9 +169,12 @@ class Oracle(ABC):
         return None
 
     def take(self, entries: Index) -> Oracle:
-        """The function of some whole groups, given as their entries in order.
+        """The function of some whole groups. An oracle with data for each group overrides this.
 
-        An oracle that holds data for each group overrides this.
+        Parameters
+        ----------
+        entries : ndarray of int
+            Those of the groups, in order.
         """
         part = copy.copy(self)
         part.size, part.groups = entries.size, entries.size // self.width
@@ -150,7 +191,7 @@ class Oracle(ABC):
         return v.reshape(self.groups, self.width)
 
     def per_group(self, value: PerEntry) -> PerEntry:
-        """A per-entry argument as one number, or as a vector with one for each group."""
+        """A per-entry `value` as one number, or as a vector with one for each group."""
         return value[:: self.width] if isinstance(value, np.ndarray) and value.ndim else value
 
 
