@@ -157,6 +157,8 @@ cdef class ActiveSetSteps:
             margin = MARGIN * abs(z) if k >= self.columns else 0.0
             if z < table[LOWER, i] - margin or z > table[UPPER, i] + margin:
                 wanted = piece_at(table, i, z)
+            if k < self.columns:  # a variable that only rounding keeps off its kink is a zero
+                margin = -0.5 * MARGIN * abs(multiplier)
             if z < kink - margin if piece == RIGHT else z > kink + margin:
                 wanted = KINK if piece_at(table, i, kink) == KINK else wanted
             if wanted != piece:
