@@ -7,71 +7,78 @@ import math
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Vector, largest, norm, worst
-from iadmm_backends.methods.iadmm.linearised.stepper import Stepper
+from iadmm_backends.methods.iadmm.linearised.passes import lane
+from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
 from iadmm_backends.problem.point import Point
 
-_BALANCED = 6 * EPSILON  # of the largest multiplier: what the check takes for rounding
-_LOOK_EVERY, _PATIENCE = 10, 100  # steps; and those in which the imbalance must halve
-_ALIGNED = 0.15  # about the cosine between the balancing move and the rows' values
+_BALANCED = 3 * EPSILON  # of the largest multiplier: half of what the check takes for rounding
+_TAPER, _LAST_TAPER, _TAPERED = 0.9, 0.7, 1e-6  # on the proximal weight; the second below the third
+_FIRST_WEIGHT, _LEAST_WEIGHT = 0.1, 1e-30
+_KEPT_RIDGE = 1e-3  # so a variable with a ridge moves a thousandth as far as the residual asks
+_TEST_EVERY, _PATIENCE = 10, 100  # in the last, the residual must halve
+_ALIGNED = 0.01  # about what balancing adds to the gap, over the residual times the rows' values
+_MARGIN = 1.5  # on that gap: it costs a tenth more steps, where balancing in vain costs a third
 _LEAST_SIZE = 1e-6  # of an equilibrated objective, for an optimum of zero
 
 
-def standing(stepper: Stepper, z: Vector, y: Vector) -> tuple[float, float]:
-    """The relative gap that the `candidate` is likely to show, and the worst residual of a row."""
+def estimates(stepper: Stepper, z: Vector, y: Vector, is_dual: bool) -> tuple[float, float]:
+    """The worst residual of a row, and the relative gap that the `candidate` is likely to show.
+
+    If `is_dual`, then `y` will not be balanced, and the variables will follow from it.
+    """
     problem, g = stepper.problem, stepper.g
-    pull = stepper.pull(y)
-    slope = g.nearest_slope(pull)
-    x, gap, excess = g.witness(slope, z), 0.0, norm(pull - slope)
-    if not g.strong_convexity:
-        witness, x = x, np.where(g.ridge > 0, x, z)
-        gap = abs(g.value(x) - g.value(witness) - slope.dot(x - witness))
-    value, residual = g.value(x) + stepper.constant, 0.0
-    v = stepper.image(x)
+    wanted = stepper.wanted(y)
+    z = g.witness(wanted, z) if is_dual else z
+    wanted -= g.nearest_subgradient(z, wanted)
+    gap, residual = 0.5 * float(np.sum(wanted**2 / np.where(g.ridge > 0, g.ridge, math.inf))), 0.0
+    dual_residual = norm(wanted * (g.ridge == 0))
+    value, v = g.value(z) + stepper.constant, stepper.image(z)
     for rows in stepper.runs:
-        own = rows.standing(y[rows.span], v[rows.span])
+        own = rows.estimates(y[rows.span], v[rows.span])
         value, gap, residual = value + own[0], gap + own[1], worst(residual, own[2])
-    gap += _ALIGNED * excess * norm(v) / math.sqrt(stepper.bounds.sum())
-    return gap / max(min(abs(value), abs(value + problem.constant)), _LEAST_SIZE), residual
+    gap += _ALIGNED * dual_residual * norm(v) / math.sqrt(stepper.bounds.sum())
+    gap *= 1.0 if is_dual else _MARGIN
+    return residual, gap / max(min(abs(value), abs(value + problem.constant)), _LEAST_SIZE)
 
 
-def candidate(stepper: Stepper, z: Vector, y: Vector, most_steps: int) -> Point:
-    """`y` is balanced, and each variable with a ridge moves to where it balances `y`."""
-    problem, g = stepper.problem, stepper.g
-    y = _balanced(stepper, y, most_steps)
-    pull = stepper.pull(y)
-    x = np.where(g.ridge > 0, g.witness(g.nearest_slope(pull), z), z)
+def candidate(stepper: Stepper, z: Vector, y: Vector) -> Point:
+    """Each variable with a ridge moves to where it balances `y`."""
+    g, wanted = stepper.g, stepper.wanted(y)
+    x = np.where(g.ridge > 0, g.witness(g.nearest_slope(wanted), z), z)
     u = stepper.image(x)
     for rows in stepper.runs:
         u[rows.span] = rows.witness(y[rows.span], u[rows.span])
-    return Point(x, pull - problem.quadratic(x)[1], u, y, interior=True)
+    return Point(x, wanted - stepper.problem.quadratic(x)[1], u, y, interior=True)
 
 
-def _balanced(stepper: Stepper, y: Vector, most_steps: int) -> Vector:
-    """Slopes of `h` near `y`, for which `-A'y` is a slope of `g`.
+def balanced(stepper: Stepper, state: State, beta: float, most_steps: int) -> Vector:
+    """Subgradients of `h` near `y`, for which `-A'y` is a subgradient of `g`. It overwrites `y`.
 
-    These are accelerated steps of projected gradient on the squared imbalance. They converge
-    linearly where some such slopes lie strictly inside both sets, as zero does for norms.
+    These are Nesterov's steps on the dual of the problem plus `beta/2 |x - z|^2`, whose residual is
+    `beta (x - z)`, while `beta` tapers off. The nearest balanced `y` would leave the faces that
+    `Az + b` exposes, and so add to the gap in proportion to its move. This one stays on them.
     """
-    g, step, size = stepper.g, 1.0 / stepper.bounds.sum(), largest(y)
-    y, ahead, new = y.copy(), y.copy(), np.empty(y.size)
-    run, last, mark, marked = 0, math.inf, math.inf, 0
-    for k in range(most_steps):
-        excess = stepper.pull(ahead)
-        excess -= g.nearest_slope(excess)
-        if k % _LOOK_EVERY == 0:
-            now = largest(excess)
+    g, (z, ahead), bounds = stepper.g, state, stepper.bounds
+    table = (lane(_KEPT_RIDGE * g.ridge), *stepper.table[1:])
+    slope = (1 - _KEPT_RIDGE) * g.ridge * (z - g.kink) if g.curved.size else 0.0
+    x, y, size = np.empty(z.size), ahead.copy(), largest(ahead)
+    weight, run, mark, marked, new = _FIRST_WEIGHT * beta, 0, math.inf, 0, ahead.copy()
+    for k in range(1, most_steps):
+        is_tapered = weight < _TAPERED * beta
+        weight = max(weight * (_LAST_TAPER if is_tapered else _TAPER), _LEAST_WEIGHT)
+        np.subtract(z, slope / weight, out=x)
+        stepper.dual_step((x, new), weight / (bounds * bounds.size), table)
+        if is_tapered and k % _TEST_EVERY == 0:
+            wanted = stepper.wanted(new)
+            now = largest(wanted - g.nearest_slope(wanted))
             mark, marked = (now, k) if now < mark / 2 else (mark, marked)
-            if not now > _BALANCED * size / 2 or k > marked + _PATIENCE:
-                break
-            run, last = (run if now < last else 0), now
-        excess *= step
-        stepper.A.add_product(excess, ahead, stepper.team)
-        for rows in stepper.runs:
-            rows.confine(ahead[rows.span], stepper.team)
-        run += 1
-        new, ahead = ahead, new
-        np.subtract(new, y, out=ahead)
-        ahead *= (run - 1) / (run + 2)
+            if not now > _BALANCED * size or k > marked + _PATIENCE:
+                return new
+        move = np.subtract(new, y, out=y)
+        ahead -= new
+        run = 1 if ahead.dot(move) > 0 else run + 1  # a step against the momentum ends it
+        np.multiply(move, (run - 1) / (run + 2), out=ahead)
         ahead += new
-        y, new = new, y
+        y, new = new, move
+        new[:] = ahead
     return y

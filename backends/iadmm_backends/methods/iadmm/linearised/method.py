@@ -17,23 +17,21 @@ from iadmm_backends.core.arrays import Index, worst
 from iadmm_backends.core.step_log import EVENTS, StepLog
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.methods.iadmm.linearised import schedules
-from iadmm_backends.methods.iadmm.linearised.balancing import candidate, standing
+from iadmm_backends.methods.iadmm.linearised.balancing import balanced, candidate, estimates
 from iadmm_backends.methods.iadmm.linearised.rows import NormRows
-from iadmm_backends.methods.iadmm.linearised.stepper import Stepper
+from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
 from iadmm_backends.methods.method import Method, Start
 from iadmm_backends.operators.blocks import with_copies
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
-_CLIMBS_FROM = 1e-2  # the equilibrated modulus that takes the penalty past 1 in a few hundred steps
-_WEIGHT_FOR_NORMS = 0.4  # on the penalty: round balls leave the columns' balance lagging
-_FIRST_LOOK = 20  # steps
-_LEAST_WAIT, _MOST_WAIT = 1.04, 1.5  # factors on the count of steps, from one look to the next
+_FIRST_LOOK = 40  # steps
+_LEAST_WAIT, _MOST_WAIT = 1.04, 2.0  # factors on the count of steps, from one look to the next
 _FASTEST_DECAY = 4.0  # the power of the count of steps that the error is not expected to beat
 # A step by transforms costs about four linearised ones. It pays where flat parts are so wide that
 # so many steps leave an error above this.
 _SLOW_AFTER, _SLOW_ERROR = 600, 3e-2
-_WORTH_BALANCING = 30.0  # times the tolerance
+_WORTH_BALANCING = 5.0  # times the tolerance
 _MOST_BALANCING = 3000  # steps; it gives up far sooner unless it converges
 
 
@@ -70,14 +68,11 @@ class LinearisedIADMM(Method):
         b, r = np.append(problem.b, np.zeros(copied.size)), Separable(n, base=problem.r.base)
         return Stepper(replace(problem, r=r, A=A, b=b, h=h))
 
-    @property
+    @cached_property
     def climbs(self) -> bool:
         """Averaging is faster on kinks and bounds, whatever the modulus."""
-        return self.stepper.g.strong_convexity >= _CLIMBS_FROM and all(self._norms)
-
-    @property
-    def _norms(self) -> list[bool]:
-        return [isinstance(rows, NormRows) for rows in self.stepper.runs]
+        norms = all(isinstance(rows, NormRows) for rows in self.stepper.runs)
+        return norms and self.stepper.g.strong_convexity >= schedules.FIRM_RIDGE
 
     def start(self, start: Start) -> int:
         self._tol = start.tol
@@ -89,18 +84,15 @@ class LinearisedIADMM(Method):
             if self.climbs:
                 self._reports = schedules.climbing(stepper, self._state, stepper.g.strong_convexity)
             else:
-                self._reports = self._averaging()
+                self._reports = schedules.averaging(stepper, self._state, self.jumps)
         return self.problem.columns
 
-    def _averaging(self) -> Iterator[schedules.Report]:
-        primal_weight = _WEIGHT_FOR_NORMS if any(self._norms) else 1.0
-        return schedules.averaging(self.stepper, self._state, primal_weight, self.jumps)
-
     def run(self, log: StepLog) -> bool:
+        shares = self.stepper.bounds / self.stepper.bounds.sum()
         bound = float(self.stepper.bounds.sum())
         while True:
-            report = self._report = self._step()
-            log.beta, log.event = report.beta / bound, EVENTS.index(report.event)
+            report = self._step()
+            log.beta, log.event = shares.dot(report.betas), EVENTS.index(report.event)
             log.least_beta, log.most_beta = report.interval[0] / bound, report.interval[1] / bound
             if log.add(*self._figures, self._state[0]):
                 return True
@@ -109,12 +101,12 @@ class LinearisedIADMM(Method):
         stepper, k = self.stepper, self._count + 1
         is_slow = self.jumps and k > _SLOW_AFTER and self._figures[2] > _SLOW_ERROR
         if is_slow and not stepper.by_transform and stepper.spectra:
-            stepper.by_transform, self._reports = True, self._averaging()
+            stepper.by_transform = True
+            self._reports = schedules.averaging(stepper, self._state, self.jumps)
         assert self._reports
-        report, self._count = next(self._reports), k
-        report.event = "start" if k == 1 else report.event
-        if report.is_plain and k >= self._due:
-            gap, residual = standing(stepper, *self._state)
+        self._report, self._count = next(self._reports), k
+        if k == 1 or k >= self._due:
+            residual, gap = estimates(stepper, *self._plain_state(), self.climbs)
             self._figures = residual, gap, (error := worst(gap, residual))
             if not error < math.inf:
                 self._reports = None
@@ -122,20 +114,24 @@ class LinearisedIADMM(Method):
             # The next look is due when the error may first be within the tolerance.
             wait = (error / self._tol) ** (1 / _FASTEST_DECAY)
             self._due = max(k * min(max(wait, _LEAST_WAIT), _MOST_WAIT), _FIRST_LOOK)
-        return report
+        return self._report._replace(event="start") if k == 1 else self._report
+
+    def _plain_state(self) -> State:
+        """A copy of the state, or the step from it if an average has left the domains."""
+        state = self._state[0].copy(), self._state[1].copy()
+        if not self._report.is_plain:
+            self.stepper.step(state, self._report.betas)
+        return state
 
     def stop(self) -> None:
         self.stepper.team.close()
 
     def candidates(self) -> list[Point]:
         stepper, m, copied = self.stepper, self.problem.rows, self._copied
-        state, report, error = self._state, self._report, self._figures[2]
-        if not report.is_plain:
-            state = state[0].copy(), state[1].copy()
-            betas = report.beta / (stepper.bounds * stepper.bounds.size)
-            stepper.step(state, betas, betas)
-        near = report.is_plain and error <= _WORTH_BALANCING * self._tol
-        point = candidate(stepper, *state, _MOST_BALANCING if near else 0)
+        z, y = self._plain_state()
+        if not self.climbs and self._figures[2] <= _WORTH_BALANCING * self._tol:
+            y = balanced(stepper, (z, y), self._report.betas.dot(stepper.bounds), _MOST_BALANCING)
+        point = candidate(stepper, z, y)
         if copied.size:
             hint = point.x.copy()
             hint[copied], point.w[copied] = point.u[m:], point.w[copied] + point.y[m:]

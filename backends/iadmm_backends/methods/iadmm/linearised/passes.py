@@ -26,6 +26,9 @@ def lane(value: PerEntry) -> Vector:
     return np.full(TILE, float(values[0])) if is_uniform(values) else np.ascontiguousarray(values)
 
 
+ZERO = lane(0.0)
+
+
 def tiles(count: Int) -> Int:
     return (count + TILE - 1) // TILE
 

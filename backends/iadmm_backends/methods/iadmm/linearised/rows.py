@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from iadmm_backends.core.arrays import TINY, Vector, as_slice, largest, norm
 from iadmm_backends.core.threads import Team
-from iadmm_backends.functions.conjugate import Conjugate
 from iadmm_backends.functions.norm2 import Norm2, lengths
 from iadmm_backends.functions.oracle import Oracle, Transformed
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.methods.iadmm.linearised import passes
-from iadmm_backends.methods.iadmm.linearised.passes import PLAIN, Mix, lane, tiles
+from iadmm_backends.methods.iadmm.linearised.passes import ZERO, Mix, lane, tiles
 
 _MOST_RUNS = 8  # each costs a bound on its matrix, and a call in each step
-_ZERO = lane(0.0)
 
 
 class Rows(ABC):
@@ -30,7 +27,7 @@ class Rows(ABC):
 
     @abstractmethod
     def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector | None, y: Vector, team: Team
+        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
     ) -> None:
         """Mix into `y` the slope at the prox of `image + b + y / beta`, and clear `image`."""
 
@@ -38,11 +35,7 @@ class Rows(ABC):
     def witness(self, y: Vector, v: Vector) -> Vector:
         """A point near `v` at which `y` is a slope."""
 
-    @abstractmethod
-    def confine(self, y: Vector, team: Team) -> None:
-        """Move `y` to the nearest vector that is a slope anywhere."""
-
-    def standing(self, y: Vector, v: Vector) -> tuple[float, float, float]:
+    def estimates(self, y: Vector, v: Vector) -> tuple[float, float, float]:
         """At `v`: the value, its excess over the tangent of slope `y`, and a relative residual."""
         f = self.oracle
         inside = f.nearest_finite(v)
@@ -62,18 +55,13 @@ class TableRows(Rows):
         self.table, self.offset = tuple(map(lane, oracle.table)), lane(b)
 
     def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector | None, y: Vector, team: Team
+        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
     ) -> None:
-        arguments = beta, mix, image, _ZERO if anchor is None else anchor, y
-        team.share(
-            passes.table_rows, tiles(y.size), 2 * y.size, self.table, self.offset, *arguments
-        )
+        arguments = self.table, self.offset, beta, mix, image, anchor, y
+        team.share(passes.table_rows, tiles(y.size), 2 * y.size, *arguments)
 
     def witness(self, y: Vector, v: Vector) -> Vector:
         return self.piecewise.witness(self.piecewise.nearest_slope(y), v)
-
-    def confine(self, y: Vector, team: Team) -> None:
-        y[:] = self.piecewise.nearest_slope(y)
 
 
 class NormRows(Rows):
@@ -82,26 +70,15 @@ class NormRows(Rows):
         self.radii, self.offset = lane(radii), lane(b)
 
     def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector | None, y: Vector, team: Team
+        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
     ) -> None:
-        f, arguments = self.oracle, (beta, mix, image, _ZERO if anchor is None else anchor, y)
-        team.share(
-            passes.norm_rows,
-            tiles(f.groups),
-            2 * y.size,
-            f.width,
-            self.radii,
-            self.offset,
-            *arguments,
-        )
+        f, arguments = self.oracle, (self.radii, self.offset, beta, mix, image, anchor, y)
+        team.share(passes.norm_rows, tiles(f.groups), 2 * y.size, f.width, *arguments)
 
     def witness(self, y: Vector, v: Vector) -> Vector:
         return np.zeros(y.size)
 
-    def confine(self, y: Vector, team: Team) -> None:
-        self.step(0.0, PLAIN, np.zeros(y.size), None, y, team)
-
-    def standing(self, y: Vector, v: Vector) -> tuple[float, float, float]:
+    def estimates(self, y: Vector, v: Vector) -> tuple[float, float, float]:
         sizes = lengths(self.oracle.rows(v))
         even = self.radii.size != sizes.size
         value = float(self.radii[0] * sizes.sum() if even else self.radii.dot(sizes))
@@ -112,26 +89,18 @@ class OracleRows(Rows):
     """Any other function, by its prox."""
 
     def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector | None, y: Vector, team: Team
+        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
     ) -> None:
         argument = image + self.b + y / beta
         self.last = self.oracle.prox(argument, 1.0 / beta)
         y *= mix[1]
         y += (mix[0] * beta) * (argument - self.last)
-        if anchor is not None:
+        if anchor is not ZERO:
             y += mix[2] * anchor
         image.fill(0.0)
 
     def witness(self, y: Vector, v: Vector) -> Vector:
         return self.last
-
-    @cached_property
-    def _slopes(self) -> Oracle | None:
-        return Conjugate(self.oracle).domain()
-
-    def confine(self, y: Vector, team: Team) -> None:
-        if self._slopes:
-            y[:] = self._slopes.prox(y, 1.0)
 
 
 def runs_of(h: Separable, b: Vector) -> list[Rows]:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +15,20 @@ from iadmm_backends.core.arrays import Vector, norm
 from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
 from iadmm_backends.paper import penalty
 
-CLIMB = 0.4  # of the room above the penalty: at the very top, flat parts of an image ring
-_LOOK_EVERY = 20  # steps
-# A run ends when its step has shrunk to the first share, or to the second and then grown, or when
-# it has taken the third share of all steps.
-_ENOUGH_DECAY, _SOME_DECAY, _LONGEST_RUN = 0.2, 0.8, 0.36
+CLIMB = 0.4  # of the way to the top of the interval: at the very top, flat parts of an image ring
 MOST_RESTARTS = 200
+_SHORTEST_RUN, _SHARE_OF_A_RUN = 20, 0.2  # steps; and of all the steps so far
 _LARGEST_JUMP = 100.0
+# A variable with a ridge settles at the rate `ridge / beta`, so `beta` may grow by only this share
+# of a typical ridge in a step. The paper's interval allows a half.
+_GROWTH, _HEAD_START = 0.12, 100
+FIRM_RIDGE = 1e-2
+"""The equilibrated modulus that takes the penalty past 1 in a few hundred steps."""
 
 
-@dataclass(slots=True)
-class Report:
-    beta: float
+class Report(NamedTuple):
+    betas: Vector
+    """The penalty of each run of rows."""
     is_plain: bool = True
     """Whether the state is a step's own result, and so lies in the domains."""
     interval: tuple[float, float] = (math.nan, math.nan)
@@ -39,51 +41,33 @@ def climbing(stepper: Stepper, state: State, sigma: float) -> Iterator[Report]:
     while True:
         allowed = penalty.interval(beta, sigma, 1.0, min(penalty.FLOOR, beta))
         higher = beta + CLIMB * (allowed[1] - beta)
-        stepper.step(state, beta * shares, higher * shares)
+        stepper.step(state, beta * shares, beta / higher)
         beta = higher
-        yield Report(beta, interval=allowed)
+        yield Report(beta * shares, interval=allowed)
 
 
-def averaging(
-    stepper: Stepper, state: State, primal_weight: float, jumps: bool
-) -> Iterator[Report]:
+def averaging(stepper: Stepper, state: State, jumps: bool) -> Iterator[Report]:
     """Halpern's iteration on the reflected step `2T - I`: step `k` of a run returns `1 / (k + 1)`
-    of the way to the run's start. With `jumps`, a restart moves each penalty towards the
-    `primal_weight` times the ratio of the distances travelled by its multipliers and by `z`."""
+    of the way to the run's start. With `jumps`, a restart moves each penalty towards the primal
+    weight, which is the ratio of the distances travelled by its multipliers and by `z`."""
     bounds, (z, y) = stepper.bounds, state
     betas = 1.0 / np.sqrt(bounds * bounds.sum())
-    anchor, before = (z.copy(), y.copy()), (z.copy(), y.copy())
-    total, k, first, last, left, event = 0, 0, math.inf, math.inf, MOST_RESTARTS, ""
+    firm = stepper.g.ridge[stepper.g.ridge >= FIRM_RIDGE]
+    ceiling = _GROWTH * float(np.median(firm)) if firm.size else math.inf
+    del firm
+    anchor, total, restarts = (z.copy(), y.copy()), 0, 0
     while True:
-        total, k, beta = total + 1, k + 1, float(betas.dot(bounds))
-        share = k / (k + 1)
-        mix = (2 * share, -share, 1 - share)
-        if k > 1 and k % _LOOK_EVERY:
-            stepper.step(state, betas, betas, mix, anchor)
-            yield Report(beta, is_plain=False)
-            continue
-        before[0][:], before[1][:] = z, y
-        stepper.step(state, betas, betas)
-        moved, turned = _distances(stepper, state, before)
-        length = math.sqrt(beta * moved * moved + (turned**2 / betas).sum())
-        yield Report(beta, event=event)
-        first, event = length if k == 1 else first, ""
-        decayed = length <= _ENOUGH_DECAY * first or last < length <= _SOME_DECAY * first
-        if left and k > 1 and (decayed or k >= _LONGEST_RUN * total):
-            moved, turned = _distances(stepper, state, anchor)
-            if jumps and moved > 0:
-                ratio = np.sqrt(primal_weight * turned / (moved * np.sqrt(bounds) * betas))
-                betas = betas * np.where(ratio > 0, ratio.clip(1 / _LARGEST_JUMP, _LARGEST_JUMP), 1)
-            anchor[0][:], anchor[1][:] = z, y
-            k, left, event = 0, left - 1, "restart"
-        else:
-            for now, old, origin in zip(state, before, anchor, strict=True):
-                now *= mix[0]
-                now += mix[1] * old + mix[2] * origin
-        last = length
-
-
-def _distances(stepper: Stepper, a: State, b: State) -> tuple[float, Vector]:
-    """In `z`, and in each run's part of `y`."""
-    turned = [norm(a[1][rows.span] - b[1][rows.span]) for rows in stepper.runs]
-    return stepper.length(a[0] - b[0]), np.array(turned)
+        length = max(_SHORTEST_RUN, int(total * _SHARE_OF_A_RUN / (1 - _SHARE_OF_A_RUN)))
+        for k in range(1, length):
+            stepper.step(state, betas, 1.0, (2 * k / (k + 1), -k / (k + 1), 1 / (k + 1)), anchor)
+            yield Report(betas, is_plain=False, event="restart" * (k == 1))
+        stepper.step(state, betas)
+        yield Report(betas)
+        moved = stepper.length(z - anchor[0])
+        if jumps and moved > 0 and restarts < MOST_RESTARTS:
+            turned = np.array([norm(y[rows.span] - anchor[1][rows.span]) for rows in stepper.runs])
+            ratio = np.sqrt(turned / (moved * np.sqrt(bounds) * betas))
+            betas = betas * np.where(ratio > 0, ratio.clip(1 / _LARGEST_JUMP, _LARGEST_JUMP), 1)
+            betas *= min(1.0, ceiling * (total + length + _HEAD_START) / betas.dot(bounds))
+        anchor[0][:], anchor[1][:] = z, y
+        total, restarts = total + length, restarts + 1

@@ -21,7 +21,7 @@ from iadmm_backends.core.threads import Team
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.linalg.bounds import gram_bound
 from iadmm_backends.methods.iadmm.linearised import passes
-from iadmm_backends.methods.iadmm.linearised.passes import PLAIN, Mix, lane, tiles
+from iadmm_backends.methods.iadmm.linearised.passes import PLAIN, ZERO, Lanes, Mix, lane, tiles
 from iadmm_backends.methods.iadmm.linearised.rows import runs_of
 from iadmm_backends.operators.in_place import InPlace, leaves
 from iadmm_backends.operators.stencil import Stencil
@@ -30,7 +30,7 @@ from iadmm_backends.problem.composite import Composite
 
 State = tuple[Vector, Vector]
 """`z` and `y`."""
-_ZERO, _NO_FUNCTION = lane(0.0), tuple(map(lane, Piecewise.of(1).table))
+_NO_FUNCTION = tuple(map(lane, Piecewise.of(1).table))
 _LEAST_WEIGHT = 1e-9  # of the largest: an image's mean may have none
 
 
@@ -58,23 +58,36 @@ class Stepper:
         self,
         state: State,
         betas: Vector,
-        next_betas: Vector,
+        theta: float = 1.0,
         mix: Mix = PLAIN,
-        anchor: State | None = None,
+        anchor: State = (ZERO, ZERO),
     ) -> None:
-        """Overwrite the state. The two sets of penalties are in proportion."""
-        (z, y), team, theta = state, self.team, float(betas[0] / next_betas[0])
-        self.A.add_transposed(y, self._force, team)
-        step = 1.0 / float(betas.dot(self.bounds))
+        """Overwrite the state. The next penalties are `betas / theta`."""
+        self.A.add_transposed(state[1], self._force, self.team)
         if self.by_transform:
-            self._precondition(z, betas, step)
-        arguments = step, theta, mix, self._force, anchor[0] if anchor else _ZERO, z, self._lead
+            self._precondition(state[0], betas)
         table = _NO_FUNCTION if self.by_transform else self.table
-        team.share(passes.table_columns, tiles(z.size), 4 * z.size, table, *arguments)
-        self.A.add_product(self._lead, self._image, team)
-        for rows, beta in zip(self.runs, next_betas.tolist(), strict=True):
+        self._columns(table, betas, theta, mix, anchor[0], state[0])
+        self._rows(betas / theta, mix, anchor[1], state[1])
+
+    def dual_step(self, state: State, betas: Vector, table: Lanes) -> None:
+        """With `theta = 0`, which is a proximal gradient step on the dual; and with another `g`."""
+        self.A.add_transposed(state[1], self._force, self.team)
+        self._columns(table, betas, 0.0, PLAIN, ZERO, state[0])
+        self._rows(betas, PLAIN, ZERO, state[1])
+
+    def _columns(
+        self, table: Lanes, betas: Vector, theta: float, mix: Mix, anchor: Vector, z: Vector
+    ) -> None:
+        arguments = 1.0 / betas.dot(self.bounds), theta, mix, self._force, anchor, z, self._lead
+        self.team.share(passes.table_columns, tiles(z.size), 4 * z.size, table, *arguments)
+
+    def _rows(self, betas: Vector, mix: Mix, anchor: Vector, y: Vector) -> None:
+        self.A.add_product(self._lead, self._image, self.team)
+        for rows, beta in zip(self.runs, betas.tolist(), strict=True):
             at = rows.span
-            rows.step(beta, mix, self._image[at], anchor[1][at] if anchor else None, y[at], team)
+            own = anchor if anchor is ZERO else anchor[at]
+            rows.step(beta, mix, self._image[at], own, y[at], self.team)
 
     def length(self, move: Vector) -> float:
         """Of a move of `z`, about in the metric `M` over its largest eigenvalue."""
@@ -88,8 +101,8 @@ class Stepper:
         self.A.add_product(z, result, self.team)
         return result
 
-    def pull(self, y: Vector) -> Vector:
-        """`-A'y`."""
+    def wanted(self, y: Vector) -> Vector:
+        """`-A'y`, which at a solution is a subgradient of `g`."""
         result = np.zeros(self.problem.columns)
         self.A.add_transposed(y, result, self.team)
         return np.negative(result, out=result)
@@ -126,10 +139,11 @@ class Stepper:
     def _unread(self) -> Index:
         return np.flatnonzero(self.problem.A.unit_column_norms == 0)
 
-    def _precondition(self, z: Vector, betas: Vector, step: float) -> None:
-        """Turn the force into the z-step's move over `step`. An uneven ridge is linearised."""
+    def _precondition(self, z: Vector, betas: Vector) -> None:
+        """Turn the force into the z-step's move over its length. An uneven ridge is linearised."""
         assert self.spectra
         (grid, spectra), g, force, unread = self.spectra, self.g, self._force, self._unread
+        step = 1.0 / betas.dot(self.bounds)
         force += g.derivatives(z)[0]
         # A pixel that no row reads steps alone: tied to its neighbours, it would hold them back.
         alone, force[unread] = force[unread] / (step * (g.smoothness or 1.0)), 0.0
