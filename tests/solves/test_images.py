@@ -1,4 +1,4 @@
-"""Image models, which fused steps solve alone, beside Clarabel."""
+"""Image models, which linearised steps solve alone, beside Clarabel."""
 
 import multiprocessing
 import threading

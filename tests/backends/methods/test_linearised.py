@@ -1,4 +1,4 @@
-"""The fused steps are those of `iadmm.py`."""
+"""The linearised steps are those of `iadmm.py`."""
 
 from itertools import islice, pairwise
 
@@ -57,7 +57,7 @@ def test_the_iterates_are_the_papers(name, images):
     papers = list(islice(iadmm(split, start, penalty.accelerated, gamma=1.0), 12))
     stepper, state = Stepper(problem), (np.zeros(n), papers[0].y_multiplier.copy())
     for now, following in pairwise(papers):
-        stepper.step(state, np.array([now.beta]), np.array([following.beta]))
+        stepper.step(state, np.array([now.beta]), now.beta / following.beta)
         np.testing.assert_allclose(state[0], now.z, atol=1e-11)
         np.testing.assert_allclose(state[1], following.y_multiplier, atol=1e-11)
 
@@ -66,5 +66,6 @@ def test_a_climbing_penalty_stays_in_the_interval():
     problem = problem_with("norms", 1)
     state, last = (np.zeros(problem.columns), np.zeros(problem.rows)), 1.0
     for report in islice(schedules.climbing(Stepper(problem), state, 1.0), 50):
-        assert last < report.beta < (last * last + last) ** 0.5
-        last = report.beta
+        beta = 8.0 * report.betas[0]
+        assert last < beta < (last * last + last) ** 0.5
+        last = beta
