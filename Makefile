@@ -70,12 +70,14 @@ test-lowest:
 	$(LOWEST) -m pip install --quiet $$($(LOWEST) .ci/lowest.py | grep ^cvxpy)
 	$(LOWEST) -m pytest -q tests/integrations/bridge/test_bridge_suite.py -k "not certificates"
 
-# `make bench ARGS=--quick` takes smaller problems and fewer runs.
+# `make bench ARGS="lasso --quick"` runs one suite on smaller problems.
 bench: .venv/bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 paper: .venv/bench
-	$(BIN)/python -m benchmarks.paper $(ARGS)
+	for suite in penalties rank_lasso programs; do \
+		$(BIN)/python -m benchmarks paper_$$suite $(ARGS) || exit; \
+	done
 
 docs: .venv/docs
 	$(BIN)/python docs/site/build.py

@@ -21,13 +21,13 @@ ORDER = "small large programs lasso statistics many integers sdplib matrices"
 HEADLINES = (
     ("large", "LASSO"),
     ("large", "rank LASSO"),
-    ("small", "applied models"),
+    ("small", "small applied models with cones"),
     ("many", "control loop"),
     ("lasso", "LASSO and elastic net"),
     ("programs", "Maros-Meszaros QPs"),
     ("programs", "second-order cone programs"),
     ("sdplib", "SDPLIB, as matrix inequalities"),
-    ("integers", "curved models"),
+    ("integers", "integer models that are not linear"),
 )
 
 
@@ -40,8 +40,9 @@ def _on_the_page(data):
 
 
 def _races(suite):
-    """The records that have a rival, with each member of a set by itself."""
-    parts = (part for record in suite["rows"] for part in tables.members(record))
+    """Each problem on which we meet a rival. A set that may fail does not run our defaults."""
+    records = (record for record in suite["rows"] if not record.get("may_fail"))
+    parts = (part for record in records for part in tables.members(record))
     return [part for part in parts if part.get("yardstick") is False]
 
 

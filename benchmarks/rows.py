@@ -74,7 +74,7 @@ class Set:
     target: float | None = None
     """For the mean. The set also misses it if a row misses its own, or if we fail on one."""
     may_fail: bool = False
-    """We need only solve as many as the peers do."""
+    """It tries a restricted method, which need only solve as many as the peers do."""
     listed: bool = False
     """Whether the table also shows each row."""
 

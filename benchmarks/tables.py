@@ -98,7 +98,7 @@ def verdict(record):
         return "not shown"
     if found.value <= (record["target"] or math.inf):
         return "met"
-    return "not shown" if found.is_bound and "members" not in record else "missed"
+    return "not shown" if found.is_bound else "missed"
 
 
 def _target(record):

@@ -99,3 +99,12 @@ class ConeProgram(NamedTuple):
         return (u <= v * np.log(w / v)).all() and (
             abs(z) <= x**self.pow * y ** (1 - self.pow)
         ).all()
+
+
+def is_right(expected, status, standing):
+    """Of an answer to a line of `expected.csv`. `standing()` gives its objective and violation."""
+    if status != "optimal" or expected["status"] != "optimal":
+        return status == expected["status"]
+    (value, violation), optimum = standing(), float(expected["objective"])
+    error = abs(value - optimum) / max(1.0, abs(optimum))
+    return error <= ACCURACY + float(expected["uncertainty"]) and violation <= ACCURACY

@@ -75,3 +75,24 @@ def frontier(cp):
     problem = cp.Problem(cp.Maximize(mean @ w), [cp.norm(root @ w) <= risk, cp.sum(w) == 1, w >= 0])
     for risk.value in np.linspace(0.08, 0.13, 100):
         yield problem
+
+
+def descent_guidance(cp, steps=50, dt=1.6):
+    """The least fuel for a landing on Mars, in SI units, from 20 dispersed starts. The thrust has
+    a floor, which is made convex about the log of the mass at full burn."""
+    rng, gravity, burn, wet = np.random.default_rng(0), np.c_[[0, 0, -3.71]], 5.09e-4, 1905.0
+    low, high = 4972.0, 13260.0
+    r, v, z = cp.Variable((3, steps + 1)), cp.Variable((3, steps + 1)), cp.Variable(steps + 1)
+    u, s, r0, v0 = cp.Variable((3, steps)), cp.Variable(steps), cp.Parameter(3), cp.Parameter(3)
+    lightest = wet - burn * high * dt * np.arange(steps)
+    dz = z[:-1] - np.log(lightest)
+    rules = [r[:, 0] == r0, v[:, 0] == v0, z[0] == np.log(wet), r[:, -1] == 0, v[:, -1] == 0]
+    rules += [v[:, 1:] == v[:, :-1] + dt * (u + gravity), z[1:] == z[:-1] - burn * dt * s]
+    rules += [r[:, 1:] == r[:, :-1] + dt / 2 * (v[:, 1:] + v[:, :-1])]
+    rules += [cp.norm(u, axis=0) <= s, u[2] >= 0.5 * s, 0.07 * cp.norm(r[:2], axis=0) <= r[2]]
+    rules += [s <= cp.multiply(high / lightest, 1 - dz)]
+    rules += [s >= cp.multiply(low / lightest, 1 - dz + cp.square(dz) / 2)]
+    problem = cp.Problem(cp.Minimize(dt * cp.sum(s)), rules)
+    for _ in range(20):
+        r0.value, v0.value = rng.normal([1500, 0, 1500], 30), rng.normal([50, 10, -60], 2)
+        yield problem

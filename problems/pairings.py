@@ -1,16 +1,8 @@
-"""Random pairings of a loss, a penalty and a constraint, beside CVXPY's fastest solver."""
-
-from functools import cache, partial
+"""Random pairings of a loss, a penalty and a constraint."""
 
 import numpy as np
 
-import iadmm_model as im
-from benchmarks import race, report
-
-SHAPES = ((200, 2000), (5000, 100))
 GROUP = 5
-# A peer stops at the first multiple of our time, or at these seconds, but not before the second.
-MULTIPLE, LONGEST, LEAST_MULTIPLE = 60, 3.0, 2
 
 # Each takes the language, the scores, the responses and their signs.
 LOSSES = {
@@ -45,7 +37,6 @@ CONSTRAINTS = {
 }
 
 
-@cache
 def data(n, p):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((n, p))
@@ -63,42 +54,9 @@ def pairings(count, seed=0):
     return [tuple(map(list.__getitem__, kinds, np.unravel_index(k, shape))) for k in drawn]
 
 
-def model(names, shape, cp):
-    (X, y), (loss, penalty, constraint) = data(*shape), names
+def model(cp, names, X, y):
+    shape, (loss, penalty, constraint) = X.shape, names
     w, c = cp.Variable(shape[1]), cp.Variable()
     weight = np.sqrt(np.log(shape[1]) / shape[0]) / 2
     cost = LOSSES[loss](cp, X @ w + c, y, np.sign(y)) + weight * PENALTIES[penalty](cp, w)
     return cp.Problem(cp.Minimize(cost), CONSTRAINTS[constraint](cp, w)), w, c
-
-
-def objective(names, shape, *values):
-    problem, *variables = model(names, shape, im)
-    for variable, value in zip(variables, values, strict=True):
-        variable.value = value
-    feasible = all(np.max(c.violation()) <= race.ACCURACY for c in problem.constraints)
-    return problem.objective.value if feasible else np.inf
-
-
-def cap(ours):
-    return max(min(MULTIPLE * ours, LONGEST), LEAST_MULTIPLE * ours)
-
-
-def main(quick=False):
-    race.header("Random pairings of a loss, a penalty and a constraint")
-    gains, stopped = [], 0
-    for shape in SHAPES:
-        for names in pairings(3 if quick else 30):
-            contest = race.Race(partial(model, names, shape), partial(objective, names, shape))
-            ours, (peer, theirs) = contest.capped_cvxpy(cap)
-            work = "{}, {}, {}; {:,} x {:,}".format(*names, *shape)
-            race.faster(work, ours, (peer or "CVXPY, stopped at the cap", theirs), 1)
-            gains.append(theirs / ours)
-            stopped += not peer
-    mean = report.geometric_mean(gains)
-    cells = (f"{mean:.3g} times faster", "20 times faster", report.verdict(mean >= 20))
-    report.row("geometric mean", "", "", "", *cells)
-    print(
-        f"\nTimes are processor times. A peer stops at {MULTIPLE} times ours or at {LONGEST:g} s, "
-        f"but gets at least {LEAST_MULTIPLE} times ours. In {stopped} of {len(gains)} rows all "
-        "three stopped. Those rows count the cap, so their gains and the mean are lower bounds."
-    )

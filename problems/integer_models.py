@@ -1,18 +1,8 @@
-"""Models with integers, beside CVXPY with SCIP and with HiGHS.
+"""Families of models with integers. Each takes the library, so both sides solve the same one."""
 
-Each family takes the library, so both sides solve the same statement. SCIP needs `pyscipopt`.
-"""
-
-import time
-
-import cvxpy as cp
 import numpy as np
 
 import iadmm_model as im
-from benchmarks import report
-
-TOL = 1e-6
-PEER_LIMIT = 20.0  # seconds; where SCIP stops there, it counts as if it had finished
 
 
 def _regression(rows, columns, size, noise=1.0, shared=0.5):
@@ -159,74 +149,11 @@ CURVED = {
     "switched dynamics, 12 steps": switched_dynamics,
     "index tracking, 5 of 40": index_tracking,
 }
-LINEAR = {
-    "unit commitment, 20 x 24": lambda m: unit_commitment(m, 20, 24, True),
-    "knapsack, 5 x 60": knapsack,
-}
-PEERS = {
-    "SCIP": {"scip_params": {"limits/gap": TOL, "limits/time": PEER_LIMIT, "timing/clocktype": 1}},
-    "HIGHS": {"mip_rel_gap": TOL},
-}
 
 
-def solved(family, m, **keywords):
-    """The processor's seconds, from the statement of the model to its solution."""
-    started = time.process_time()
-    problem = family(m)
-    problem.solve(**keywords)
-    return time.process_time() - started, problem
-
-
-def _beside(peer, families):
-    report.header(f"Beside CVXPY + {peer}", "model", "ours", "nodes", peer, "ratio")
-    solved(lambda m: knapsack(m, 5), im), solved(lambda m: knapsack(m, 5), cp, solver=peer)
-    ratios = []
-    for name, family in families.items():
-        seconds, ours = solved(family, im, time_limit=600)
-        try:
-            theirs, other = solved(family, cp, solver=peer, **PEERS[peer])
-        except cp.SolverError:  # CVXPY passes no exponential cone to SCIP
-            report.row(name, report.duration(seconds), ours.solver_stats.nodes, "refused", "")
-            continue
-        sign = 1 if isinstance(other.objective, cp.Minimize) else -1
-        is_right = ours.status == "optimal"
-        is_right &= sign * (ours.value - other.value) <= 1e-4 * abs(other.value)
-        seconds = seconds if is_right else np.inf
-        ratios.append(seconds / theirs)
-        peers = "over " * (peer == "SCIP" and theirs >= PEER_LIMIT) + report.duration(theirs)
-        nodes = f"{ours.solver_stats.nodes:,}"
-        report.row(name, report.duration(seconds), nodes, peers, f"{ratios[-1]:.2g}")
-    return ratios
-
-
-def wide_subset(m, ridge):
-    return subset_with_ridge(m, 500, 1000, 10, ridge, noise=0.5, shared=0.0)
-
-
-def _in_relaxations():
-    """The unit is a solve of the same model with continuous switches."""
-    report.header("Best 10 of 1,000", "ridge", "ours", "nodes", "relaxations", "at most 5,000")
-    X, y = _regression(500, 1000, 10, 0.5, 0.0)
-    for ridge in (50.0, 5.0):
-        b, z = im.Variable(1000), im.Variable(1000, bounds=(0, 1))
-        cost = im.sum_squares(X @ b - y) + ridge * im.sum_squares(b)
-        rules = [b <= 5 * z, -5 * z <= b, im.sum(z) <= 10]
-        unit, _ = solved(lambda m, c=cost, r=rules: m.Problem(m.Minimize(c), r), im)
-        seconds, ours = solved(lambda m, r=ridge: wide_subset(m, r), im, time_limit=600)
-        is_met = ours.status == "optimal" and seconds <= 5000 * unit
-        figures = report.duration(seconds), ours.solver_stats.nodes, f"{seconds / unit:.0f}"
-        report.row(ridge, *figures, report.verdict(is_met))
-
-
-def main(quick=False):
-    if "SCIP" in cp.installed_solvers():
-        ratios = _beside("SCIP", dict(list(CURVED.items())[:: 4 if quick else 1]))
-        mean, worst = report.geometric_mean(ratios), max(ratios)
-        print(f"\nGeometric mean {mean:.2g}, for 0.3: {report.verdict(mean <= 0.3)}")
-        print(f"Worst {worst:.2g}, for 3: {report.verdict(worst <= 3)}")
-    else:
-        print("\nThe rows beside SCIP are skipped: pyscipopt is not installed")
-    worst = max(_beside("HIGHS", LINEAR))
-    print(f"\nWorst {worst:.2g}, for 1.3: {report.verdict(worst <= 1.3)}")
-    if not quick:
-        _in_relaxations()
+def wide_subset(m, columns=1000, **kind):
+    """The best 10 regressors, with a clear signal. `kind` says what the switches are."""
+    X, y = _regression(columns // 2, columns, 10, noise=0.5, shared=0.0)
+    b, z = m.Variable(columns), m.Variable(columns, **kind)
+    cost = m.sum_squares(X @ b - y) + 5 * m.sum_squares(b)
+    return m.Problem(m.Minimize(cost), [b <= 5 * z, -5 * z <= b, m.sum(z) <= 10])
