@@ -17,7 +17,7 @@ from cython.cimports.iadmm_backends.core.views import (
 from iadmm_backends.core.arrays import Index
 
 _WIDEST_PANEL = 128  # wider ones gain no speed in BLAS, and store a larger unused triangle
-_SHORTEST_PANEL = 24  # rows; shorter columns are faster one by one
+_SHORTEST_PANEL = 13  # rows; shorter columns are faster one by one
 _ZERO_SHARE = 0.12  # of a panel's entries, which may be zeros so that it grows wider
 
 

@@ -205,7 +205,8 @@ cdef class SupernodalLDL:
             # In multiplications of a matrix product.
             is_block = targets[tall - 1] == targets[0] + tall - 1
             scatter = wide * (_LOOP + _SCATTER * (tall - wide // 2))
-            by_product = _BLAS_CALL + (depth + _STREAMED) * tall * wide + (0 if is_block else scatter)
+            by_product = _BLAS_CALL + (depth + _STREAMED) * tall * wide
+            by_product += 0 if is_block else scatter
             by_gathering = depth * (2 * _LOOP + _SCATTER * (tall + wide) + height * (width + 4))
             L, D = &values[origin + top], &scaled[0]
             if by_gathering < min(depth * scatter, by_product):
@@ -270,7 +271,8 @@ cdef class SupernodalLDL:
                     weight = values[at] * values[base + k * height + k]
                     magnitude += abs(weight * values[at])
                     axpy(height - j, -weight, &values[at], &values[to])
-                if not _divide(&values[to], height - j, self.signs[column + j], magnitude, &self.lost):
+                sign = self.signs[column + j]
+                if not _divide(&values[to], height - j, sign, magnitude, &self.lost):
                     return False
             first += wide
         return True

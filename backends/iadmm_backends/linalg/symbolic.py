@@ -12,9 +12,12 @@ from iadmm_backends.linalg.minimum_degree import minimum_degree
 Places = tuple[Index, Index]
 """The rows and the columns of one triangle's entries, each once and in any order."""
 
+_CACHED_ORDER = 20_000  # up to which a vector stays in the cache, in whatever order it is read
+_SHORT_LEAF = 3  # entries; a longer column gains more from being next to those that it updates
+
 
 class Tree(NamedTuple):
-    """An elimination tree in postorder."""
+    """An elimination tree in which each node comes before its parent."""
 
     order: Index  # the row of the matrix behind each pivot
     parent: Index  # the first row below the diagonal in each column of L, or -1
@@ -55,7 +58,18 @@ def analyse(size: int, places: Places, order: Index | None = None) -> Tree:
     elimination_tree.count(
         indptr, _inverse(order)[indices], order, parent, counts, latest, latest.copy()
     )
-    return Tree(order, parent, counts)
+    tree = Tree(order, parent, counts)
+    return _leaves_first(tree) if size > _CACHED_ORDER else tree
+
+
+def _leaves_first(tree: Tree) -> Tree:
+    """The shortest columns that take no update go first, in the order in which they are stored."""
+    is_first = tree.counts <= _SHORT_LEAF
+    is_first[tree.parent[tree.parent >= 0]] = False
+    of_rows = _inverse(tree.order)
+    moved = np.concatenate((of_rows[is_first[of_rows]], np.flatnonzero(~is_first)))
+    parent = _relabelled(tree.parent[moved], _inverse(moved))
+    return Tree(tree.order[moved], parent, tree.counts[moved])
 
 
 def dissected(places: Places, tree: Tree) -> Tree:

@@ -111,9 +111,13 @@ def active_rows_pay(problem: Composite) -> bool:
 def is_large_sparse_lp(problem: Composite) -> bool:
     """With kinks for constraints. Semismooth steps find their many active rows a few at a time."""
     h, A = problem.h, problem.A
-    is_linear = not (problem.P or problem.ridge.any() or h.base.curved.size)
-    is_large = min(A.shape) >= settings.MANY_KINKS and A.explicit and A.is_sparse
-    return is_large and is_linear and problem.is_piecewise and h.is_finite
+    is_large = min(A.shape) >= settings.SPARSE_LP_FROM and A.explicit and A.is_sparse
+    return is_large and is_lp(problem) and h.is_finite
+
+
+def is_lp(problem: Composite) -> bool:
+    curves = problem.P or problem.ridge.any() or problem.h.base.curved.size
+    return problem.is_piecewise and not (curves or problem.r.base.curved.size)
 
 
 def prox_is_expensive(problem: Composite) -> bool:

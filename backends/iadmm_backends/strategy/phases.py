@@ -179,6 +179,8 @@ def _splitting_rule(now: SolverState) -> SwitchingRule:
     switch = settings.SWITCH_SECONDS / step
     most = max(fewest, int(settings.SHARE_OF_THE_LIMIT * space.options.max_iter))
     fewest = max(fewest, min(int(settings.UNPRICED_SHARE * switch), most))
+    if not (warm or now.attempt) and _is_large_lp_for_barrier(now):
+        most = max(fewest, settings.LARGE_LP_OPENING)
 
     def finish() -> float:
         if now.projects:
@@ -204,6 +206,12 @@ def _splitting_rule(now: SolverState) -> SwitchingRule:
     if space.splitting.weighs:
         rule.typical = settings.WEIGHTED_WARM_STEPS if warm else settings.WEIGHTED_STEPS
     return rule
+
+
+def _is_large_lp_for_barrier(now: SolverState) -> bool:
+    space = now.space
+    is_large = sum(space.A.shape) >= settings.LARGE_LP_FROM and space.is_analysed
+    return is_large and estimates.is_lp(space.problem) and _has_barrier(now)
 
 
 def _linearised_finish(space: Workspace) -> float:

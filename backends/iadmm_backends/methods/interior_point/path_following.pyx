@@ -214,7 +214,7 @@ cdef class PathFollowing:
 
     cdef int _start_anew(self) except -1 nogil:
         """A start from which the affine step is short is far from the solution, and many short
-        steps would follow. The full step's end is nearer, and shows how wide the margins must be."""
+        steps would follow. The full step's end is nearer, and shows what margins it needs."""
         cdef Int n = self.point.n, size = n + self.point.m
         axpy(n, 1.0, self.move.x, self.point.z)
         axpy(size, 1.0, self.equations.dy, self.point.y)
