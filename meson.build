@@ -59,6 +59,7 @@ compiled = [
   'backends/iadmm_backends/certify/interior.pyx',
   'backends/iadmm_backends/problem/optimality.pyx',
   'backends/iadmm_backends/problem/subgradients.pyx',
+  'backends/iadmm_backends/presolve/eliminations.pyx',
   'backends/iadmm_backends/presolve/geometric.py',
   'backends/iadmm_backends/presolve/pricing.py',
   'backends/iadmm_backends/presolve/ruiz.py',

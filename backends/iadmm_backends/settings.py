@@ -36,6 +36,8 @@ OPENING_STEPS, WARM_OPENING_STEPS = 5, 2
 """Of IADMM, before Newton steps may take over: enough to show its rate, and to find a penalty."""
 BARRIER_SECONDS = 1.0
 """A step up to which twenty of them beat the hundreds of others that a sparse LP needs."""
+PRESOLVE_FROM = 300  # rows; with fewer, a second plan and check cost more than the steps save
+PRESOLVE_CONSTRAINTS, PRESOLVE_SHARE = 0.25, 0.15  # the least shares: of the rows; of all, that go
 WORKING_SET_FROM = 250  # columns; with fewer it pays only where a Gram matrix is expensive
 COLUMNS_A_CONSTRAINT, FEW_CONSTRAINTS = 8, 10  # on dense data, and on sparse
 QUADRATIC_BATCH = 4.0  # times the root of the order of a dense P

@@ -11,9 +11,24 @@ from iadmm_backends.linalg.choice import favours_iteration
 from iadmm_backends.linalg.dense import dense_seconds
 from iadmm_backends.linalg.sweeps import TYPICAL_SWEEPS
 from iadmm_backends.methods.newton.methods import ProjectedNewton
+from iadmm_backends.operators.in_place import stencils
 from iadmm_backends.operators.operator import SPARSE_BELOW
+from iadmm_backends.presolve.classical import ClassicalPresolve, Presolved, only_bounds
 from iadmm_backends.presolve.working_set import WorkingSet
 from iadmm_backends.problem.composite import Composite
+
+
+def presolve_pays(problem: Composite) -> bool:
+    """The eliminations take about as long as ten products, so they are simply tried."""
+    if problem.rows < settings.PRESOLVE_FROM or not ClassicalPresolve.applies(problem):
+        return False
+    if only_bounds(problem.h).mean() < settings.PRESOLVE_CONSTRAINTS:
+        return False
+    if problem.decomposition_seconds or any(stencils(problem.A)):
+        return False  # their structure is worth more than a smaller size
+    if working_set_pays(problem) and WorkingSet.applies(problem):
+        return False
+    return Presolved(problem).removed_share >= settings.PRESOLVE_SHARE
 
 
 def working_set_pays(problem: Composite) -> bool:

@@ -8,6 +8,7 @@ from functools import partial
 
 from iadmm_backends.methods.iadmm.routes import SplitChoice
 from iadmm_backends.presolve.active_rows import ActiveRows
+from iadmm_backends.presolve.classical import ClassicalPresolve
 from iadmm_backends.presolve.compression import Compression
 from iadmm_backends.presolve.idle_constraints import IdleConstraints
 from iadmm_backends.presolve.proximal_newton import ProximalNewton
@@ -27,7 +28,7 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.residual_scales import ResidualScales
 from iadmm_backends.strategy import estimates, linearising, projecting
 from iadmm_backends.strategy.phases import PhaseRule, phases
-from iadmm_backends.strategy.split import choose_split
+from iadmm_backends.strategy.split import choose_split, with_new_bounds
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,13 @@ class ReductionRule:
     suits: Callable[[Composite], bool]
 
 
+CLASSICAL = ReductionRule(
+    "classical presolve",
+    "A presolve first removes fixed variables, free column singletons, and the rows that are "
+    "implied, forcing, singletons or duplicates.",
+    ClassicalPresolve,
+    estimates.presolve_pays,
+)
 PROXIMAL_NEWTON = ReductionRule(
     "proximal Newton",
     "The steps run on quadratic models of the smooth losses, with all other terms as they are.",
@@ -72,7 +80,7 @@ IDLE_CONSTRAINTS = ReductionRule(
     IdleConstraints,
     IdleConstraints.applies,
 )
-REDUCTIONS = (PROXIMAL_NEWTON, WORKING_SET, COMPRESSION, ACTIVE_ROWS, IDLE_CONSTRAINTS)
+REDUCTIONS = (CLASSICAL, PROXIMAL_NEWTON, WORKING_SET, COMPRESSION, ACTIVE_ROWS, IDLE_CONSTRAINTS)
 """Outermost first."""
 
 
@@ -138,6 +146,8 @@ class Plan:
         split = replace(
             self.split, fused=not reductions and linearising.pays(problem, self.options)
         )
+        if self.reductions[0] is CLASSICAL and not (reductions or split.fused):
+            split = projecting.weighed(problem, with_new_bounds(problem, split), self.options)
         return replace(
             self, split=split, reductions=reductions, phases=phases(problem, self.options)
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from iadmm_backends import settings
@@ -91,6 +93,14 @@ def choose_split(problem: Composite, moduli: Vector, options: Options) -> SplitC
     dual = "and the loss is not smooth" if dual_obstacle(problem) else "on the primal"
     reason = f"{weak} {dual}, so a proximal term supplies the strong convexity."
     return SplitChoice("PPPM", "primal", 0.0, reason, lifted, lost=lost)
+
+
+def with_new_bounds(problem: Composite, split: SplitChoice) -> SplitChoice:
+    """For a part in which some constraints have become bounds on the variables."""
+    r = problem.r
+    is_hard = not (problem.P is None and problem.h.is_finite) or split.folds
+    needs_copy = is_hard and not (r.free.all() or r.moduli.any())
+    return replace(split, lifted=True) if needs_copy and split.route == "primal" else split
 
 
 def dual_obstacle(problem: Composite) -> str:
