@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, is_uniform, spread
+from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, as_slice, is_uniform, spread
 from iadmm_backends.operators import dense_products
 from iadmm_backends.operators.maps import DenseMap
 from iadmm_backends.operators.operator import Compiled, Operator
@@ -94,11 +94,14 @@ class Dense(Compiled):
             return part.T @ part
         used = np.flatnonzero(weights != 0)
         result = np.zeros((n, n))
-        length = max(_CHUNK // max(n, 1), 4 * n, 1)
+        length = max(_CHUNK // max(4 * n, 1), 4 * n, 1)
         for start in range(0, used.size, length):
             rows = used[start : start + length]
-            part = A[rows]
-            part *= np.sqrt(weights[rows])[:, None]
+            roots = np.sqrt(weights[rows])
+            if A.flags.c_contiguous:
+                part = dense_products.scaled_rows(A, rows, roots, None)
+            else:
+                part = A[as_slice(rows)] * roots[:, None]
             result += part.T @ part
         return result
 

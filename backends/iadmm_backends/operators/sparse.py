@@ -16,6 +16,7 @@ from iadmm_backends.operators.operator import Compiled
 from iadmm_backends.operators.weights import WORK_ENTRIES, pieces
 
 Lines = tuple[Index, Index, Vector]
+_COPY_COST = 80  # of a dense entry that is written and weighed, in multiplications
 
 
 class Sparse(Compiled):
@@ -112,7 +113,7 @@ class Sparse(Compiled):
         return np.sqrt(sparse_products.squares(self.arrays[0], self.arrays[2]))
 
     def gram(self, weights: Vector) -> Matrix:
-        if self._scatter_cost > super().gram_cost():
+        if self._scatter_cost > self._dense_cost:
             return self._gram_as_dense(weights)
         upper = sparse_products.upper_gram(*self._by_rows.arrays, weights, self.shape[1])
         result = upper + upper.T
@@ -124,6 +125,10 @@ class Sparse(Compiled):
         starts, places, _ = self.arrays
         counts = 1.0 * (np.diff(starts) if self._is_by_rows else np.bincount(places))
         return 0.5 * costs.SCATTER_SLOWDOWN * float(counts @ counts)
+
+    @property
+    def _dense_cost(self) -> float:
+        return super().gram_cost() + _COPY_COST * self.shape[0] * self.shape[1]
 
     def _gram_as_dense(self, weights: Vector) -> Matrix:
         m, n = self.shape

@@ -76,16 +76,26 @@ def upper_gram(
     const index_t[::1] starts, const index_t[::1] columns, Flat data, View weights, Int n
 ):
     cdef Out2 result = np.zeros((n, n))
-    cdef Int work = 0
+    cdef Int work = 0, a, end, at
+    cdef double* first
+    cdef double* second
+    cdef double one, other, value
     with nogil:
         for i in range(len(weights)):
             if weights[i] != 0.0:
-                end = <Int>starts[i + 1]
-                for a in range(<Int>starts[i], end):
-                    row, factor = columns[a], weights[i] * data[a]
-                    for b in range(a, end):
-                        result[row, columns[b]] += factor * data[b]
-                    work += end - a
+                a, end = starts[i], starts[i + 1]
+                work += (end - a) * (end - a) // 2
+                while a + 1 < end:  # two lines of the result share each entry that is read
+                    first, second = &result[columns[a], 0], &result[columns[a + 1], 0]
+                    one, other = weights[i] * data[a], weights[i] * data[a + 1]
+                    first[columns[a]] += one * data[a]
+                    for b in range(a + 1, end):
+                        at, value = columns[b], data[b]
+                        first[at] += one * value
+                        second[at] += other * value
+                    a += 2
+                if a < end:
+                    result[columns[a], columns[a]] += weights[i] * data[a] * data[a]
                 if work > _UPDATES_PER_POLL:
                     work = check_signals()
     return result.base
