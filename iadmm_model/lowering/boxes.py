@@ -161,7 +161,9 @@ def _repeats(
     signs = np.where((probes < 0) == (probes[first] < 0), 1.0, -1.0)
 
     # Equal probes only suggest equal rows.
-    order = np.lexsort((columns, rows))
+    is_suspect = np.bincount(first, minlength=size)[first] > 1
+    order = np.flatnonzero(is_suspect[rows])
+    order = order[np.lexsort((columns[order], rows[order]))]
     rows, columns, values = rows[order], columns[order], values[order]
     counts = np.bincount(rows, minlength=size)
     differs = counts != counts[first]

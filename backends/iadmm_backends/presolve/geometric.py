@@ -102,6 +102,7 @@ class _Fit:
                     self.rhs[labels[i]] -= power * value
                     self.rhs[cost] -= on_cost * value
 
+    @cython.locals(row=Int, total=Real)
     def solve(self, iterations: Int) -> Vector:
         """Conjugate gradients on the normal equations."""
         count, coupling = len(self.coupling), self.coupling
@@ -131,9 +132,15 @@ class _Fit:
             for i in range(count):
                 image[i] += coupling[i] * direction[count]
                 image[count] += coupling[i] * direction[i]
+            # The entries come row by row, and a row's sum is far quicker outside the memory.
+            row, total = 0, 0.0
             for k in range(len(logs)):
-                image[rows[k]] -= weights[k] * direction[columns[k]]
-                image[columns[k]] -= weights[k] * direction[rows[k]]
+                if rows[k] != row:
+                    image[row] -= total
+                    row, total = rows[k], 0.0
+                total += weights[k] * direction[columns[k]]
+                image[columns[k]] -= weights[k] * direction[row]
+            image[row] -= total
             curvature = 0.0
             for i in range(count + 1):
                 curvature += direction[i] * image[i]
