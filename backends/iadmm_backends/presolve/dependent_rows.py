@@ -10,48 +10,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from iadmm_backends.certify import repair
 from iadmm_backends.certify.certificates import Infeasible
-from iadmm_backends.core.arrays import Vector, largest
-from iadmm_backends.functions import piecewise
-from iadmm_backends.functions.separable import Separable
+from iadmm_backends.certify.repair import MayFactor
+from iadmm_backends.core.arrays import Vector, largest, norm
+from iadmm_backends.linalg.choice import any_system
+from iadmm_backends.operators.operator import Operator
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.residual_scales import FLOOR, ROUNDING
 
 _AGREEMENT, _LOOSEST = 1e-3, 1e-6  # of the tolerance, and the largest that counts
+_DAMPING, _INEXACT, _MOST_SOLVES = 1e-6, 1e-4, 30
 
 
 def reconciled(
-    problem: Composite, x: Vector, tol: float, may_factor: repair.MayFactor
+    problem: Composite, x: Vector, tol: float, may_factor: MayFactor
 ) -> Composite | None:
     """With the nearest right-hand sides that agree, if those differ by under `tol / 1000` of each
     equation's terms. None if they agree already, or differ by more. `x` gives the sizes."""
     r, h = problem.r.base, problem.h.base
-    rows, columns = np.flatnonzero(h.lower == h.upper), np.flatnonzero(r.lower < r.upper)
+    rows = np.flatnonzero(h.lower == h.upper)
     if not (rows.size and largest(x) < np.inf):
         return None
-    x, A, target = r.clip(x), problem.A.rows(rows), h.lower[rows] - problem.b[rows]
+    A = problem.A if rows.size == problem.rows else problem.A.rows(rows)
+    x, target = r.clip(x), h.lower[rows] - problem.b[rows]
     terms = np.maximum(np.abs(target), A.row_norms(x))
     if not terms.any():
         return None
     terms = np.maximum(terms, FLOOR * terms.max())
-    weights, zero = terms.max() / terms, np.zeros(x.size)
-    equations = Separable.of(piecewise.box(rows.size, 0.0, 0.0))
-    weighted = Composite(
-        None,
-        zero,
-        zero,
-        zero,
-        Separable(x.size),
-        A.scaled(weights, None),
-        -weights * target,
-        equations,
-    )
-    for _ in range(2 * bool(columns.size)):  # the second pass restores what the first has rounded
-        start = Point(x, zero, target, target)
-        x = repair.feasible(weighted, start, columns, may_factor, cautious=True).point.x
-    disagreement = A @ x - target
+    if not may_factor():
+        return None
+    x, disagreement = _nearest(A, target, terms, x, 1.0 * (r.lower < r.upper))
     # Only data can disagree: a residual beyond their rounding is what the repair has left undone.
     data = np.maximum(np.abs(target), A.row_norms(x * (r.lower == r.upper)))
     allowed = _AGREEMENT * min(tol, _LOOSEST) * min(largest(data / terms), 1.0)
@@ -60,6 +48,31 @@ def reconciled(
     b = problem.b.copy()
     b[rows] -= disagreement
     return replace(problem, b=b)
+
+
+def _nearest(
+    A: Operator, target: Vector, terms: Vector, x: Vector, is_free: Vector
+) -> tuple[Vector, Vector]:
+    """The point near `x` with the least residual relative to the `terms`, and that residual.
+
+    The damping keeps a move out of the directions that the equations barely feel, where it would
+    chase their rounding. Repeated solves make up for it in all others.
+    """
+    residual, lengths = A @ x - target, A.row_norms(is_free) / terms
+    if not lengths.any():
+        return x, residual
+    system = any_system(None, A.T)
+    system.tolerance = _INEXACT
+    try:
+        system.factor_diagonal(_DAMPING * (lengths[lengths > 0].min() * terms) ** 2, is_free)
+        for _ in range(_MOST_SOLVES):
+            x, before = x - is_free * A.rmatvec(system.solve_reduced(residual)), residual
+            residual = A @ x - target
+            if not ROUNDING < norm(residual / terms) < 0.9 * norm(before / terms):
+                break
+    except np.linalg.LinAlgError:
+        pass
+    return x, residual
 
 
 def is_rounding_of_equations(problem: Composite, proof: Infeasible, tol: float) -> bool:
