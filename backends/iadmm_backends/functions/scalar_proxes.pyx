@@ -4,7 +4,7 @@ from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, copysign, exp, fmax, fmin, hypot, log, pow, sqrt
 from libc.stdlib cimport free
 
-from iadmm_backends.core.function cimport Function, In, Native, allocate, fill
+from iadmm_backends.core.function cimport Function, In, Native, allocate, assign, fill
 from iadmm_backends.core.views cimport Int
 from iadmm_backends.functions.transcendental cimport exp_in_place, log1p_in_place, wright_omega
 
@@ -81,6 +81,11 @@ cdef class ExpFunction(ScalarFunction):
 
     cdef (double, double) expansion(self, double x) noexcept nogil:
         return exp(x), exp(x)
+
+    cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil:
+        assign(gradient, v, self.size)
+        exp_in_place(gradient, self.size)
+        return assign(second, gradient, self.size if second else 0)
 
     cdef double solve(self, double v, double step) noexcept nogil:
         cdef double w = wright_omega(v + log(step))

@@ -76,14 +76,15 @@ class BoundedSystem:
     def exhausted(self) -> bool:
         return self.seconds == math.inf
 
-    def weigh(self, curvature: Curvature, ridge: Vector, damping: float) -> None:
-        """Weights within 2% of the last ones are not worth a new matrix."""
+    def weigh(self, curvature: Curvature, ridge: Vector, damping: float, is_slow: bool) -> Vector:
+        """Returns what the `damping` adds to the diagonal. Weights within 2% of the last ones are
+        not worth a new matrix, unless the steps with it are slow."""
         if self._products:
-            least = max(damping, _LEAST_DAMPING)
-            self._products.factor(Structured(ridge + least * (ridge + 1.0)), curvature)
-            return
+            added = max(damping, _LEAST_DAMPING) * (ridge + 1.0)
+            self._products.factor(Structured(ridge + added), curvature)
+            return added
         used, weights = self._weights, curvature.diagonal_entries()
-        if used is None or not _is_near(weights, used):
+        if used is None or not _is_near(weights, used, _NEAR**2 if is_slow else _NEAR):
             if self._sweeps:
                 self._diagonal = self._sweeps.weigh(weights)
             else:
@@ -92,7 +93,9 @@ class BoundedSystem:
                     self._matrix += self.P.to_dense()
                 self._diagonal = self._matrix.diagonal().copy()
             self._weights = weights
-        self._ridge = ridge + damping * (self._diagonal + ridge + 1.0)
+        added = damping * (self._diagonal + ridge + 1.0)
+        self._ridge = ridge + added
+        return added
 
     def solve(
         self, slope: Vector, start: Vector, low: Vector, high: Vector, tolerance: float
@@ -110,6 +113,6 @@ class BoundedSystem:
         return x
 
 
-def _is_near(weights: Vector, used: Vector) -> bool:
+def _is_near(weights: Vector, used: Vector, share: float) -> bool:
     change = np.abs(weights - used)
-    return largest(change) <= _NEAR * largest(used) and bool(change.sum() <= _NEAR * used.sum())
+    return largest(change) <= share * largest(used) and bool(change.sum() <= share * used.sum())

@@ -8,11 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from iadmm_backends.functions.legendre import SmoothConjugate, tabled_conjugate
+from iadmm_backends.functions.legendre import smooth_conjugate, tabled_conjugate
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.paper.split import Block
 from iadmm_backends.problem.composite import Composite
+
+_SAMPLE = 200  # variables
+_SHORT_STEP = 1e-4  # of a prox, whose Jacobian shows the curvature
+_SPREAD, _MEAN = 5.0, 10.0  # of the costs over the curvature; for an entropy, of the exponents
 
 
 def dual_of(problem: Composite) -> Composite | None:
@@ -23,20 +27,36 @@ def dual_of(problem: Composite) -> Composite | None:
     on_y, is_right = tabled_conjugate(h.base)
     if not is_right.all():
         return None
-    if any(problem.ridge[index].any() or not SmoothConjugate.exists(f) for index, f in r.others):
+    ridge, center = problem.ridge, problem.center
+    parts = [(index, smooth_conjugate(f, ridge[index], center[index])) for index, f in r.others]
+    base = Piecewise.zero(n)
+    if r.uses_base:
+        F = Block(r.base, None, ridge, -ridge * center).as_oracle(n)
+        assert isinstance(F, Piecewise)
+        base, is_right = tabled_conjugate(F)
+        if (rest := np.flatnonzero(r.in_base & ~is_right)).size:
+            F = F.take(rest)
+            kinks = Piecewise(F.table.copy())
+            kinks.ridge[:] = 0.0
+            parts.append((rest, smooth_conjugate(kinks, F.ridge, F.kink)))
+        for index, _ in parts:
+            base.table[:, index] = Piecewise.of(1).table
+    if not all(f for _, f in parts):
         return None
-    ridge = problem.ridge
-    F = Block(r.base, None, ridge, -ridge * problem.center).as_oracle(n)
-    assert isinstance(F, Piecewise)
-    base, is_right = tabled_conjugate(F)
-    parts, rest = list(r.others), np.flatnonzero(~is_right)
-    if rest.size:
-        parts.append((rest, F.take(rest)))
-        if not SmoothConjugate.exists(parts[-1][1]):
-            return None
-    for index, _ in parts:
-        base.table[:, index] = Piecewise.of(1).table
-    loss = Separable(n, [(index, SmoothConjugate(f)) for index, f in parts], base)
+    loss = Separable(n, [(index, f) for index, f in parts if f], base)
     loss, zeros = loss.transformed(stretch=-1.0), np.zeros(m)
     on_variables = Separable.of(on_y)
     return Composite(None, zeros, zeros, -problem.b, on_variables, problem.A.T, problem.q, loss)
+
+
+def first_temperature(problem: Composite) -> float:
+    """A factor on `F` at which its curvature is a match for the linear costs.
+
+    With far less, the problem is nearly a linear program, and its dual nearly has kinks.
+    """
+    sample = np.arange(0, problem.columns, problem.columns // _SAMPLE + 1)
+    r, ones = problem.r.take(sample), np.ones(sample.size)
+    slopes = r.jacobian(ones, _SHORT_STEP, r.prox(ones, _SHORT_STEP)).diagonal_entries()
+    curvature = problem.ridge[sample] + (1 / np.where(slopes > 0, slopes, 1.0) - 1) / _SHORT_STEP
+    moves = problem.q[sample][curvature > 0] / curvature[curvature > 0]
+    return max(moves.std() / _SPREAD, abs(moves.mean()) / _MEAN, 1.0) if moves.size else 1.0

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 from iadmm_backends.core import costs
-from iadmm_backends.core.arrays import Vector
+from iadmm_backends.core.arrays import Vector, largest
 from iadmm_backends.core.step_log import StepLog
 from iadmm_backends.linalg.bounded import BoundedSystem
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.method import Method, Start
 from iadmm_backends.methods.newton.active_set import FactoredSteps, pieces_at
-from iadmm_backends.methods.newton.dual import dual_of
+from iadmm_backends.methods.newton.dual import dual_of, first_temperature
 from iadmm_backends.methods.newton.projected_steps import ProjectedSteps
 from iadmm_backends.methods.newton.semismooth_steps import SemismoothSteps
 from iadmm_backends.problem.composite import Composite
@@ -22,6 +23,7 @@ from iadmm_backends.problem.point import Point
 _SPARE, _ENOUGH = 1e-3, 0.3  # of the tolerance: with a factor, digits beyond it cost little
 _TIGHTER = 1e3  # the check wants so much less of a violation than of a dual residual
 _BARRIER_PASSES = 3000  # over the variables, in a barrier step with a cone for each
+_COOLING, _NEAR_THE_PATH = 5.0, 0.01  # the fall of the temperature, and the error at which it falls
 
 
 class _Newton(Method):
@@ -120,13 +122,47 @@ class DualProjectedNewton(_Newton):
         return self._on_dual.cost() if self._on_dual else math.inf
 
     def start(self, start: Start) -> int:
-        assert self._on_dual
-        point = start.point
-        turned = Point(point.y, point.u, point.w, -point.x)
-        strictness = _TIGHTER if start.tight and not self.problem.h.is_finite else 1.0
-        self._steps = steps = self._on_dual.steps_from(turned, start.tol / strictness, start.tight)
-        steps.report_as_dual(strictness)
+        point, self._start = start.point, start
+        temperature = 1.0 if point.y.any() else first_temperature(self.problem)
+        self._cool(temperature, Point(point.y, point.u, point.w, -point.x))
         return self.problem.columns
+
+    def _cool(self, temperature: float, point: Point, is_on_path: bool = False) -> None:
+        """Go on with the variables' terms times the `temperature`."""
+        assert self._on_dual
+        method, start = self._on_dual, self._start
+        temperature = temperature if temperature > _COOLING**0.5 else 1.0
+        if is_on_path:
+            point = replace(point, x=self._predicted(point, temperature / self._temperature))
+        self._temperature = temperature
+        if temperature > 1:
+            h = method.problem.h.transformed(temperature, 1.0 / temperature)
+            method = ProjectedNewton(replace(method.problem, h=h), method.system)
+        self._method = method
+        strictness = _TIGHTER if start.tight and not self.problem.h.is_finite else 1.0
+        self._steps = steps = method.steps_from(point, start.tol / strictness, start.tight)
+        # On this scale the error keeps falling from one temperature to the next.
+        self._warm_enough = _NEAR_THE_PATH * strictness * temperature
+        steps.report_as_dual(strictness * temperature)
+
+    def _predicted(self, point: Point, ratio: float) -> Vector:
+        """The rows must shrink with the temperature, as nearly as the last Newton matrix allows."""
+        dual, system = self._method.problem, self._method.system
+        slope = (1.0 - ratio) * dual.A.rmatvec(dual.h.hessian(point.u).apply(point.u))
+        bounds = dual.r.base.lower, dual.r.base.upper
+        return system.solve(slope, point.x, *bounds, _NEAR_THE_PATH * largest(slope))
+
+    def run(self, log: StepLog) -> bool:
+        test_below = log.test_below
+        while self._temperature > 1:
+            log.test_below, before = self._warm_enough, log.count
+            goes_on, log.test_below = self._steps.run(log), test_below
+            is_near = log.count > before and log.error <= self._warm_enough
+            if is_near or not goes_on:
+                self._cool(self._temperature / _COOLING, self._steps.point(), is_on_path=is_near)
+            if goes_on:
+                return True
+        return self._steps.run(log)
 
     def candidates(self) -> Iterable[Point]:
         problem, found = self.problem, self._steps.point()

@@ -27,6 +27,8 @@ cdef double OUTWEIGHS = 30.0  # the first penalty of single rows, over the curva
 cdef double GOOD_RATE = 0.03  # the penalty grows until an update leaves this share of the violation
 cdef double GROWTH = 8.0, MOST_GROWTH = 100.0  # the latter where one step has sufficed
 cdef double LEAST_REGULARISATION = 1e-12, TINY = 1e-300
+cdef double LONGEST_STEP = 8.0  # of a doubling search
+cdef double SLOW_RATE = 0.05  # a step that leaves more of the residual calls for a new matrix
 cdef Int MOST_INNER_STEPS = 8
 
 
@@ -35,10 +37,10 @@ cdef class ProjectedSteps(AugmentedLagrangian):
     cdef object system, all_ridge
     cdef View2 r
     cdef Mask is_rough
-    cdef Out slopes, low, high, target
-    cdef bint is_quadratic, is_unconstrained, is_dual
+    cdef Out slopes, low, high, target, proximal
+    cdef bint is_quadratic, is_dual
     cdef double wanted, aim, sharper, strictness, regularisation, floor
-    cdef double residual, stationarity, violation, last_violation
+    cdef double residual, stationarity, violation, last_violation, last_error
 
     def __init__(self, problem, system, start, double wanted, double sharper):
         """`wanted` is the relative residual to aim at. A violation counts `sharper` times."""
@@ -52,7 +54,6 @@ cdef class ProjectedSteps(AugmentedLagrangian):
         smoothed = SmoothedTerm(h, start.y, penalty, attrgetter("has_derivatives"))
         AugmentedLagrangian.__init__(self, problem, r.clip(start.x), smoothed)
         self.system, self.r, self.all_ridge = system, r.table, problem.ridge + r.ridge
-        self.is_unconstrained = r.has_derivatives
         self.slopes, self.low, self.high, self.target = np.empty((4, self.columns))
         self.wanted, self.sharper, self.strictness = wanted, sharper, 1.0
         self.last_violation = INFINITY
@@ -112,13 +113,17 @@ cdef class ProjectedSteps(AugmentedLagrangian):
     cdef int newton_step(self) except -1 nogil:
         cdef Int n = self.columns
         cdef double step = 1.0, error = self.stationarity
+        cdef bint is_slow = self.inner_steps > 0 and error > SLOW_RATE * self.last_error
+        self.last_error = error
         # A quadratic model is exact, and so worth solving to the end.
         cdef double accuracy = self.aim / error if error else 1.0
         accuracy = min(max(accuracy, 0.0 if self.is_quadratic else 0.1 * error), 0.1)
         with gil:
             if self.system.exhausted:
                 return 0
-            self.system.weigh(self.h.hessian(), self.all_ridge, self.regularisation)
+            self.proximal = self.system.weigh(
+                self.h.hessian(), self.all_ridge, self.regularisation, is_slow
+            )
             model = self.slopes.base, self.x.base, self.low.base, self.high.base
             store(self.system.solve(*model, accuracy * self.residual), &self.target[0], n)
         for j in range(n):
@@ -128,9 +133,10 @@ cdef class ProjectedSteps(AugmentedLagrangian):
             return 0
         if self.slope:
             self.begin_line()
+            # Without the proximal term, rounding along a flat direction would lengthen the step.
             for j in range(n):
-                self.curvature += self.r[RIDGE, j] * self.dx[j] * self.dx[j]
-            if self.is_unconstrained:
+                self.curvature += (self.r[RIDGE, j] + self.proximal[j]) * self.dx[j] * self.dx[j]
+            if self._may_lengthen():
                 step = self.doubling_search(self.slope)
             else:
                 step = self.search(self.slope, self.slope_at(1.0))
@@ -142,6 +148,13 @@ cdef class ProjectedSteps(AugmentedLagrangian):
         else:
             self.regularisation = max(self.regularisation / 10, LEAST_REGULARISATION)
         return 1
+
+    cdef bint _may_lengthen(self) noexcept nogil:
+        """Whether each entry stays on its piece for the longest step of a doubling search."""
+        for j in range(self.columns):
+            if not self.low[j] <= self.x[j] + LONGEST_STEP * self.dx[j] <= self.high[j]:
+                return False
+        return True
 
     cdef int update_multipliers(self) except -1 nogil:
         cdef double now = self.violation, before = self.last_violation, growth
