@@ -103,6 +103,7 @@ class DualProjectedNewton(_Newton):
     matrix has a line for each constraint and none for a variable."""
 
     name = "projected_newton"
+    _temperature: float
 
     def __init__(self, problem: Composite) -> None:
         self.problem = problem
