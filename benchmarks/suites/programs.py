@@ -5,8 +5,8 @@ each row or cone. Any other answer of a peer counts as a failure. The peers have
 tolerances, but for OSQP, which gets 1e-6 and then 1e-8. PIQP and OSQP get the arrays, while our
 time includes building the model, which is most of it on the smallest problems. QPs of over 25,000
 variables are [counted below](#the-largest-public-problems). The rescaled LPs have rows and columns
-in random units from 0.01 to 100. With `finish=False`, on the QPs of up to 1,000 variables, each
-side is stopped at 0.5 s.
+in random units from 0.01 to 100. With `finish=False`, on the QPs of up to 1,000 variables, our
+model is built beforehand, and each side is stopped at 0.5 s.
 """
 
 from functools import partial
