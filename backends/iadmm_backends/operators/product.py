@@ -18,6 +18,7 @@ from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.operators.weights import WORK_ENTRIES, BlockWeights, pieces
 
 _SMALL = 250_000  # entries of a product that is always worth forming
+_MERGED = 1_000_000  # the same where a sparse factor merges the rows of a dense one
 _GROWTH = 4  # besides, a formed product may have this many times the entries of its factors
 
 
@@ -31,6 +32,9 @@ def product(left: Operator, right: Operator) -> Operator:
         entries = columns @ np.diff(right.to_sparse().indptr).astype(float)
         return Sparse(lazy.to_sparse()) if entries <= lazy.affordable else lazy
     rows, inner, width = *left.shape, right.shape[1]
+    merges = isinstance(left, Sparse) and rows * width <= min(right.cost, _MERGED)
+    if merges and isinstance(right, Dense):
+        return Dense(left.matmat(right.array))
     small = rows * width <= _SMALL and inner * min(rows, width) <= lazy.affordable
     return Dense(lazy.to_dense()) if small else lazy
 
