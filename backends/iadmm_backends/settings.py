@@ -47,6 +47,7 @@ FIRST_BATCH, LARGEST_SHARE = 60, 1 / 8  # of the columns that one round adds
 FACTORS_OF_A_KINKED_LOSS = 8  # in one round, where a smooth loss takes one
 COMPRESS_FROM, ACTIVE_ROWS_FROM = 5e5, 2e6  # entries, from which a pass outweighs the set-up
 DUAL_FROM, DUAL_ROWS_A_COLUMN = 1e4, 2  # entries; with more rows, sweeps on the dual are slow
+DUAL_COLUMNS_A_ROW, FEWEST_TO_DUALISE = 4, 150  # columns, where the matrix may be dense or thin
 DUAL_MOST_FLAT = 10  # variables without curvature, each of which is a constraint of the dual
 FEW_TERMS, COLUMNS_A_TERM = 3, 10  # that are not smooth; a term is a row, or a group of them
 FEWEST_TO_PROJECT = 30  # columns; a smaller system is factored as fast with its rows in it

@@ -1,4 +1,4 @@
-"""Newton steps on the dual, for sparse models that are strictly convex in their variables."""
+"""Newton steps on the dual, for models that are strictly convex in their variables."""
 
 import cvxpy
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 import iadmm_model as im
+from iadmm_backends.functions import legendre
 from iadmm_backends.functions.conjugate import Conjugate
 from iadmm_backends.functions.legendre import tabled_conjugate
 from iadmm_backends.functions.piecewise import Piecewise
@@ -49,6 +50,46 @@ def test_the_dual_steps_alone_find_the_value(name, monkeypatch):
     assert ours.solve() == pytest.approx(theirs.solve(solver="CLARABEL"), rel=2e-6)
     assert ours.status == "optimal"
     assert ours.solver_stats.num_iters == 0
+
+
+def moments(w):
+    return [DENSE @ w == DENSE @ SIZES]
+
+
+DENSE, PRICES, SIZES = RNG.random((8, 200)) ** 3, RNG.uniform(0.1, 1, 200), RNG.lognormal(size=200)
+FEW_ROWS = {
+    "divergence": lambda cp, w: (cp.sum(cp.kl_div(w, PRICES)), moments(w)),
+    "bounded": lambda cp, w: (cp.sum(cp.kl_div(w, PRICES)), [*moments(w), w >= 0.3, w <= 4]),
+    "with a ridge": lambda cp, w: (cp.sum_squares(w - 1) - cp.sum(cp.entr(w)), moments(w)),
+    "nearly linear": lambda cp, w: (-PRICES @ w - cp.sum(cp.entr(w)) / 500, moments(w)),
+    "logarithms": lambda cp, w: (-PRICES @ cp.log(w), [DENSE @ w <= DENSE @ SIZES]),
+    "roots": lambda cp, w: (-PRICES @ cp.sqrt(w), [DENSE @ w <= DENSE @ SIZES]),
+    "delays": lambda cp, w: (PRICES @ cp.inv_pos(w), [DENSE @ w <= DENSE @ SIZES]),
+    "water filling": lambda cp, w: (-cp.sum(cp.log(w + SIZES)), [w >= 0, cp.sum(w) == 20]),
+    "cubes": lambda cp, w: (cp.sum(cp.abs(w) ** 3), moments(w)),
+    "squares": lambda cp, w: (cp.sum_squares(w - PRICES), [*moments(w), w >= 1]),
+}
+
+
+@pytest.mark.parametrize("name", FEW_ROWS)
+def test_many_variables_under_few_dense_rows_take_the_dual(name):
+    models = (FEW_ROWS[name](cp, cp.Variable(200)) for cp in (im, cvxpy))
+    ours, theirs = (
+        cp.Problem(cp.Minimize(cost), constraints)
+        for cp, (cost, constraints) in zip((im, cvxpy), models, strict=True)
+    )
+    assert ours.solve() == pytest.approx(theirs.solve(solver="CLARABEL"), rel=1e-6)
+    assert ours.status == "optimal"
+    assert [phase.method for phase in ours.solver_stats.phases] == ["projected_newton"]
+    duals = ours.constraints[0].dual_value, theirs.constraints[0].dual_value
+    assert duals[0] == pytest.approx(duals[1], abs=1e-3 * np.abs(duals[1]).max())
+
+
+def test_a_logarithm_whose_solution_lies_beyond_its_parabola_is_still_right(monkeypatch):
+    monkeypatch.setattr(legendre, "_FAR", 1e-2)
+    w = im.Variable(200)
+    im.Problem(im.Maximize(PRICES @ im.log(w)), [im.sum(w) <= 1]).solve()
+    assert w.value == pytest.approx(PRICES / PRICES.sum(), rel=1e-4)
 
 
 def test_an_infeasible_model_is_left_to_the_other_methods(monkeypatch):

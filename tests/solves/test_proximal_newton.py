@@ -3,6 +3,8 @@
 import cvxpy
 import numpy as np
 import pytest
+import scipy.sparse as sp
+from scipy.special import expit
 
 import iadmm_model as im
 from iadmm_backends import settings
@@ -75,3 +77,17 @@ def test_a_function_of_eigenvalues_has_the_derivatives_of_its_values(kind, rng):
     assert 2 * f.derivatives(v)[0] @ move == pytest.approx(rise, rel=1e-6)
     bend = f.derivatives(v + move)[0] - f.derivatives(v - move)[0]
     assert 2 * f.hessian(v).apply(move) == pytest.approx(bend, rel=1e-5, abs=1e-13)
+
+
+@pytest.mark.parametrize("is_constrained", [False, True])
+def test_a_loss_on_wide_sparse_data_takes_newton_steps_without_a_matrix(is_constrained, rng):
+    X = sp.random_array((1200, 2000), density=0.01, rng=rng).tocsr()
+    signs, w = np.sign(X @ rng.normal(size=2000)), im.Variable(2000)
+    limits = [im.sum(w) == 5] * is_constrained
+    cost = im.sum(im.logistic(-im.multiply(signs, X @ w))) + 0.5 * im.sum_squares(w)
+    problem = im.Problem(im.Minimize(cost), limits)
+    problem.solve()
+    assert problem.status == "optimal"
+    assert [phase.method for phase in problem.solver_stats.phases] == ["projected_newton"]
+    gradient = w.value - X.T @ (signs * expit(-signs * (X @ w.value)))
+    assert gradient + sum(limit.dual_value for limit in limits) == pytest.approx(0, abs=1e-5)

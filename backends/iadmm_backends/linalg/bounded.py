@@ -36,8 +36,9 @@ _LEAST_DAMPING = 1e-10  # keeps conjugate gradients out of a direction that chan
 class BoundedSystem:
     """The matrix `P + A' weights A + diag(ridge)`, for weights that couple up to `width` rows.
 
-    `may_sweep` says that there are bounds. Sweeps need diagonal weights. Coupled ones are expensive
-    to form, and so without bounds they go to conjugate gradients.
+    `may_sweep` says that there are bounds. Sweeps need diagonal weights. Without bounds, a matrix
+    that is expensive to form goes to conjugate gradients. A `width` of zero says that the weights
+    seldom change, so that another method's factor is the better bet.
     """
 
     def __init__(
@@ -45,14 +46,17 @@ class BoundedSystem:
     ) -> None:
         """`rival` is the time of a step that is known to be the alternative to forming it."""
         self.P, self.A = P, A
-        self._formed_seconds = formed = hessian_seconds(P, A, width)
+        self._formed_seconds = formed = hessian_seconds(P, A, max(width, 1))
         self._sweeps: Sweeps | None = None
         self._products: System | None = None
         self._weights: Vector | None = None
         if width > 1:
-            products = _UNNOTICED_SECONDS + _FEW_ITERATIONS * iteration_seconds(P, A)
-            if not may_sweep and formed > products:
-                self._products = ConjugateGradients(P, A, cache(partial(direct_system, P, A)))
+            iterates = formed > _UNNOTICED_SECONDS + _FEW_ITERATIONS * iteration_seconds(P, A)
+        else:
+            iterates = width == 1 and formed > _UNNOTICED_SECONDS and favours_iteration(P, A)
+        if iterates and not may_sweep:
+            self._products = ConjugateGradients(P, A, cache(partial(direct_system, P, A)))
+        if width > 1 or self._products:
             return
         own = iteration_budget(P, A) if favours_iteration(P, A) else 4 * dense_seconds(P, A)
         rival = max(rival, own)

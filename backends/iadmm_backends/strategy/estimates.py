@@ -69,6 +69,13 @@ def quadratic_models_pay(problem: Composite) -> bool:
     return has_root and not all(term.f.has_derivatives for term in terms) and _rests(problem)
 
 
+def losses_outweigh_constraints(problem: Composite) -> bool:
+    """Whether most rows belong to finite losses, for each of which the barrier would need cones."""
+    losses = sum(f.size for _, f in problem.h.others if f.has_derivatives)
+    is_large = sum(problem.A.shape) >= settings.MODELLED_FROM
+    return is_large and losses >= settings.MODELLED_SHARE * max(problem.rows, 1)
+
+
 def models_compress(problem: Composite) -> bool:
     is_tall = problem.rows >= settings.MODELLED_ROWS_A_COLUMN * problem.columns
     return is_tall and problem.columns <= settings.FOLD_UP_TO and not _rests(problem)
@@ -163,6 +170,14 @@ def dual_pays(problem: Composite) -> bool:
         return False
     if np.count_nonzero(r.in_base & (problem.ridge + r.base.ridge == 0)) > settings.DUAL_MOST_FLAT:
         return False
+    # The dual's Newton matrix has a line for each row. Kinks suit a working set better.
+    fewest = max(settings.DUAL_COLUMNS_A_ROW * problem.rows, settings.FEWEST_TO_DUALISE)
+    if (
+        A.explicit
+        and problem.columns >= fewest
+        and (r.others or (r.is_indicator and h.is_indicator))
+    ):
+        return True
     is_wide = problem.rows <= settings.DUAL_ROWS_A_COLUMN * problem.columns
     is_thin = A.cost <= settings.THIN * problem.rows  # as a band is, on which sweeps crawl
     return is_wide and A.explicit and A.is_sparse and A.cost >= settings.DUAL_FROM and not is_thin
@@ -178,7 +193,7 @@ def projection_pays(problem: Composite) -> bool:
     sets = [f for _, f in h.others if not f.has_derivatives]
     if (
         n < settings.FEWEST_TO_PROJECT
-        or problem.r.free.all()
+        or (problem.r.free.all() and not losses_outweigh_constraints(problem))
         or not all(f.is_indicator for f in sets)
     ):
         return False  # a norm of many rows has as many kinks

@@ -258,7 +258,9 @@ def _semismooth_first(now: SolverState) -> bool:
         return False
     if now.tight and estimates.is_large_sparse_lp(now.space.problem) and _has_barrier(now):
         return now.space.barrier.cost() > settings.BARRIER_SECONDS
-    return now.space.problem.h.is_finite or now.space.system.iterative
+    problem = now.space.problem
+    is_loss = problem.h.is_finite or estimates.losses_outweigh_constraints(problem)
+    return is_loss or now.space.system.iterative
 
 
 def _barrier_is_sooner(now: SolverState) -> bool:
@@ -290,7 +292,7 @@ def _needs_polish(now: SolverState) -> bool:
 
 DUAL = PhaseRule(
     "projected_newton",
-    "on the dual: the variables' terms are strictly convex, and the sparse matrix has few rows",
+    "on the dual: the variables' terms are strictly convex, and the matrix has few rows",
     lambda space: space.dual,
     _newton_rule(100, patience=30),
     lambda now: not now.attempt and now.space.dual.cost() < math.inf,

@@ -124,9 +124,9 @@ class Workspace:
     @cached_property
     def bounded_system(self) -> BoundedSystem:
         """Without kinks or bounds, conjugate gradients do better than sweeps."""
-        return BoundedSystem(
-            self.problem.P, self.A, not self.problem.r.free.all(), self.problem.h.widest
-        )
+        problem = self.problem
+        width = problem.h.widest if problem.h.others else 0
+        return BoundedSystem(problem.P, self.A, not problem.r.free.all(), width)
 
     @cached_property
     def _own_system(self) -> System:
