@@ -215,6 +215,13 @@ def has_wide_kinks(problem: Composite) -> bool:
     return any(f.width > 1 and not f.has_derivatives for _, f in others)
 
 
+def is_long_band(problem: Composite) -> bool:
+    """Whether a piecewise problem has many short rows, as the differences of a signal are."""
+    A = problem.A
+    is_thin = A.is_stored_sparsely and A.cost <= settings.THIN * problem.rows
+    return is_thin and problem.is_piecewise and min(A.shape) >= settings.MANY_KINKS
+
+
 def second_run_pays(problem: Composite) -> bool:
     """For a point that a repair has neither proved nor refuted."""
     return problem.A.cost + problem.rows + problem.columns <= settings.SECOND_RUN_UP_TO

@@ -265,10 +265,11 @@ def _semismooth_first(now: SolverState) -> bool:
 
 def _barrier_is_sooner(now: SolverState) -> bool:
     """From a rough start, semismooth steps find the faces of wide groups a few at a time, and a
-    sparse factor must analyse each new pattern."""
+    sparse factor must analyse each new pattern. So they do the kinks along a band."""
     space = now.space
     is_near = now.warm_start.solved or now.opening_error < settings.NEAR_THE_FACE
-    if is_near or not now.tight or not estimates.has_wide_kinks(space.problem):
+    crawls = estimates.has_wide_kinks(space.problem) or estimates.is_long_band(space.problem)
+    if is_near or not now.tight or not crawls:
         return False
     analysis = costs.sparse_analysis(sum(space.A.shape), space.A.cost)
     step = space.semismooth.cost() + analysis * isinstance(space.system, SparseKKT)
