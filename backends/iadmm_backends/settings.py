@@ -91,6 +91,14 @@ FOLD_UP_TO = 2000  # columns; beyond these the dense matrix costs more than its 
 KEPT_APART_UP_TO = 500  # columns
 AFFORDABLE_SECONDS = 1.0  # for IADMM's factor, when a barrier will need its analysis anyway
 
+# Independent parts that share a matrix. Benchmark: spellings.
+
+PARTED_FROM, FEWEST_PARTS = 500, 8  # columns and parts; with fewer, the whole is as fast
+LARGEST_PART = 2e6  # entries of its matrix, which is formed
+PART_WORTH_A_SOLVE = 2e4  # entries, from which its steps outweigh the set-up of a solve
+PARTS_ALONE, SHARE_OF_PARTS_ALONE = 3, 0.25  # of smaller parts that the pivots may fail on
+PARTED_MAX_ITER = 1000  # a lower limit on steps asks for the steps of the whole
+
 # The hot start of a re-solve. Benchmarks: many, small.
 
 INVERSE_UP_TO = 500  # unknowns; the dense inverse of more is slower than a sparse factor
