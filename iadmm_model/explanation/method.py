@@ -124,6 +124,10 @@ def _penalty(facts: Facts) -> list[Piece]:
         back = "Step k of a run is reflected, and returns 1 / (k + 1) of the way to its start. "
         moves = f" changes only between runs, at most {MOST_RESTARTS} times."
         return [back, _BETA, moves if _restarts(facts) else " stays as it is."]
+    if plan.schedule == "falling":
+        dual = "These are also the steps on the dual, whose penalty "
+        climbs = " climbs to the top of its interval, and restarts at ever longer periods."
+        return [dual, Math("1/beta", r"1/\beta"), climbs]
     if rule == "fixed":
         return [_BETA, " stays as it is."]
     if rule == "heuristic":
@@ -161,7 +165,7 @@ def _notes(facts: Facts) -> list[Line]:
     if _restarts(facts) and not plan.schedule:
         around += "A long run also jumps ahead by extrapolation, a bounded number of times. "
     if facts.options.finish is True and plan.schedule:
-        around += "Newton steps take over only if thousands of these steps do not suffice:"
+        around += "Newton steps take over only if many of these steps do not suffice:"
     elif facts.options.finish is True:
         around += "Newton steps take over when they promise to be faster. "
         around += "The phases run in this order, and only as far as needed:"
@@ -193,6 +197,8 @@ def guarantee_section(facts: Facts) -> Section:
     elif plan.method == "PPPM":
         pieces = [condition, "and the errors of the inner solves are summable, the residuals and "]
         pieces += ["the objective's error go to zero."]
+    elif plan.schedule == "falling":
+        pieces = [condition, "the error of a run's average falls as ", Math("O(1/k^2)"), "."]
     elif plan.schedule == "averaging":
         pieces = [condition, "the last run converges to such a pair. Its steps shrink as "]
         pieces += [Math("O(1/k)"), "."]

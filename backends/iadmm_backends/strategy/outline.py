@@ -50,7 +50,7 @@ class Outline:
     lost: tuple[tuple[str, str], ...] = ()
     """The other splits in the order in which they were weighed, each with why it lost."""
     schedule: str = ""
-    """For linearised steps, "climbing" or "averaging"."""
+    """For linearised steps, "climbing", "falling" or "averaging"."""
     weighs: bool = False
     """Whether restarts move `W` too."""
 
@@ -73,7 +73,7 @@ def of_plan(problem: Composite, scales: ResidualScales, plan: Plan, sigma_g: flo
     space, schedule = Workspace(problem, split, plan.options), ""
     if split.fused:
         name, bound, held = "linearised", float(space.fused.stepper.bounds.sum()), False
-        q_bound, schedule = bound, "climbing" if space.fused.climbs else "averaging"
+        q_bound, schedule = bound, space.fused.schedule
     else:
         step = space.splitting.z_step
         name, bound, q_bound, held = step.name, step.bound, step.q_bound, step.holds_penalty

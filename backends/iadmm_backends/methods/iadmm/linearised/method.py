@@ -69,10 +69,14 @@ class LinearisedIADMM(Method):
         return Stepper(replace(problem, r=r, A=A, b=b, h=h))
 
     @cached_property
-    def climbs(self) -> bool:
-        """Averaging is faster on kinks and bounds, whatever the modulus."""
-        norms = all(isinstance(rows, NormRows) for rows in self.stepper.runs)
-        return norms and self.stepper.g.strong_convexity >= schedules.FIRM_RIDGE
+    def schedule(self) -> str:
+        """Averaging is faster than climbing on kinks and bounds, whatever the modulus."""
+        stepper = self.stepper
+        if stepper.problem.h.smoothness < math.inf:
+            return "falling"
+        norms = all(isinstance(rows, NormRows) for rows in stepper.runs)
+        is_firm = stepper.g.strong_convexity >= schedules.FIRM_RIDGE
+        return "climbing" if norms and is_firm else "averaging"
 
     def start(self, start: Start) -> int:
         self._tol = start.tol
@@ -81,7 +85,9 @@ class LinearisedIADMM(Method):
             self._state = point.x.copy(), np.append(point.y, point.w[self._copied])
             self._count, self._due, self._figures = 0, 0.0, (math.nan, math.nan, math.inf)
             stepper.by_transform = False
-            if self.climbs:
+            if self.schedule == "falling":
+                self._reports = schedules.falling(stepper, self._state)
+            elif self.schedule == "climbing":
                 self._reports = schedules.climbing(stepper, self._state, stepper.g.strong_convexity)
             else:
                 self._reports = schedules.averaging(stepper, self._state, self.jumps)
@@ -100,13 +106,13 @@ class LinearisedIADMM(Method):
     def _step(self) -> schedules.Report:
         stepper, k = self.stepper, self._count + 1
         is_slow = self.jumps and k > _SLOW_AFTER and self._figures[2] > _SLOW_ERROR
-        if is_slow and not stepper.by_transform and stepper.spectra:
+        if is_slow and self.schedule != "falling" and not stepper.by_transform and stepper.spectra:
             stepper.by_transform = True
             self._reports = schedules.averaging(stepper, self._state, self.jumps)
         assert self._reports
         self._report, self._count = next(self._reports), k
         if k == 1 or k >= self._due:
-            residual, gap = estimates(stepper, *self._plain_state(), self.climbs)
+            residual, gap = estimates(stepper, *self._plain_state(), self.schedule == "climbing")
             self._figures = residual, gap, (error := worst(gap, residual))
             if not error < math.inf:
                 self._reports = None
@@ -129,7 +135,7 @@ class LinearisedIADMM(Method):
     def candidates(self) -> list[Point]:
         stepper, m, copied = self.stepper, self.problem.rows, self._copied
         z, y = self._plain_state()
-        if not self.climbs and self._figures[2] <= _WORTH_BALANCING * self._tol:
+        if self.schedule != "climbing" and self._figures[2] <= _WORTH_BALANCING * self._tol:
             y = balanced(stepper, (z, y), self._report.betas.dot(stepper.bounds), _MOST_BALANCING)
         point = candidate(stepper, z, y)
         if copied.size:

@@ -1,4 +1,4 @@
-"""Step 4 for linearised steps: a penalty that climbs, or one that restarted averaging resets.
+"""Step 4 for linearised steps: a penalty that climbs, falls, or is reset by restarted averaging.
 
 Here `beta` is the penalty times `lambda_max(C'C + Q)`, and so one over the z-step's length.
 """
@@ -44,6 +44,24 @@ def climbing(stepper: Stepper, state: State, sigma: float) -> Iterator[Report]:
         stepper.step(state, beta * shares, beta / higher)
         beta = higher
         yield Report(beta * shares, interval=allowed)
+
+
+def falling(stepper: Stepper, state: State) -> Iterator[Report]:
+    """For a smooth `h`, whose conjugate is strongly convex. The steps are also those of IADMM on
+    the dual, where the penalty is `1 / beta` and climbs to the top of its interval.
+
+    Each run is half as long as all before it. The restarts give a linear rate where there is one.
+    """
+    smoothness = np.array([rows.oracle.smoothness or 1.0 for rows in stepper.runs])
+    total = 0
+    while True:
+        length, share = max(_SHORTEST_RUN, total // 2), 1.0
+        for k in range(length):
+            theta = math.sqrt(1.0 + share)
+            stepper.step(state, share * smoothness, theta)
+            share /= theta
+            yield Report(share * smoothness, event="restart" * (k == 0))
+        total += length
 
 
 def averaging(stepper: Stepper, state: State, jumps: bool) -> Iterator[Report]:
