@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -51,17 +52,18 @@ def gram_bound(A: Operator) -> float:
         return _bound_by_powers(A.unit_gram)
     v = np.random.default_rng(0).standard_normal(A.shape[1])
     v, previous = v / norm(v), np.zeros(v.size)
-    diagonal, beside = [], [0.0]
+    diagonal, beside, margin = [], [0.0], _LANCZOS_MARGIN
     for _ in range(_LANCZOS_STEPS):
         w = A.rmatvec(A @ v) - beside[-1] * previous
         diagonal.append(w.dot(v))
         w -= diagonal[-1] * v
         beside.append(norm(w))
         if beside[-1] <= _INVARIANT * max(diagonal):
+            margin = 1.0 + math.sqrt(_INVARIANT)
             break
         v, previous = w / beside[-1], v
     top = scipy.linalg.eigvalsh_tridiagonal(np.array(diagonal), np.array(beside[1:-1]))[-1]
-    return _LANCZOS_MARGIN * float(top)
+    return margin * float(top)
 
 
 def _bound_by_powers(gram: Matrix) -> float:

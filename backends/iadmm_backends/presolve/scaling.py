@@ -29,6 +29,7 @@ _SWEEPS, _THOROUGH_SWEEPS = 3, 10  # after a geometric fit, and without one
 _GEOMETRIC_UP_TO = 3e5  # entries of a dense matrix or a loss; beyond that sweeps suffice
 _COPIED_UP_TO = 2.5e5  # entries of a dense P; a product with more gains nothing from a copy
 _EQUALITY_BOOST = 8.0  # an equality is always active, so it takes a larger penalty
+_ALIKE, _MOST = 4.0, 0.9  # a factor on the median of estimated norms; and a share of them
 _DRIFT = 30.0  # how far new parameter values may move the natural sizes before a new scaling
 
 
@@ -123,6 +124,8 @@ def equilibrate(problem: Composite, first_units: Vector | None = None) -> Scalin
             units, cost = geometric_units(A, sizes.table, labels, units)
             curvature = cost * sizes.curvature[:n]
     ruiz.ruiz(A, units, labels, curvature, sweeps)
+    if not (A.has_gram or problem.P):
+        _even_out(units[:n], problem.r.in_base)
     primal, dual, small = _natural_sizes(problem, sizes, units)
     if lone:
         units[n:][problem.h.base.lower == problem.h.base.upper] /= _EQUALITY_BOOST
@@ -195,6 +198,15 @@ def _families(problem: Composite, parts_levels: bool) -> tuple[Index, Vector, bo
                 levels = offset + index[oracle.width - 1 :: oracle.width]
                 labels[levels] = levels
     return labels, units, bool(problem.rows and (labels[n:] != labels[n]).any())
+
+
+def _even_out(units: Vector, loose: Vector) -> None:
+    """Give the `loose` columns one unit if most are alike. Without entries their norms are only
+    estimates, and a few uneven units would spread the spectrum of a transform."""
+    middle = np.median(units[loose]) if loose.any() else math.nan
+    above = loose & (units > middle / _ALIKE)
+    if np.count_nonzero(above & (units < middle * _ALIKE)) > _MOST * np.count_nonzero(loose):
+        units[above & (units < middle * _ALIKE**2)] = middle
 
 
 def _natural_sizes(

@@ -147,9 +147,11 @@ def _splitting_rule(now: SolverState) -> SwitchingRule:
             else settings.OPENING_STEPS
         )
     if space.choice.fused:
+        is_smooth = space.problem.h.smoothness < math.inf
+        steps = settings.SMOOTH_LINEARISED_STEPS if is_smooth else settings.LINEARISED_STEPS
         return LinearisedRule(
             now.tol,
-            settings.LINEARISED_STEPS * settings.RETRY_GROWTH**now.attempt,
+            steps * settings.RETRY_GROWTH**now.attempt,
             partial(_linearised_finish, space),
         )
     problem, step = space.problem, space.splitting.cost()
@@ -216,7 +218,9 @@ def _is_large_lp_for_barrier(now: SolverState) -> bool:
 
 def _linearised_finish(space: Workspace) -> float:
     """The linearised steps that a finish is worth. Without a factor it is no better than they
-    are."""
+    are, unless the loss is smooth."""
+    if space.options.finish and space.problem.h.smoothness < math.inf:
+        return 0.0
     if not space.options.finish or space.system.iterative:
         return math.inf
     return settings.LARGE_FINISH * space.semismooth.cost() / space.fused.cost()

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Vector, largest, norm, worst
+from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.methods.iadmm.linearised.passes import lane
 from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
 from iadmm_backends.problem.point import Point
@@ -21,34 +22,36 @@ _MARGIN = 1.5  # on that gap: it costs a tenth more steps, where balancing in va
 _LEAST_SIZE = 1e-6  # of an equilibrated objective, for an optimum of zero
 
 
-def estimates(stepper: Stepper, z: Vector, y: Vector, is_dual: bool) -> tuple[float, float]:
-    """The worst residual of a row, and the relative gap that the `candidate` is likely to show.
-
-    If `is_dual`, then `y` will not be balanced, and the variables will follow from it.
-    """
-    problem, g = stepper.problem, stepper.g
-    wanted = stepper.wanted(y)
-    z = g.witness(wanted, z) if is_dual else z
+def estimates(stepper: Stepper, z: Vector, y: Vector, balances: bool) -> tuple[float, float]:
+    """The worst residual, and the relative gap, that the `candidate` is likely to show once `y` is
+    balanced or, without `balances`, as it is."""
+    problem, g, wanted = stepper.problem, stepper.g, stepper.wanted(y)
+    z, size = z if balances else _settled(g, wanted, z), largest(wanted) or 1.0
     wanted -= g.nearest_subgradient(z, wanted)
-    gap, residual = 0.5 * float(np.sum(wanted**2 / np.where(g.ridge > 0, g.ridge, math.inf))), 0.0
-    dual_residual = norm(wanted * (g.ridge == 0))
+    gap = 0.5 * float(np.sum(wanted[g.curved] ** 2 / g.ridge[g.curved]))
+    wanted[g.curved] = 0.0
+    residual, dual_residual = 0.0 if balances else largest(wanted) / size, norm(wanted)
     value, v = g.value(z) + stepper.constant, stepper.image(z)
     for rows in stepper.runs:
         own = rows.estimates(y[rows.span], v[rows.span])
         value, gap, residual = value + own[0], gap + own[1], worst(residual, own[2])
-    gap += _ALIGNED * dual_residual * norm(v) / math.sqrt(stepper.bounds.sum())
-    gap *= 1.0 if is_dual else _MARGIN
+    if balances:
+        gap = _MARGIN * (gap + _ALIGNED * dual_residual * norm(v) / math.sqrt(stepper.bounds.sum()))
     return residual, gap / max(min(abs(value), abs(value + problem.constant)), _LEAST_SIZE)
 
 
 def candidate(stepper: Stepper, z: Vector, y: Vector) -> Point:
-    """Each variable with a ridge moves to where it balances `y`."""
-    g, wanted = stepper.g, stepper.wanted(y)
-    x = np.where(g.ridge > 0, g.witness(g.nearest_slope(wanted), z), z)
+    wanted = stepper.wanted(y)
+    x = _settled(stepper.g, wanted, z)
     u = stepper.image(x)
     for rows in stepper.runs:
         u[rows.span] = rows.witness(y[rows.span], u[rows.span])
     return Point(x, wanted - stepper.problem.quadratic(x)[1], u, y, interior=True)
+
+
+def _settled(g: Piecewise, wanted: Vector, z: Vector) -> Vector:
+    """Each variable with a ridge moves to where it balances the multipliers."""
+    return np.where(g.ridge > 0, g.witness(g.nearest_slope(wanted), z), z)
 
 
 def balanced(stepper: Stepper, state: State, beta: float, most_steps: int) -> Vector:

@@ -27,7 +27,8 @@ from iadmm_backends.problem.point import Point
 
 _FIRST_LOOK = 40  # steps
 _LEAST_WAIT, _MOST_WAIT = 1.04, 2.0  # factors on the count of steps, from one look to the next
-_FASTEST_DECAY = 4.0  # the power of the count of steps that the error is not expected to beat
+# The power of the count of steps that the error is not expected to beat.
+_FASTEST_DECAY = {"climbing": 4.0, "averaging": 5.0, "falling": 10.0}
 # A step by transforms costs about four linearised ones. It pays where flat parts are so wide that
 # so many steps leave an error above this.
 _SLOW_AFTER, _SLOW_ERROR = 600, 3e-2
@@ -78,6 +79,14 @@ class LinearisedIADMM(Method):
         is_firm = stepper.g.strong_convexity >= schedules.FIRM_RIDGE
         return "climbing" if norms and is_firm else "averaging"
 
+    @cached_property
+    def _balances(self) -> bool:
+        """A ridge or a norm on each variable proves a bound from a small dual residual. Averaging
+        is slow to give even that."""
+        g = self.stepper.g
+        is_covered = (g.ridge >= schedules.FIRM_RIDGE) | (g.growth_rates() > 0)
+        return self.schedule == "averaging" or not is_covered.all()
+
     def start(self, start: Start) -> int:
         self._tol = start.tol
         if not (start.resume and self._reports):
@@ -112,13 +121,13 @@ class LinearisedIADMM(Method):
         assert self._reports
         self._report, self._count = next(self._reports), k
         if k == 1 or k >= self._due:
-            residual, gap = estimates(stepper, *self._plain_state(), self.schedule == "climbing")
+            residual, gap = estimates(stepper, *self._plain_state(), self._balances)
             self._figures = residual, gap, (error := worst(gap, residual))
             if not error < math.inf:
                 self._reports = None
                 raise np.linalg.LinAlgError("IADMM has overflowed")
             # The next look is due when the error may first be within the tolerance.
-            wait = (error / self._tol) ** (1 / _FASTEST_DECAY)
+            wait = (error / self._tol) ** (1 / _FASTEST_DECAY[self.schedule])
             self._due = max(k * min(max(wait, _LEAST_WAIT), _MOST_WAIT), _FIRST_LOOK)
         return self._report._replace(event="start") if k == 1 else self._report
 
@@ -135,7 +144,7 @@ class LinearisedIADMM(Method):
     def candidates(self) -> list[Point]:
         stepper, m, copied = self.stepper, self.problem.rows, self._copied
         z, y = self._plain_state()
-        if self.schedule != "climbing" and self._figures[2] <= _WORTH_BALANCING * self._tol:
+        if self._balances and self._figures[2] <= _WORTH_BALANCING * self._tol:
             y = balanced(stepper, (z, y), self._report.betas.dot(stepper.bounds), _MOST_BALANCING)
         point = candidate(stepper, z, y)
         if copied.size:
