@@ -60,10 +60,6 @@ cdef class CurvedCone(Cone):
     cdef void apply_scaling(self, const double* v, double* out) noexcept nogil
 
 
-cdef class InterpretedCone(CurvedCone):
-    pass
-
-
 cdef struct Part:
     void* cone
     Int entry, pair, extra

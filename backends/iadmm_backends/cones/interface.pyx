@@ -21,7 +21,6 @@ from iadmm_backends.curvature.blocks import SmallBlocks
 
 cimport cython
 
-from iadmm_backends.core.buffers cimport copied, store
 from iadmm_backends.core.views cimport Int, Ints, Out, Out3, OutInts
 
 LONGEST_STEP = 1.0 / 0.9
@@ -205,80 +204,6 @@ cdef class CurvedCone(Cone):
         self.linear_residual(target, dz, dy, d.duals)
         for i in range(self.size):
             d.slacks[i], d.duals[i] = shifts[i] + self.work[i], -dy[i]
-
-
-cdef class InterpretedCone(CurvedCone):
-    """A base for cones that are written in Python, because matrix products dominate their work.
-
-    Their rows of the linear system must hold by construction, so they take no `delta` and leave no
-    residual. `Semidefinite` shows the methods that a subclass gives.
-    """
-
-    def __init__(self, widths, shapes, degree):
-        super().__init__(widths, shapes)
-        self.degree = degree
-
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
-        cdef Int n = self.size
-        with gil:
-            for depth, dual in zip(*self.margins(copied(z, n), copied(y, n))):
-                note_slack(found, depth, dual)
-        return 0
-
-    cdef int initialize(self, const double* z, const double* y, Margins margins) except -1 nogil:
-        cdef Int n = self.size
-        with gil:
-            slacks, duals = self.start(copied(z, n), copied(y, n), **<dict>margins)
-            store(slacks, self.slacks, n)
-            return store(duals, self.duals, n)
-
-    cdef int update_scaling(self, double delta) except -1 nogil:
-        with gil:
-            self.scale(copied(self.slacks, self.size), copied(self.duals, self.size))
-        return 0
-
-    cdef int write_scaling(self, double shift, double* diagonal, double* extra) except -1 nogil:
-        with gil:
-            entries = self.curvature(shift).bordered()
-            store(entries.diagonal, diagonal, self.size)
-            return store(entries.above[0][2], extra, self.extra)
-
-    cdef int combined_shift(self, double goal, Direction affine, double* shifts) except -1 nogil:
-        cdef Int n = self.size
-        with gil:
-            change = self.correction(goal, copied(affine.slacks, n), copied(affine.duals, n))
-            return store(copied(shifts, n) + change, shifts, n)
-
-    cdef double linear_residual(
-        self, const double* target, const double* dz, const double* dy, double* residual
-    ) noexcept nogil:
-        cdef Int i
-        for i in range(self.size):
-            residual[i] = 0.0
-        return 0.0
-
-    cdef void recover_direction(
-        self, const double* shifts, const double* target, const double* dz, const double* dy,
-        Direction d,
-    ) noexcept nogil:
-        cdef Int i
-        for i in range(self.size):
-            d.slacks[i], d.duals[i] = dz[i] + self.errors[i], -dy[i]
-
-    cdef int step_length(self, Direction d, double* a, double* b) except -1 nogil:
-        cdef double primal, dual
-        with gil:
-            moves = copied(d.slacks, self.size), copied(d.duals, self.size)
-            primal, dual = self.step_lengths(*moves)
-        a[0] = min(a[0], primal)
-        b[0] = min(b[0], dual)
-        return 0
-
-    cdef int is_central(self, double a, double b, Direction d, double mu) except -1 nogil:
-        cdef Int n = self.size
-        with gil:
-            slacks = copied(self.slacks, n) + a * copied(d.slacks, n)
-            return self.contains(slacks, copied(self.duals, n) + b * copied(d.duals, n))
 
 
 cdef inline Direction _from(Direction d, Int pair) noexcept nogil:

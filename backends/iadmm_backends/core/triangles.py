@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iadmm_backends.core.arrays import EPSILON, Index, Matrix, Vector
+from iadmm_backends.core.arrays import Index, Matrix, Vector
 from iadmm_backends.core.packing import MERGE as MERGE
 from iadmm_backends.core.packing import SHRINK as SHRINK
 from iadmm_backends.core.packing import packed as packed
@@ -55,40 +55,3 @@ def turned(stack: Matrix) -> Matrix:
 def diagonals(stack: Matrix) -> Matrix:
     """A view, which may be written to."""
     return np.einsum("kii->ki", stack)
-
-
-def are_semidefinite(stack: Matrix) -> Vector:
-    """Which matrices are, but for the rounding of each entry beside its own row and column.
-
-    The least eigenvalue would excuse a small row by the size of the largest. This overwrites them.
-    """
-    diagonal = diagonals(stack)
-    fine = np.asarray(np.isfinite(stack).all(axis=(1, 2)) & (diagonal >= 0).all(axis=1))
-    if (empty := diagonal == 0).any():
-        fine &= ~(empty & stack.any(axis=2)).any(axis=1)
-    diagonal *= 1.0 + (64 + 4 * stack.shape[1]) * EPSILON
-    diagonal += empty
-    if fine.any() and not has_factor(stack if fine.all() else stack[fine]):
-        fine[fine] = fine.sum() > 1 and _each_has_factor(stack[fine])
-    return fine
-
-
-def has_factor(stack: Matrix) -> bool:
-    """Whether all are positive definite."""
-    try:
-        np.linalg.cholesky(stack)
-    except np.linalg.LinAlgError:
-        return False
-    return True
-
-
-def _each_has_factor(stack: Matrix) -> Vector:
-    """Elimination on all at once, since the library fails for the whole stack."""
-    if len(stack) < stack.shape[1]:
-        return np.array([has_factor(matrix) for matrix in stack])
-    fine = np.ones(len(stack), bool)
-    while stack.shape[1]:
-        fine &= stack[:, 0, 0] > 0
-        column = stack[:, 1:, :1] / np.sqrt(np.where(fine, stack[:, 0, 0], np.inf))[:, None, None]
-        stack = stack[:, 1:, 1:] - column * turned(column)
-    return fine

@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
+
 from iadmm_backends.core.arrays import Matrix
-from iadmm_backends.core.triangles import packed, turned, unpacked, width_of
+from iadmm_backends.core.triangles import width_of
+from iadmm_backends.curvature.congruence_products import congruent, squares
 from iadmm_backends.curvature.implicit import Implicit
 
 
 class Congruence(Implicit):
-    """Each `W` of the stack is `root root'`, and its inverse is the same of `inverse_root`."""
+    """Each `W` of the stack is `root' root`, and its inverse is the same of `inverse_root`."""
 
     def __init__(self, root: Matrix, inverse_root: Matrix) -> None:
-        self.root, self.inverse_root, self.order = root, inverse_root, root.shape[1]
+        self.root, self.inverse_root = map(np.ascontiguousarray, (root, inverse_root))
+        self.order = root.shape[1]
         super().__init__(len(root), width_of(self.order))
 
     @cached_property
     def W(self) -> Matrix:
-        return self.root @ turned(self.root)
+        return squares(self.root)
 
     def apply_to_each(self, V: Matrix) -> Matrix:
-        W, n = self.W, self.order
-        images = W @ unpacked(V.ravel(), n).reshape(-1, *W.shape) @ W
-        return packed(images.reshape(-1, n, n)).reshape(V.shape)
+        return congruent(self.W, V.ravel()).reshape(V.shape)
 
     def explicit_inverse(self) -> Congruence:
         return Congruence(self.inverse_root, self.root)

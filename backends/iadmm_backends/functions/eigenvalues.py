@@ -15,8 +15,10 @@ from iadmm_backends.cones.semidefinite import (
     identities,
     semidefinite,
 )
+from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector
-from iadmm_backends.core.triangles import are_semidefinite, layout, packed, unpacked
+from iadmm_backends.core.function import Function
+from iadmm_backends.core.triangles import layout, packed, unpacked
 from iadmm_backends.functions.balls import origin
 from iadmm_backends.functions.entropy import NegEntropy
 from iadmm_backends.functions.log import NegLog
@@ -24,6 +26,7 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box
 from iadmm_backends.functions.power import Power
 from iadmm_backends.functions.regrouped import Regrouped
+from iadmm_backends.functions.semidefinite_projection import SemidefiniteProjection
 from iadmm_backends.functions.spectral import Spectral
 from iadmm_backends.functions.sum_largest import SumLargest
 
@@ -42,8 +45,15 @@ class SemidefiniteCone(Spectral):
         self._rank = order // 2
         """That of the last projection. It only chooses between two ways to the same result."""
 
+    @property
+    def decomposition_seconds(self) -> float:  # type: ignore[override]
+        return self.groups * self.seconds + costs.calls(40) * (self.order >= PARTIAL_FROM)
+
+    def compile(self) -> Function:
+        return SemidefiniteProjection(self) if self.order < PARTIAL_FROM else Function(self)
+
     def values(self, v: Vector) -> Vector:
-        return np.where(are_semidefinite(unpacked(v, self.order)), 0.0, math.inf)
+        return SemidefiniteProjection(self).values_of(v)
 
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         """A sum of squares, and so semidefinite entry by entry."""

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from iadmm_backends.core import costs, packing
+from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index
-from iadmm_backends.core.triangles import layout
+from iadmm_backends.core.triangles import layout, turned
 from iadmm_backends.linalg import sandwich_products
 
 
@@ -47,12 +47,11 @@ class Sandwich:
         self._entries = rows.astype(np.int32), columns.astype(np.int32), halves
 
     def add(self, W: Matrix, M: Matrix) -> None:
-        """Add the matrix to the symmetric `M`."""
+        """Add the matrix to the upper triangle of `M`."""
         sandwich_products.add(np.ascontiguousarray(W), *self._runs, *self._entries, M)
-        packing.mirror(M)
 
     def write_scaled(self, F: Matrix, B: Matrix, first: int) -> None:
-        """Write each packed `F' A_i F` into row `i` of `B`, from the column `first` on."""
+        """Write each packed `F A_i F'` into row `i` of `B`, from the column `first` on."""
         sandwich_products.write_scaled(
-            np.ascontiguousarray(F), *self._runs[:3], *self._entries, B, first
+            np.ascontiguousarray(turned(F)), *self._runs[:3], *self._entries, B, first
         )

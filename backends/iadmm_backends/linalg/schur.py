@@ -15,12 +15,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from iadmm_backends.core import costs
+from iadmm_backends.core import costs, packing
 from iadmm_backends.core.arrays import Index, Matrix, Vector
 from iadmm_backends.curvature.congruence import Congruence
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
-from iadmm_backends.linalg.dense import cholesky, substitute, upper_factor
+from iadmm_backends.linalg.dense import cholesky, substitute
 from iadmm_backends.linalg.sandwich import Sandwich
 from iadmm_backends.linalg.system import System
 from iadmm_backends.operators.convert import compact
@@ -28,7 +28,7 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.sparse import Sparse
 
 _PRODUCTS_A_SOLVE, _PRODUCTS_A_STEP = 4, 25  # of two matrices of a cone's order
-_CALLS_A_CONE = 150
+_CALLS_A_CONE = 30
 
 
 class _Block(NamedTuple):
@@ -67,18 +67,20 @@ class Schur(System):
         if self.held and self._arrange(spans, equal) >= A.shape[1] + np.count_nonzero(equal):
             self.held = []
         order = self._arrange(spans, equal)
-        self.factor_seconds, self.solve_seconds = (
-            costs.dense_factor(order),
-            costs.dense_solve(order),
-        )
-        self.solve_seconds += 2 * costs.product(A)
+        self.least_seconds = costs.dense_factor(order)
+        """Of a factor, without the entries of its matrix. Their price takes an analysis."""
+        self.solve_seconds = costs.dense_solve(order) + 2 * costs.product(A)
         for part in like:
             if isinstance(part, Congruence):
                 product = part.groups * costs.matrix_product(part.order)
-                self.factor_seconds += costs.calls(_CALLS_A_CONE) + _PRODUCTS_A_STEP * product
+                self.least_seconds += costs.calls(_CALLS_A_CONE) + _PRODUCTS_A_STEP * product
                 self.solve_seconds += costs.calls(_CALLS_A_CONE) + _PRODUCTS_A_SOLVE * product
-        if self.factor_seconds < np.inf:
-            self.factor_seconds += sum(s.seconds for s in self.sandwiches.values())
+
+    @cached_property
+    def factor_seconds(self) -> float:  # type: ignore[override]
+        if self.least_seconds == np.inf:
+            return np.inf
+        return self.least_seconds + sum(s.seconds for s in self.sandwiches.values())
 
     def _holders(self, like: Sequence[Curvature], spans: list[Index], free: Vector) -> list[_Block]:
         """The blocks of cones whose rows are variables that no other such cone reads."""
@@ -160,6 +162,7 @@ class Schur(System):
                 self.sandwiches[block.part].add(weight.W, M)
             else:
                 M += weight.normal(self._operators[block.part])
+        packing.mirror(M)
         return M
 
     def row_matrix(self) -> Matrix:
@@ -180,6 +183,7 @@ class Schur(System):
         M, N = self.column_matrix(columns), self.row_matrix()
         for block in self.held:
             self.sandwiches[block.part].add(parts[block.part].W, N)  # type: ignore[attr-defined]
+        packing.mirror(N)
         if M.size and N.size:
             whole = np.block([[M, self.border.T], [self.border, -N]])
             self.inverse, self.is_shifted = _indefinite(whole), False
@@ -226,8 +230,8 @@ def _definite(M: Matrix, sign: float) -> tuple[Callable[[Vector], Vector], bool]
     """The inverse of `sign * M`, and whether rounding has made a shift necessary."""
     if not M.size:
         return np.copy, False
-    U = upper_factor(M)
-    if U is None or not np.isfinite(U[-1, -1]):
+    U, failed = lapack.dpotrf(M.T, clean=False)  # SciPy's, as are all the products of a step
+    if failed or not np.isfinite(U[-1, -1]):
         shifted = cholesky(M)
         return lambda rhs: sign * shifted(rhs), True
     return lambda rhs: sign * substitute(U, rhs), False

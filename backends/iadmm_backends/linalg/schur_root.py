@@ -13,8 +13,8 @@ import scipy.linalg
 
 from iadmm_backends.core import costs, memory
 from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.core.triangles import packed, turned, unpacked
 from iadmm_backends.curvature.congruence import Congruence
+from iadmm_backends.curvature.congruence_products import congruent
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.linalg.orthogonal import Orthogonal
 from iadmm_backends.linalg.schur import Schur
@@ -148,17 +148,17 @@ class _Root:
     def of_rows(self, V: Matrix) -> Matrix:
         """`V R`."""
         if self.stack is not None:
-            return np.array([self.inward(np.ascontiguousarray(v)) for v in V])
+            return self.inward(V.ravel()).reshape(V.shape)
         return V * self.R if self.R.ndim == 1 else V @ self.R
 
     def inward(self, v: Vector) -> Vector:
         """`R' v`."""
         if (F := self.stack) is None:
             return self.of_rows(v)
-        return packed(turned(F) @ unpacked(v, F.shape[1]) @ F)
+        return congruent(F, v)
 
     def outward(self, v: Vector) -> Vector:
         """`R v`."""
         if (F := self.stack) is None:
             return self.R * v if self.R.ndim == 1 else self.R @ v
-        return packed(F @ unpacked(v, F.shape[1]) @ turned(F))
+        return congruent(F, v, True)

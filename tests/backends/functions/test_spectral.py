@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from iadmm_backends.core.triangles import are_semidefinite, packed, unpacked, width_of
+from iadmm_backends.core.triangles import packed, unpacked, width_of
 from iadmm_backends.curvature.congruence import Congruence
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import eigenvalues, singular_values
@@ -84,7 +84,8 @@ def test_a_large_entry_excuses_no_small_one():
             [[1e-18, 2e-9], [2e-9, 1]],
         ]
     )
-    assert are_semidefinite(stack).tolist() == [False, False, True, True, False]
+    values = eigenvalues.SemidefiniteCone(5, 2).values(packed(stack))
+    assert (values == 0).tolist() == [False, False, True, True, False]
 
 
 @pytest.mark.parametrize("orthogonal", [False, True])

@@ -4,35 +4,45 @@ from __future__ import annotations
 
 import numpy as np
 
-from iadmm_backends.cones.semidefinite import Semidefinite
-from iadmm_backends.core import costs
+from iadmm_backends.cones.semidefinite_cone import Semidefinite
+from iadmm_backends.core import costs, memory
+from iadmm_backends.core.arrays import Vector
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.piecewise import LOWER, UPPER, Piecewise
 from iadmm_backends.linalg.choice import direct_system
 from iadmm_backends.linalg.kkt import Blocks
 from iadmm_backends.linalg.schur_root import GuardedSchur
+from iadmm_backends.linalg.schur_sparse import SparseSchur
 from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.interior_point.lifting import Lifted
 
 _LONGEST_SECONDS = 30.0  # of one step, inside which no limit or interrupt is served
-_FEW_UNKNOWNS = 600  # up to which no sparse factor is worth its analysis
-_BLOCK_ENTRIES = 5e6  # in all the semidefinite scalings, up to which they may be written out
+_SOLVES_A_STEP = 4
+# The least that a sparse Schur complement costs a step, with a share of its analysis.
+_SPARSE_SCHUR_CALLS, _PASSES_AN_ENTRY, _BYTES_AN_ENTRY = 1000, 20, 100.0
 
 
 def conic_system(lifted: Lifted) -> System | None:
-    """With semidefinite cones it is a Schur complement, unless they are small and loosely tied."""
+    """With semidefinite cones it is a Schur complement, sparse if they are loosely tied."""
     P, A = lifted.P, lifted.A
     matrices = [cone for cone in lifted.cones if isinstance(cone, Semidefinite)]
     if not matrices:
         return direct_system(P, A, ill_conditioned=True, blocks=_blocks(lifted))
-    best: System = _schur_complement(lifted)
-    entries = sum(cone.size + 2 * cone.extra for cone in matrices)
-    worth_a_look = A.shape[1] > _FEW_UNKNOWNS and entries < _BLOCK_ENTRIES
-    if worth_a_look and costs.sparse_analysis(A.shape[0], entries) < best.factor_seconds:
-        sparse = direct_system(P, A, ill_conditioned=True, blocks=_blocks(lifted))
-        best = sparse if sparse and sparse.factor_seconds < best.factor_seconds else best
+    like, free, equal = _structure(lifted)
+    dense = GuardedSchur(P, A, like, free, equal)
+    best: System = dense
+    entries = sum(cone.size + cone.extra for cone in matrices)
+    least = costs.calls(_SPARSE_SCHUR_CALLS) + costs.passes(_PASSES_AN_ENTRY, entries)
+    if least < dense.least_seconds and memory.fits(_BYTES_AN_ENTRY * entries):
+        best = SparseSchur(P, A, like, free)
+        if dense.least_seconds < _step_seconds(best):
+            best = min(dense, best, key=_step_seconds)
     return best if best.factor_seconds < _LONGEST_SECONDS else None
+
+
+def _step_seconds(system: System) -> float:
+    return system.factor_seconds + _SOLVES_A_STEP * system.solve_seconds
 
 
 def _blocks(lifted: Lifted) -> Blocks | None:
@@ -49,7 +59,7 @@ def _blocks(lifted: Lifted) -> Blocks | None:
     return places, np.concatenate(signs)
 
 
-def _schur_complement(lifted: Lifted) -> System:
+def _structure(lifted: Lifted) -> tuple[list[Curvature], Vector, Vector]:
     first, r = lifted.h.shape[1], Piecewise(lifted.r)
     like: list[Curvature] = [Structured(np.ones(first))] if first else []
     like += [cone.curvature(0.0) for cone in lifted.cones]
@@ -58,4 +68,4 @@ def _schur_complement(lifted: Lifted) -> System:
         free &= lifted.P.diagonal_entries() == 0
     equal = np.zeros(lifted.b.size, bool)
     equal[:first] = lifted.h[LOWER] == lifted.h[UPPER]
-    return GuardedSchur(lifted.P, lifted.A, like, free, equal)
+    return like, free, equal
