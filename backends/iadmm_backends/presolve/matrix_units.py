@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Index, Vector
+from iadmm_backends.core.arrays import TINY, Index, Vector
 from iadmm_backends.core.congruences import diagonal_part, nearest_congruence
 from iadmm_backends.core.triangles import layout
 from iadmm_backends.functions.oracle import Oracle
@@ -66,10 +66,15 @@ def _fitted(problem: Composite, sizes: Magnitudes, labels: Index, parts: Sequenc
 
 def _with_corners(offsets: Vector, f: Oracle) -> Vector:
     """A diagonal entry without an offset, like the corner of a Schur complement, is at least as
-    large as its row demands: `X[i, i] >= X[i, j] ** 2 / X[j, j]`."""
+    large as its row demands: `X[i, i] >= X[i, j] ** 2 / X[j, j]`.
+
+    So is one whose offset is far too small for that, and thus small only by chance.
+    """
     rows, places = f.rows(offsets), layout(f.congruent_order).places
-    diagonals = rows[:, places.diagonal()]
-    demands = (rows[:, places] ** 2 / np.where(diagonals > 0, diagonals, np.inf)[:, None]).max(2)
+    entries, diagonals = rows[:, places], rows[:, places.diagonal()]
+    least = (entries**2 / np.maximum(np.maximum(diagonals[:, None], entries), TINY)).max(axis=2)
+    diagonals = np.where(diagonals > 0, least, 0.0)
+    demands = (entries**2 / np.where(diagonals > 0, diagonals, np.inf)[:, None]).max(2)
     is_corner = (diagonals == 0) & (demands > diagonals.max(axis=1, keepdims=True))
     rows[:, places.diagonal()] = np.where(is_corner, demands, diagonals)
     return rows.ravel()
