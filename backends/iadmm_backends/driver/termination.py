@@ -54,7 +54,7 @@ class Criteria:
             self.best = residuals
         if self.error(residuals) <= self.tol:
             # An expensive repair is worth more steps, for as long as they lift the doubt.
-            lifts = self.is_eased and residuals.doubt < _LIFTING * self._least_doubt
+            lifts = residuals.doubt < _LIFTING * self._least_doubt
             self._passes = 1 if lifts else self._passes + 1
             self._least_doubt = min(self._least_doubt, residuals.doubt)
             self.met = not self.tight or residuals.doubt <= 1 or self._passes > _SECOND_LOOKS
