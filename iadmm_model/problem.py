@@ -169,9 +169,11 @@ class Problem:
                 before = values
         return before
 
-    def _lowered(self, tol: float = Options.tol) -> Model:
+    def _lowered(self, tol: float = Options.tol, decomposes: bool = True) -> Model:
         """The lowered model at the Parameters' present values."""
         model, self._model = self._model, None  # an error or an interrupt leaves nothing half done
+        if model and model.lowering.decomposed and not decomposes:
+            model = None
         if model:
             try:
                 model.refresh(tol)
@@ -182,7 +184,7 @@ class Problem:
             self._keep_matrices()
             try:
                 with by_position():
-                    model = Model(rewritten.objective.expr, rewritten.constraints, tol)
+                    model = Model(rewritten.objective.expr, rewritten.constraints, tol, decomposes)
             except BadData as error:
                 raise bad_data_error(error.args[0], rewritten.constraints) from None
             self._has_integers = any(map(discrete_of, model.lowering.unknowns))
@@ -325,6 +327,11 @@ class Problem:
         model, solved = self._model, [id(side.problem) for side in self._sides]
         if not model or solved != [id(component.composite) for component in model.components]:
             raise ValueError("this model is a copy or has changed; solve it again for a covariance")
+        if model.lowering.decomposed:
+            raise UnsupportedError(
+                "covariance() needs whole semidefinite cones, and this solve has split one into "
+                "cliques; solve(requires_grad=True) keeps them whole"
+            )
         found, message = covariance(model, self._sides, expression)
         if message:
             warn(message, DerivativeWarning)
@@ -348,7 +355,8 @@ class Problem:
     ) -> tuple[float, str]:
         """The objective, and what the user should be told of the outcome. It does not warn."""
         started = time.perf_counter()
-        model = self._lowered(options.tol)
+        # Cliques leave a solution unique only up to their shares and completions.
+        model = self._lowered(options.tol, decomposes=differentiated is None)
         if self._has_integers and differentiated is not None:
             raise UnsupportedError(
                 "a model with integers has no derivatives, since its solution jumps; put "

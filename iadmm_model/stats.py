@@ -42,8 +42,8 @@ class Step(results.Step):
         for x in given.keys() & self._spans.keys():
             given[x] = self.x[self._spans[x]].reshape(x.shape).copy()[()]
         for x, span in self._spans.items():
-            if isinstance(x, Stored) and x.whole.layout and x.whole in given:
-                given[x.whole] = x.whole.layout.expanded(self.x[span])
+            if isinstance(x, Stored) and x.whole in given:
+                given[x.whole] = x.expanded(self.x[span])
         return evaluate(postorder([expression]), given)
 
 

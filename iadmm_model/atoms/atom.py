@@ -39,6 +39,9 @@ class Terms(Protocol):
     def indicator(self, atom: Atom) -> Reader:
         """Require the oracle of `atom`, which is an indicator, to be zero."""
 
+    def cliques(self, X: Expression) -> Reader | None:
+        """Require `X >> 0` by a chordal decomposition, if that may pay."""
+
     def symmetric(self, X: Expression) -> None:
         """Require a matrix to be symmetric, unless it is so anyway."""
 

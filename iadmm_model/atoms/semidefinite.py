@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from iadmm_backends.core.triangles import order_of
 from iadmm_backends.functions.eigenvalues import SemidefiniteCone
 from iadmm_model.atoms.atom import Atom, AtomConstraint, Reader, Terms
 from iadmm_model.expressions.complex import embedded
@@ -17,14 +18,14 @@ from iadmm_model.expressions.triangle import Triangle, require_square, unpack
 
 
 class InCone(Atom):
-    """Zero where the symmetric part of each matrix is positive semidefinite."""
+    """Zero where each packed matrix is positive semidefinite."""
 
     title, is_spectral = "semidefinite", True
 
-    def __init__(self, X: Expression) -> None:
-        self.order = X.shape[-1]
-        super().__init__(X.shape[:-2], (Triangle(X),))
-        self.width = self.operand.shape[-1]
+    def __init__(self, packed: Expression) -> None:
+        super().__init__(packed.shape[:-1], (packed,))
+        self.width = packed.shape[-1]
+        self.order = order_of(self.width)
 
     def oracle(self, groups: int, *settings: Any) -> SemidefiniteCone:
         return SemidefiniteCone(groups, self.order)
@@ -32,10 +33,15 @@ class InCone(Atom):
 
 def require_semidefinite(model: Terms, X: Expression) -> Reader:
     """The reader gives the dual matrix, which is positive semidefinite."""
+    return model.cliques(X) or require_whole(model, X)
+
+
+def require_whole(model: Terms, X: Expression) -> Reader:
+    """The same without a decomposition, but for one of a complex matrix's real embedding."""
     if X.is_complex():
         dual, n = require_semidefinite(model, embedded(X)), X.shape[-1]
         return lambda multipliers: _folded(dual(multipliers), n)
-    term = model.indicator(InCone(X))
+    term = model.indicator(InCone(Triangle(X)))
     return lambda multipliers: 0.0 - unpack(term(multipliers), X.shape)
 
 

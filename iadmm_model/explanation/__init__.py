@@ -52,6 +52,7 @@ class Explanation:
         self._summary = [
             *opening,
             *([search] if search else []),
+            *([_cliques_section(model)] if model.lowering.decomposed else []),
             *([_parts_section(model, options, others)] if others else []),
             split.split_section(facts, self._taken),
             method.reason_section(facts),
@@ -109,6 +110,17 @@ def explain(
 def _names(model: Model) -> set[str]:
     roots = [model.objective, *(arg for c in model.lowering.readers for arg in c.args)]
     return {str(node) for node in postorder(roots) if not node.args}
+
+
+def _cliques_section(model: Model) -> Section:
+    lines, decomposed = [], model.lowering.decomposed
+    for X, tree in decomposed[:_OTHER_PARTS]:
+        how = f", of order {tree.order:,}, is semidefinite by {tree.sizes.size:,} cliques"
+        lines.append(line("", *listed([X]), f"{how} of order at most {tree.sizes.max():,}."))
+    if (more := len(decomposed) - len(lines)) > 0:
+        lines.append(line("", f"So are {more:,} more matrices."))
+    lines.append(line("", "A whole value or dual value is completed when it is read."))
+    return Section("Chordal decomposition", lines)
 
 
 def _parts_section(model: Model, options: Options, others: list[int]) -> Section:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -152,10 +153,10 @@ class Leaf(Expression):
     @property
     def value_sparse(self) -> Any:
         """The value as a sparse array. With `sparsity`, it stores just that pattern."""
-        if self._value is None or not self.layout:
-            return None if self._value is None else sp.coo_array(self._value)
+        if (value := self.compute()) is None or not self.layout:
+            return None if value is None else sp.coo_array(value)
         places = self.layout.places
-        entries = data.dense(self._value).take(places)
+        entries = data.dense(value).take(places)
         return sp.coo_array((entries, np.unravel_index(places, self.shape)), self.shape)
 
     @value_sparse.setter
@@ -398,12 +399,17 @@ class Variable(Leaf):
             self.stored, self.is_shorthand = Stored(self, self.layout), True
         self.value = value
 
+    def compute(self) -> Any:  # type: ignore[override]
+        if type(value := self._value) is partial:
+            self._value = value = value()
+        return value
+
     @property
     def value(self) -> Any:
         """An array; with `diag`, a sparse one."""
         if self.layout and "diag" in self.layout.kinds and self._value is not None:
             return sp.diags_array(self._value.diagonal())
-        return self._value
+        return self.compute()
 
     @value.setter
     def value(self, value: Any) -> None:
@@ -421,7 +427,7 @@ class Variable(Leaf):
         return value
 
     def save(self, value: Any) -> None:
-        """Take a solver's result as it is."""
+        """Take a solver's result as it is. A `partial` is called when the value is first read."""
         self._value, self.is_assigned = value, False
 
 
@@ -430,11 +436,11 @@ class Stored(Variable):
 
     def __init__(self, whole: Variable, layout: Layout) -> None:
         Leaf.__init__(self, layout.size, whole.name(), {})
-        self.whole, self._map = whole, layout
+        self.whole, self.map = whole, layout
 
     def compute(self) -> Any:  # type: ignore[override]
         value = self.whole.compute()
-        return None if value is None else self._map.compressed(value)
+        return None if value is None else self.map.compressed(value)
 
     value = property(compute)
 
@@ -442,5 +448,9 @@ class Stored(Variable):
     def is_assigned(self) -> bool:  # type: ignore[override]
         return self.whole.is_assigned
 
+    def expanded(self, value: Any) -> Any:
+        """The value of `whole`."""
+        return self.map.expanded(value)
+
     def save(self, value: Any) -> None:
-        self.whole.save(None if value is None else self._map.expanded(value))
+        self.whole.save(None if value is None else self.expanded(value))

@@ -307,8 +307,6 @@ class Diagonal(Expression):
     def __init__(self, x: Expression, k: int) -> None:
         self.k = k
         n = x.size + abs(k)
-        if not x.is_constant():
-            require_room((n, n), "A diagonal matrix of variables")
         super().__init__((n, n), (x,))
 
     def compute(self, *values: Any) -> Any:

@@ -12,7 +12,7 @@ from iadmm_backends.core.triangles import layout
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_model.expressions.complex import Cleaned
-from iadmm_model.expressions.data import dense
+from iadmm_model.expressions.data import dense, require_room
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.products import MatMul, Multiply, Product
 from iadmm_model.expressions.reductions import Total
@@ -116,6 +116,7 @@ def _concatenate(node: Concatenate, inputs: Sequence[Form]) -> Linear:
 
 
 def _diagonal(node: Diagonal, inputs: Sequence[Form]) -> Linear:
+    require_room(node.shape, "A diagonal matrix of variables")
     rows = node.positions.diagonal(node.k)
     return inputs[0].linear.mapped(node.size, rows, np.arange(rows.size))
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
+from iadmm_backends.presolve.chordal import CliqueTree
 from iadmm_model.atoms.atom import Atom, AtomConstraint, Reader
-from iadmm_model.atoms.semidefinite import require_semidefinite
+from iadmm_model.atoms.semidefinite import require_semidefinite, require_whole
 from iadmm_model.expressions.comparisons import Comparison, Equality, Inequality
 from iadmm_model.expressions.complex import Cleaned, paired
 from iadmm_model.expressions.constraints import Constraint
@@ -20,8 +21,10 @@ from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.expressions.selection import broadcast_to, hstack, reshaped
 from iadmm_model.expressions.sums import scale, unwrapped
 from iadmm_model.expressions.traits import CONSTANT, FIXED, NONNEG, NONPOS, REAL
+from iadmm_model.lowering.cliques import PartialMatrix, SparseInequality, is_large, may_be_partial
 from iadmm_model.lowering.constant_rules import holds_within
 from iadmm_model.lowering.forms import BadData, Forms
+from iadmm_model.lowering.sparsity import read_columns
 from iadmm_model.lowering.symmetry import is_symmetric, keeps_in_cone
 from iadmm_model.lowering.terms import (
     BALL,
@@ -38,12 +41,25 @@ from iadmm_model.passes.fusing import fused
 
 
 class Lowering:
-    """The terms of a model. It offers atoms the methods of their protocol `Terms`."""
+    """The terms of a model. It offers atoms the methods of their protocol `Terms`.
+
+    With `partials`, it decomposes sparse inequalities, and those matrix variables. If it then has
+    `new_partials`, it is unfinished: the model must be lowered again, with these.
+    """
 
     def __init__(
-        self, objective: Expression, constraints: Sequence[Constraint], tol: float = 0.0
+        self,
+        objective: Expression,
+        constraints: Sequence[Constraint],
+        tol: float = 0.0,
+        partials: dict[Expression, PartialMatrix] | None = None,
     ) -> None:
-        self.forms, self._tol = Forms(), tol
+        self.forms, self._tol = Forms((partials or {}).values()), tol
+        self._partials = partials
+        self.new_partials: dict[Expression, PartialMatrix] = {}
+        self.decomposed: list[tuple[Expression, CliqueTree]] = []
+        """The matrices whose cones have become cliques."""
+        self._deferred: list[tuple[Variable, Any, list[Reader]]] = []
         self.decisions: list[tuple[Callable[[Forms, float], bool], bool]] = []
         """The questions that the terms rest on and that a Parameter or `tol` can turn, with their
         answers."""
@@ -86,6 +102,38 @@ class Lowering:
             elif isinstance(leaf, Variable):
                 self._source = x = leaf.whole if isinstance(leaf, Stored) else leaf
                 self._declared(x)
+        if self._deferred:
+            self._decide_on_variables()
+
+    def cliques(self, X: Expression) -> Reader | None:
+        if self._partials is None or not is_large(X):
+            return None
+        found: PartialMatrix | SparseInequality | None
+        if not (isinstance(X, Variable) and may_be_partial(X)):
+            found = None if X.is_complex() else SparseInequality.of(X, self.forms)
+        elif self._partials:
+            found = self._partials.get(X)
+        else:  # only all the other terms show which entries are read
+            self.forms.of(X.stored)
+            self._need(X.stored)
+            readers: list[Reader] = []
+            self._deferred.append((X, self._source, readers))
+            return lambda multipliers: readers[0](multipliers)
+        if not found:
+            return None
+        self.decomposed.append((X, found.tree))
+        return found.add_terms(self)
+
+    def _decide_on_variables(self) -> None:
+        forms, rows = self.forms, sum(term.operand.size for term in self.terms)
+        is_read = read_columns([self.objective, *(term.form for term in self.terms)], forms)
+        for X in dict.fromkeys(X for X, _, _ in self._deferred):
+            if found := PartialMatrix.of(X, is_read[forms.columns[X.stored]], rows):
+                self.new_partials[X] = found
+        for X, source, readers in () if self.new_partials else self._deferred:
+            self._source = source
+            readers.append(require_whole(self, X))
+        self._deferred.clear()
 
     def _decided(self, question: Callable[[Forms, float], bool]) -> bool:
         self.decisions.append((question, answer := question(self.forms, self._tol)))

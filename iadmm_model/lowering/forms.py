@@ -22,7 +22,7 @@ from iadmm_model.errors import ParameterError
 from iadmm_model.expressions import data
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.leaves import Parameter
+from iadmm_model.expressions.leaves import Parameter, Stored
 from iadmm_model.expressions.products import Product
 from iadmm_model.expressions.sums import Sum
 from iadmm_model.expressions.traits import CONSTANT, FIXED
@@ -58,7 +58,7 @@ class Operation(NamedTuple):
 
 
 class Forms:
-    def __init__(self) -> None:
+    def __init__(self, stored: Iterable[Stored] = ()) -> None:
         self.columns: dict[Expression, slice] = {}
         """The columns of each leaf, in the order that the leaves were met."""
         self.width = 0
@@ -66,7 +66,7 @@ class Forms:
         self._values: dict[Parameter, Any] = {}
         self._borrowed = Borrowed()
         self._forms: dict[Expression, Form] = {}
-        self._splitter = Splitter()
+        self._splitter = Splitter(stored)
         self._opened: set[Expression] = set()
         self._parametric: list[Recipe] = []
         self._operators: dict[int, tuple[Any, Operator]] = {}
@@ -100,6 +100,14 @@ class Forms:
     def nodes(self) -> Iterable[Expression]:
         """Those that have a form."""
         return self._forms.keys()
+
+    def written_out(self, shorthand: Expression) -> Expression:
+        return self._splitter.written_out(shorthand)
+
+    def fixed_inputs(self) -> list[Form]:
+        """The forms without Parameters from which those with Parameters are made."""
+        args = (arg for recipe in self._parametric for arg in recipe[1])
+        return [self._forms[arg] for arg in args if arg.traits & FIXED]
 
     def value(self, constant: Expression) -> Any:
         return self.of(constant).offset

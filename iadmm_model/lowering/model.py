@@ -46,11 +46,18 @@ class Model:
     """Minimises `objective`. Raises `BadData` when it cannot take the data's values."""
 
     def __init__(
-        self, objective: Expression, constraints: Sequence[Constraint], tol: float
+        self,
+        objective: Expression,
+        constraints: Sequence[Constraint],
+        tol: float,
+        decomposes: bool = True,
     ) -> None:
         self.objective = objective
         with np.errstate(all="ignore"), _collector_paused():
-            self.lowering = lowering = Lowering(objective, constraints, tol)
+            lowering = Lowering(objective, constraints, tol, {} if decomposes else None)
+            if lowering.new_partials:
+                lowering = Lowering(objective, constraints, tol, lowering.new_partials)
+            self.lowering = lowering
             self.components = [Component(*part, lowering.forms) for part in components(lowering)]
             self._weigh()
             self._assemble(set())

@@ -6,6 +6,7 @@ Lowering asks for a node only when it meets one, so a real model pays nothing. T
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from iadmm_model.expressions.complex import Conj, Part, imag, real
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.leaves import Leaf, Variable
+from iadmm_model.expressions.leaves import Leaf, Stored, Variable
 from iadmm_model.expressions.products import Product
 from iadmm_model.expressions.selection import Scatter, broadcast_to
 from iadmm_model.expressions.sums import Sum, scale
@@ -24,15 +25,19 @@ Parts = tuple[Expression | None, Expression | None]
 
 
 class Splitter:
-    """Splits each node once, however many terms share it."""
+    """Splits each node once, however many terms share it. `stored` takes the place of what some
+    variables store themselves."""
 
-    def __init__(self) -> None:
-        self._parts: dict[Expression, Parts] = {}
+    def __init__(self, stored: Iterable[Stored] = ()) -> None:
+        self._stored = {x.whole: x for x in stored}
+        self._parts: dict[Expression, Parts] = {
+            x.whole: _of_stored(x) for x in self._stored.values()
+        }
 
     def written_out(self, node: Expression) -> Expression:
         """What a node that `is_shorthand` stands for."""
         if isinstance(node, Variable):
-            return _or_zeros(_of_variable(node)[0], node)
+            return _or_zeros(_of_stored(self._stored.get(node, node.stored))[0], node)
         assert isinstance(node, Part)
         parts = [_or_zeros(part, node) for part in self.parts(node.args[0])]
         part, other = parts if node.title == "real" else parts[::-1]
@@ -67,15 +72,14 @@ def _of_constant(node: Expression) -> Parts:
     return None if is_imaginary else first, imag(node)
 
 
-def _of_variable(x: Variable) -> Parts:
-    assert x.layout
-    first, second = (p and Scatter(x.stored, x.shape, p) for p in (x.layout.real, x.layout.imag))
+def _of_stored(x: Stored) -> Parts:
+    first, second = (p and Scatter(x, x.whole.shape, p) for p in (x.map.real, x.map.imag))
     return first, second
 
 
 def _of_node(node: Expression, args: list[Parts]) -> Parts:
     if isinstance(node, Variable):
-        return _of_variable(node)
+        return _of_stored(node.stored)
     if isinstance(node, Conj):
         return args[0][0], _sum(node, (-1.0, args[0][1]))
     if isinstance(node, Product):
