@@ -120,7 +120,7 @@ cdef class Semidefinite(CurvedCone):
             pack(n, self.first, out + k * self.width)
 
     cdef int combined_shift(self, double goal, Direction affine, double* shifts) except -1 nogil:
-        """In the scaled space, the shift `V` has `scaled V + V scaled = 2 goal I - ds dd - dd ds`."""
+        """Once scaled, the shift `V` has `scaled V + V scaled = 2 goal I - ds dd - dd ds`."""
         cdef Int n = self.order, width = self.width, i, j, k
         cdef double* change = self.third
         for k in range(self.count):
@@ -220,9 +220,9 @@ cdef void _by_triangle(Int order, char side, char way, double* L, double* M) noe
     dtrmm(&side, &triangle, &way, &diagonal, &n, &n, &one, L, &n, M, &n)
 
 
-cdef void _apply(Int order, const double* M, bint transposed, double* v, double* out) noexcept nogil:
+cdef void _apply(Int order, const double* M, bint turned, double* v, double* out) noexcept nogil:
     cdef int n = order, stride = 1
-    cdef char way = b"N" if transposed else b"T"
+    cdef char way = b"N" if turned else b"T"
     cdef double one = 1.0, zero = 0.0
     dgemv(&way, &n, &n, &one, <double*>M, &n, v, &stride, &zero, out, &stride)
 
