@@ -80,6 +80,8 @@ class Oracle(ABC):
     """Whether the function is finite and differentiable, and defines `derivatives`."""
     decomposition_seconds: float = 0.0
     """For a function of a matrix's spectrum, the modelled time of a prox. For any other, zero."""
+    conic_copies: int = 1
+    """About how many times its conic form holds each entry."""
     congruent_order: int = 0
     """If positive, each group starts with a packed symmetric matrix of this order, and the function
     ignores the changes of `core/congruences.py`. A stretch may then hold one."""
@@ -238,6 +240,7 @@ class Transformed(Compiled):
         self.moves = self.shifts or bool(np.count_nonzero(stretch != 1.0))
         self.is_indicator, self.has_derivatives = inner.is_indicator, inner.has_derivatives
         self.decomposition_seconds = inner.decomposition_seconds
+        self.conic_copies = inner.conic_copies
         if self.size and inner.strong_convexity:
             self.strong_convexity = inner.strong_convexity * float(np.min(self.curvature))
         if self.size and inner.smoothness < math.inf:

@@ -32,6 +32,7 @@ class OrderedWeights(Compiled):
         super().__init__(groups, width)
         self.weights, self.scale = weights[::-1].astype(float), scale  # smallest first, as sorted
         self.totals = scale * np.cumsum(weights, dtype=float)[::-1]
+        self.conic_copies = max(int(np.count_nonzero(np.diff(self.weights))), 1)
 
     def keys(self, v: Vector) -> Matrix:
         return self.rows(np.asarray(np.abs(v) if self.absolute else v, float))

@@ -210,9 +210,10 @@ def pivoting_by_factors_pays(problem: Composite) -> bool:
 
 
 def has_wide_kinks(problem: Composite) -> bool:
-    """Whether some function of several entries is not smooth."""
-    others = problem.r.others + problem.h.others
-    return any(f.width > 1 and not f.has_derivatives for _, f in others)
+    """Whether some functions of several entries are not smooth, and all have small conic forms."""
+    wide = [f for _, f in problem.r.others + problem.h.others if f.width > 1]
+    is_small = all(f.conic_copies <= settings.FEW_TERMS for f in wide)
+    return is_small and not all(f.has_derivatives for f in wide)
 
 
 def is_long_band(problem: Composite) -> bool:
