@@ -1,6 +1,5 @@
 """`make docs`: runs the tutorials, stages every page as in the repository, and calls Sphinx."""
 
-import importlib
 import inspect
 import os
 import re
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import jupytext
 import nbformat
+import reference
 from nbclient import NotebookClient
 from nbformat.v4 import new_markdown_cell, new_notebook
 from sphinx.cmd.build import build_main
@@ -20,23 +20,34 @@ from traitlets.config import Config
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
 STAGE, RUNS, SITE = BUILD / "pages", BUILD / "runs", BUILD / "site"
-MODULES = {
-    "iadmm_model": "Models and atoms",
-    "iadmm_model.explanation": "Explanations",
-    "iadmm_model.plot": "Pictures",
-    "iadmm_model.estimators": "Estimators",
-    "iadmm_model.cvxpy": "The CVXPY bridge",
-    "iadmm_model.torch": "PyTorch",
-    "iadmm_backends": "The back end alone",
-}
 LINK = re.compile(r"(?<=\]\()(?!\w+:|#)[^)#\s]+")
+NAMED_LINK = re.compile(r"\[`([\w.]+)(\(\))?`\]\((?:[\w./]*/)?(?:api|atoms)\.md\)")
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
 def stage_page(path, name=None):
     target = STAGE / (name or path.relative_to(ROOT))
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(relinked(path.read_text(encoding="utf-8"), path.parent), encoding="utf-8")
+    text = path.read_text(encoding="utf-8")
+    if path.name in reference.INDICES:
+        text = linked_index(text)
+    target.write_text(relinked(text, path.parent), encoding="utf-8")
+
+
+def linked_index(text):
+    """Each topic leads to its page, and each name to its entry there."""
+    for topic in reference.topics():
+        for row in re.findall(rf"^\| {topic} \| .*", text, re.M):
+            linked = re.sub(r"`.*?`", r"[\g<0>](api.md)", row)
+            text = text.replace(row, linked.replace(topic, f"[{topic}](../{page_of(topic)})", 1))
+    return text
+
+
+def entry_link(link):
+    """A link to an index whose text is a name leads to that name's docstring."""
+    if not (target := reference.entry_of(link[1].removeprefix("im.").removeprefix("iadmm_model."))):
+        raise ValueError(f"{link[0]} names nothing in the reference")
+    return f"{{py:obj}}`{link[1]}{link[2] or ''} <{target}>`"
 
 
 def relinked(text, folder):
@@ -53,7 +64,7 @@ def relinked(text, folder):
             shutil.copy(target, staged)
         return link[0]
 
-    return LINK.sub(replace, text)
+    return LINK.sub(replace, NAMED_LINK.sub(entry_link, text))
 
 
 def executed(scripts, changed):
@@ -110,27 +121,25 @@ def write_notebook(path, cells, folder=None):
     nbformat.write(new_notebook(cells=cells, metadata=metadata), path)
 
 
-def stage_reference(name, title, mentioned):
-    """Every class and function that a module exports. A member of a class is shown if the manual
-    has `mentioned` it: the others serve the library itself."""
-    lines = [title, "=" * len(title), "", f".. currentmodule:: {name}", "", f"In ``{name}``.", ""]
-    for member in exports(name):
-        if inspect.isclass(value := getattr(sys.modules[name], member)):
-            inner = sorted(word for word in set(dir(value)) - mentioned if word[0] != "_")
-            lines += [f".. autoclass:: {member}", "   :members:"]
-            lines += [f"   :exclude-members: {', '.join(inner)}"] * bool(inner)
-            lines += ["   :inherited-members:"] * name.endswith("estimators") + [""]
-        elif callable(value):
-            lines += [f".. autofunction:: {member}", ""]
+def page_of(topic):
+    return f"reference/{topic.lower().replace(' ', '-')}.rst"
+
+
+def stage_reference(topic, names):
+    """A table of the topic's summaries, and then each docstring."""
+    lines = [topic, "=" * len(topic), "", ".. autosummary::", "   :nosignatures:", ""]
+    lines += [f"   ~{reference.full_name(name)}" for name in names]
+    for name in names:
+        module, _, own = reference.full_name(name).rpartition(".")
+        lines += ["", f".. currentmodule:: {module}", ""]
+        if not inspect.isclass(found := reference.find(name)):
+            lines += [f".. autofunction:: {own}"]
+            continue
+        lines += [f".. autoclass:: {own}{'()' * (name in reference.MADE_BY_THE_LIBRARY)}"]
+        for method in reference.own_methods(found):
+            lines += ["", f"   .. automethod:: {method}"]
     (STAGE / "reference").mkdir(exist_ok=True)
-    (STAGE / "reference" / f"{name}.rst").write_text("\n".join(lines), encoding="utf-8")
-
-
-def exports(name):
-    with mock(["torch"]):  # which is too large to install for one page
-        module = importlib.import_module(name)
-    own = [k for k, v in vars(module).items() if inspect.isclass(v) and v.__module__ == name]
-    return getattr(module, "__all__", own)
+    (STAGE / page_of(topic)).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def toctree(caption, pages, depth="hidden"):
@@ -148,6 +157,8 @@ def append(page, text):
 
 
 def main():
+    with mock(["torch"]):  # It is too large to install for one page.
+        reference.find("torch.Layer")
     shutil.rmtree(STAGE, ignore_errors=True)
     shutil.rmtree(SITE, ignore_errors=True)
     readme, tutorials = ROOT / "README.md", sorted(ROOT.glob("tutorials/[0-9]*.py"))
@@ -159,10 +170,8 @@ def main():
     code += [*ROOT.glob("backends/**/*.pyx"), *ROOT.glob("backends/**/*.pxd")]
     for script in tutorials:
         stage_tutorial(script, max(path.stat().st_mtime for path in code))
-    text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    mentioned = set(re.findall(r"[`.](\w+)[`(]", text))
-    for name, title in MODULES.items():
-        stage_reference(name, title, mentioned)
+    for topic, names in reference.topics().items():
+        stage_reference(topic, names)
 
     # The manual's pages come in the order in which the README's table lists them.
     listed = readme.read_text(encoding="utf-8")
@@ -171,7 +180,7 @@ def main():
     lessons = [f"tutorials/{script.stem}" for script in tutorials]
     append("index.md", toctree("Course", ["tutorials/README", *lessons, "solutions"]))
     append("index.md", toctree("Manual", manual))
-    append("index.md", toctree("Reference", [f"reference/{name}" for name in MODULES]))
+    append("index.md", toctree("Reference", map(page_of, reference.topics())))
     solved = sorted(path.relative_to(STAGE) for path in STAGE.glob("tutorials/solutions/*.ipynb"))
     append(
         "solutions.md", "# Solutions\n" + toctree("", [p.as_posix() for p in solved], "titlesonly")

@@ -2,13 +2,13 @@
 
 import html
 import re
-import textwrap
 
+import reference
 import ziamath
 from docutils import nodes
 
 project = html_title = "iadmm-model"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_static_path, html_css_files = ["static"], ["site.css"]
 html_show_copyright = html_copy_source = html_show_sourcelink = False
@@ -19,7 +19,11 @@ nb_execution_mode = "off"
 nb_merge_streams = True
 autodoc_mock_imports = ["torch"]
 autodoc_typehints = "none"
-autodoc_member_order = "bysource"
+autosummary_generate = False
+# As lists, so that several names can share one description.
+napoleon_use_param = napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
+toc_object_entries_show_parents = "hide"
 default_role = "literal"
 html_math_renderer = "drawn"
 
@@ -38,19 +42,28 @@ def _draw(translator, node):
 
 
 def _as_rst(app, what, name, obj, options, lines):
-    """Docstrings are plain text: only backquotes mark anything."""
-    parts = re.split(r"(`+[^`]*`+)", textwrap.dedent("\n".join(lines)))
-    parts[::2] = [re.sub(r"([|*])", r"\\\1", part) for part in parts[::2]]
-    lines[:] = "".join(parts).split("\n")
+    """Docstrings are plain text, so that they read well in a terminal. Only backquotes mark
+    anything, and an indented block before the first heading is shown as it is."""
+    text = "\n".join(lines)
+    text = text.replace(f"Methods\n-------\n{reference.sections(text).get('Methods')}", "")
+    text, heading, examples = text.partition("Examples\n--------\n")
+    parameters = reference.entries(text, "Parameters")
 
+    def marked(part):
+        if part.startswith("\n\n    "):
+            return "\n\n.. code-block:: text" + part
+        word = part.strip("`")
+        if word not in parameters and (target := reference.entry_of(word)) not in (None, name):
+            return f":py:obj:`{word} <{target}>`"
+        return part
 
-def _is_foreign(app, what, name, member, skip, options):
-    """What an estimator inherits from scikit-learn is documented there."""
-    return skip or not getattr(member, "__module__", "iadmm").startswith("iadmm")
+    parts = re.split(r"(`[^`]*`|\n(?:\n    .*)+)", text)
+    parts[::2] = [re.sub(r"(\||\*(?!\*?\w))", r"\\\1", part) for part in parts[::2]]
+    parts[1::2] = map(marked, parts[1::2])
+    lines[:] = ("".join(parts) + heading + examples).split("\n")
 
 
 def setup(app):
     ziamath.config.svg2 = False  # plain paths, since ids would clash between formulas
     app.add_html_math_renderer("drawn", (_draw, None), (_draw, None))
-    app.connect("autodoc-skip-member", _is_foreign)
     app.connect("autodoc-process-docstring", _as_rst, priority=100)
