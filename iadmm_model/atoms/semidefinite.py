@@ -51,9 +51,24 @@ def _folded(D: Any, n: int) -> Any:
 
 
 class PSD(AtomConstraint):
-    """The symmetric part of an affine matrix, or of each in a stack, is positive semidefinite.
+    """The constraint that the symmetric or Hermitian part of a matrix is positive semidefinite.
 
-    `A >> B` and `B << A` say so of `A - B`. The dual value is a positive semidefinite matrix.
+    `A >> B` and `B << A` mean `PSD(A - B)`. The constraint does not make the matrix symmetric:
+    declare a variable `symmetric` for that. Its `dual_value` is a positive semidefinite matrix.
+
+    Parameters
+    ----------
+    expr : Expression
+        An affine square matrix, or a stack of them in the last two axes.
+    constr_id : optional
+        Accepted as in CVXPY, with no effect.
+
+    Examples
+    --------
+    >>> t = im.Variable()
+    >>> above = t * np.eye(2) >> np.array([[2, 1], [1, 2]])
+    >>> print(round(im.Problem(im.Minimize(t), [above]).solve(), 3))
+    3.0
     """
 
     def __init__(self, expr: Any, constr_id: Any = None) -> None:

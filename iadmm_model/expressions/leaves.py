@@ -205,9 +205,44 @@ def _own(value: Any) -> Any:
 class Parameter(Leaf):
     """A constant whose value may change between solves.
 
-    It takes `nonneg`, `nonpos`, `bounds`, `integer`, `boolean`, `symmetric`, `diag`, `sparsity`,
-    `PSD`, `NSD`, `complex`, `imag` and `hermitian`, and checks each value against them.
-    With `coords`, as for a Variable, each labelled value is aligned to those labels.
+    It may stand wherever data does, but for a few settings such as the exponent of `power`. A solve
+    after a change redoes only what the Parameter reaches.
+
+    Parameters
+    ----------
+    shape : int or tuple of int, default ()
+        A scalar by default.
+    name : str, optional
+        What it prints as.
+    value : array_like or sparse matrix, optional
+        The first value. A solve needs one.
+    coords : sequence or dict, optional
+        Labels, as for a `Variable`. Each labelled value is aligned to them.
+    **attributes : optional
+        Those of a `Variable`, such as `nonneg`, `bounds` or `PSD`. Each value is checked against
+        them, and the DCP rules use them: a weight on a convex term must be `nonneg`.
+
+    Attributes
+    ----------
+    value : ndarray, sparse matrix or None
+        The present value. Assign to it to change the model's data.
+    gradient, delta : array_like or None
+        The output of `Problem.backward`, and the input of `Problem.derivative`.
+    bounds, symmetric, id : as for a Variable
+        What was declared, and a serial number.
+
+    See Also
+    --------
+    Problem.solve_many
+
+    Examples
+    --------
+    >>> x, floor = im.Variable(), im.Parameter()
+    >>> problem = im.Problem(im.Minimize(im.square(x)), [x >= floor])
+    >>> for floor.value in (2, 3):
+    ...     print(round(problem.solve(), 3))
+    4.0
+    9.0
     """
 
     traits = AFFINE | CONSTANT | PLAIN
@@ -311,7 +346,24 @@ def supposing(values: Mapping[Parameter, Any]) -> Iterator[None]:
 
 
 class CallbackParam(Parameter):
-    """A Parameter whose value is what `callback` returns, each time that it is needed."""
+    """A Parameter whose value is what a function returns, each time that it is needed.
+
+    Parameters
+    ----------
+    callback : callable
+        Takes no argument, and returns the value.
+    shape : int or tuple of int, default ()
+        A scalar by default.
+    **attributes : optional
+        The other keywords of `Parameter`.
+
+    Examples
+    --------
+    >>> rate = im.Parameter(value=0.25)
+    >>> discount = im.CallbackParam(lambda: 1 / (1 + rate.value))
+    >>> print(discount.value)
+    0.8
+    """
 
     def __init__(self, callback: Callable[[], Any], shape: Any = (), **attributes: Any) -> None:
         self._callback, self._snapshot = callback, None
@@ -337,24 +389,57 @@ class CallbackParam(Parameter):
 class Variable(Leaf):
     """An array of unknowns.
 
-    It takes `nonneg`, `nonpos`, `symmetric`, `PSD`, `NSD`, and `bounds=(lower, upper)`, where each
-    bound is None, a number, an array or a Parameter.
+    Parameters
+    ----------
+    shape : int or tuple of int, default ()
+        A scalar by default.
+    name : str, optional
+        What it prints as.
+    value : array_like, optional
+        A point for a solve to start from.
+    coords : sequence or dict, optional
+        A pandas index or a list of labels for each axis, which gives the shape. A dict also names
+        the axes. Labelled data that meets the variable is aligned to those labels.
+    nonneg, nonpos : bool, optional
+        Constrain the sign, and let the DCP rules use it. `pos` and `neg` mean the same.
+    bounds : (lower, upper), optional
+        Each is None, a number, an array or a Parameter.
+    integer, boolean : bool or indices, optional
+        The entries are whole numbers, or 0 and 1, and branch and bound solves the model. In place
+        of True, give some of the entries: a list such as `[(0, 1), (2, 0)]`, a tuple as
+        `np.nonzero` gives, or a mask.
+    symmetric, hermitian, diag, PSD, NSD : bool, optional
+        A square matrix of that kind. `PSD` and `NSD` include symmetry.
+    complex, imag : bool, optional
+        Complex entries, or purely imaginary ones.
+    sparsity : tuple of index arrays, optional
+        The entries that may be nonzero, as `np.nonzero(pattern)` gives them.
 
-    `coords` holds a pandas index or a list of labels for each axis, and gives the shape. A dict
-    also names the axes. Labelled data that meets the variable is aligned to those labels.
+    Attributes
+    ----------
+    value : ndarray or None
+        Set by a solve, or by you as a start. With `diag`, it is a sparse array.
+    value_sparse : scipy.sparse.coo_array or None
+        The value as a sparse array. With `sparsity`, it stores just that pattern.
+    gradient, delta : array_like or None
+        The input of `Problem.backward`, and the output of `Problem.derivative`.
+    bounds, symmetric : as given
+        The bounds are None or expressions.
+    id : int
+        A serial number.
 
-    With `integer=True` its entries are whole numbers, and with `boolean=True` they are 0 or 1. In
-    place of True, either takes some of the entries: a list such as `[(0, 1), (2, 0)]`, a tuple of
-    indices for each axis as `np.nonzero` gives, or a mask. Branch and bound solves such a model.
+    See Also
+    --------
+    Expression
 
-    Example:
-        >>> x = im.Variable(coords={"year": [2030, 2040, 2050], "fuel": ["oil", "gas"]})
-        >>> x.shape
-        (3, 2)
-        >>> n = im.Variable(2, integer=True)
-        >>> _ = im.Problem(im.Minimize(im.sum_squares(n - np.array([0.4, 2.7])))).solve()
-        >>> n.value
-        array([0., 3.])
+    Examples
+    --------
+    >>> x = im.Variable(2, bounds=(0, 1))
+    >>> _ = im.Problem(im.Minimize(im.sum_squares(x - [0.4, 2.7]))).solve()
+    >>> x.value.round(3)
+    array([0.4, 1. ])
+    >>> im.Variable(coords={"year": [2030, 2040, 2050], "fuel": ["oil", "gas"]}).shape
+    (3, 2)
     """
 
     traits = AFFINE | FIXED | PLAIN
