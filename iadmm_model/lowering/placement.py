@@ -45,6 +45,8 @@ class OnVariables(NamedTuple):
     columns: Index
     stretch: Vector
     oracle: Oracle
+    own: Oracle
+    """The same without the functions that it has joined."""
 
 
 class OnRows(NamedTuple):
@@ -66,6 +68,10 @@ class Placement:
         self.on_rows: list[OnRows] = []
         self.places: dict[Stack, str] = {}
         """For a batch that went to the ridge or shares another's rows: "ridge" or "h"."""
+        self.squares: tuple[Batch, Linear, Vector, Vector] | None = None
+        """The batch in the ridge, with its operands and its weights."""
+        self.constants: list[OnRows] = []
+        """The groups that read no variable."""
         self.box: Box | None = None
         self.sets: Simplices | Chains | None = None
         """The rows of the box, where they and its bounds make sets with a cheap projection."""
@@ -85,7 +91,7 @@ class Placement:
         """Add weighted squares of single entries."""
         linear, offset = batch.linear, batch.offset
         pull = 2.0 * weights * linear.values
-        self.places[batch] = "ridge"
+        self.places[batch], self.squares = "ridge", (batch, linear, offset, weights)
         if linear.first is not None and linear.values.all():  # one square for each entry
             batch.require(np.isfinite(offset))
             span = slice(linear.first, linear.first + linear.size)
@@ -185,7 +191,7 @@ class Placement:
             ):
                 left[again] = False
         if left.any() and batch.role == COST:
-            left &= ~self._constant_groups(oracle, stretch, batch.offset[entries])
+            left &= ~self._constant_groups(batch, entries, oracle, stretch)
         if (part := np.flatnonzero(left)).size:
             self._to_rows(batch, entries[part], _part(oracle, part))
 
@@ -195,12 +201,18 @@ class Placement:
             isinstance(leaf, Stored) and leaf.whole.symmetric for leaf in batch.columns.spans
         )
 
-    def _constant_groups(self, oracle: Oracle, stretch: Vector, offset: Vector) -> Vector:
+    def _constant_groups(
+        self, batch: Batch, entries: Index, oracle: Oracle, stretch: Vector
+    ) -> Vector:
         """Move the groups that read no variable to the constant, and say which entries they are."""
-        values = oracle.values(offset)
+        values = oracle.values(offset := batch.offset[entries])
         constant = ~oracle.rows(stretch).any(axis=1) & np.isfinite(values)
         self.constant += float(values[constant].sum())
-        return constant.repeat(oracle.width)
+        constant = constant.repeat(oracle.width)
+        if (part := np.flatnonzero(constant)).size:
+            own = OnRows(batch, batch.linear, entries[part], offset[part], _part(oracle, part))
+            self.constants.append(own)
+        return constant
 
     def _settle(self, batch: Batch, entries: Index, oracle: Oracle, joins: bool) -> bool:
         at = _all_or(entries, batch)
@@ -213,6 +225,7 @@ class Placement:
             stretch = _evened(oracle, stretch)
         if shift.any() or (stretch != 1).any():
             oracle = oracle.transformed(1.0, plain(stretch), plain(shift))
+        own = oracle
         if joins:
             both = joint(oracle, Piecewise(self.table.take(columns, axis=1)))
             if not isinstance(both, Piecewise | Summed):
@@ -223,7 +236,7 @@ class Placement:
             self._tabled[columns] = True
         else:
             self._taken[columns] = True
-        self.on_variables.append(OnVariables(batch, entries, columns, stretch, oracle))
+        self.on_variables.append(OnVariables(batch, entries, columns, stretch, oracle, own))
         return True
 
     def r(self) -> Separable:

@@ -16,11 +16,14 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import OPTIMAL, USER_LIMIT, Solution
+from iadmm_model.atoms.tv import TV
+from iadmm_model.lowering.batches import Batch
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.terms import COST, Stack, Term
 
 _LEAST_SIZE = 1e-3  # of the move that would cost the whole objective: an operand may be all noise
 _FAINT = 1e-6  # of the largest group: a smaller one is tried at zero, and the check decides
+_MARGIN, _WIDEST_MARGIN = 10.0, 0.1  # times the root of the error; and of a multiplier
 _SHARP, _MORE_STEPS, _FEW_STEPS = 1e-10, 4, 100  # the private solve's tolerance, and its budget
 
 
@@ -34,8 +37,14 @@ class ProxSide:
 
     def operand(self, term: Term) -> Vector | None:
         """None for a term that has no oracle of its own."""
-        found = self._part(self._as_solved if self.is_exact(term) else self._sharpened, term)
+        found = self._part(self._as_solved if self.is_exact(term) else self._settled, term)
         return None if np.isnan(found).any() else found
+
+    def zeros(self, term: Term) -> Vector | None:
+        """The entries that a kink holds at zero. None for a term that has no rows here."""
+        if term not in self._batch_of or self.solution.status != OPTIMAL:
+            return None
+        return self._part(self._everywhere(self.solution), term) == 0
 
     def is_exact(self, term: Term) -> bool:
         """Whether the term acts on the variables alone, whose zeros then need no second look."""
@@ -69,41 +78,62 @@ class ProxSide:
         return self._on_variables(self.solution)
 
     @cached_property
-    def _sharpened(self) -> dict[Stack, Vector]:
+    def _settled(self) -> dict[Stack, Vector]:
         """Where a multiplier is at the edge of its kink, the prox keeps the error of the rows. So
-        a private solve first takes an optimal point further."""
+        a private solve then takes an optimal point further."""
         solution, problem = self.solution, self.problem
-        if solution.status == OPTIMAL:
+        if solution.status == OPTIMAL and not self._has_clear_kinks():
             solver = Solver(problem)
             solver.resume_from(solution)
             steps = _MORE_STEPS * (len(solution.history) + _FEW_STEPS)
             sharper = solver.solve(Options(tol=_SHARP, max_iter=steps))
             solution = sharper if _error(sharper) < _error(solution) else solution
-        found, v, start = self._on_variables(solution), problem.A @ solution.x + problem.b, 0
+        return self._everywhere(solution)
+
+    def _has_clear_kinks(self) -> bool:
+        """Whether the same entries are zero, or tied, for somewhat smaller and larger multipliers.
+        A gap of `e` may leave them wrong by about `sqrt(e)`."""
+        margin = max(_MARGIN * np.sqrt(_error(self.solution)), _FAINT)
+        if not margin < _WIDEST_MARGIN:
+            return False
+        low, high = (self._everywhere(self.solution, 1.0 + d) for d in (-margin, margin))
+        return all(
+            np.array_equal(_kinks(batch, low[batch]), _kinks(batch, high[batch]))
+            for batch in self.batches
+        )
+
+    def _everywhere(self, solution: Solution, reach: float = 1.0) -> dict[Stack, Vector]:
+        """For the multipliers times `reach`."""
+        found, start = self._on_variables(solution, reach), 0
+        v = self.problem.A @ solution.x + self.problem.b
         for stack, _, entries, _, oracle in self.placement.on_rows:
             span, start = slice(start, start + oracle.size), start + oracle.size
             if stack in found:
                 at = slice(None) if entries is None else entries
-                found[stack][at] = self._prox(oracle, v[span], solution.y[span])
+                found[stack][at] = self._prox(oracle, v[span], solution.y[span], reach)
         return found
 
-    def _on_variables(self, solution: Solution) -> dict[Stack, Vector]:
+    def _on_variables(self, solution: Solution, reach: float = 1.0) -> dict[Stack, Vector]:
         """With NaN for the other entries."""
         found: dict[Stack, Vector] = {batch: np.full(batch.size, np.nan) for batch in self.batches}
-        for stack, entries, columns, stretch, oracle in self.placement.on_variables:
+        for stack, entries, columns, stretch, oracle, _ in self.placement.on_variables:
             if isinstance(oracle, Piecewise):  # a later term may have joined it
                 oracle = self.problem.r.base.take(columns)
-            x = self._prox(oracle, solution.x[columns], solution.w[columns])
+            x = self._prox(oracle, solution.x[columns], solution.w[columns], reach)
             found[stack][entries] = _sum(stretch * x, self._offsets[stack][entries])
         return found
 
-    def _prox(self, oracle: Oracle, v: Vector, y: Vector) -> Vector:
+    def _prox(self, oracle: Oracle, v: Vector, y: Vector, reach: float = 1.0) -> Vector:
         if not (pull := largest(y)):
             return v
         whole = abs(self.solution.objective - self.problem.constant) / np.abs(y).sum()
         step = max(largest(v), _LEAST_SIZE * whole) / pull or 1.0
         with np.errstate(all="ignore"):
-            return oracle.prox(v + step * y, step)
+            return oracle.prox(v + (reach * step) * y, step)
+
+
+def _kinks(batch: Batch, operand: Vector) -> Vector:
+    return (np.diff(operand) if isinstance(batch.atom, TV) else operand) == 0
 
 
 def _error(solution: Solution) -> float:
