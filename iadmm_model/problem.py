@@ -169,10 +169,10 @@ class Problem:
                 before = values
         return before
 
-    def _lowered(self, tol: float = Options.tol, decomposes: bool = True) -> Model:
+    def _lowered(self, tol: float = Options.tol, reduces: bool = True) -> Model:
         """The lowered model at the Parameters' present values."""
         model, self._model = self._model, None  # an error or an interrupt leaves nothing half done
-        if model and model.lowering.decomposed and not decomposes:
+        if model and (model.lowering.decomposed or model.helpers) and not reduces:
             model = None
         if model:
             try:
@@ -184,7 +184,7 @@ class Problem:
             self._keep_matrices()
             try:
                 with by_position():
-                    model = Model(rewritten.objective.expr, rewritten.constraints, tol, decomposes)
+                    model = Model(rewritten.objective.expr, rewritten.constraints, tol, reduces)
             except BadData as error:
                 raise bad_data_error(error.args[0], rewritten.constraints) from None
             self._has_integers = any(map(discrete_of, model.lowering.unknowns))
@@ -355,8 +355,9 @@ class Problem:
     ) -> tuple[float, str]:
         """The objective, and what the user should be told of the outcome. It does not warn."""
         started = time.perf_counter()
-        # Cliques leave a solution unique only up to their shares and completions.
-        model = self._lowered(options.tol, decomposes=differentiated is None)
+        # Cliques leave a solution unique only up to their shares and completions, and a helper
+        # variable needs columns of its own for its derivative.
+        model = self._lowered(options.tol, reduces=differentiated is None)
         if self._has_integers and differentiated is not None:
             raise UnsupportedError(
                 "a model with integers has no derivatives, since its solution jumps; put "

@@ -19,6 +19,7 @@ from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.multipliers import Duals, Shares
 from iadmm_model.lowering.prox_side import ProxSide
+from iadmm_model.lowering.terms import Term
 from iadmm_model.messages import outcomes
 from iadmm_model.stats import SolverStats, Step
 
@@ -60,8 +61,10 @@ class Run:
 
     def _solve(self, number: int, tol: float, warm_start: bool, x0: Vector | None) -> Solution:
         component = self.model.components[number]
-        solution = component.solver.solve(self._options(number, tol), warm_start, x0)
-        if solution.status == OPTIMAL and component.placement.has_copies:
+        solver, problem = component.solver, component.composite
+        parted = component.by_parts.solve(problem, self._options(number, tol), solver)
+        solution = parted or solver.solve(self._options(number, tol), warm_start, x0)
+        if solution.status == OPTIMAL and component.placement.has_copies and not parted:
             held = ProxSide(component, solution).held_at_zero()
             solution = component.solver.with_zeros(solution, held)
         self._steps += len(solution.history)
@@ -96,10 +99,10 @@ class Run:
             spans = component.columns.spans
 
             def watch(step: results.Step) -> object:
-                return callback(Step(step, spans, number, before))
+                return callback(Step(step, spans, number, before, self.model.helpers))
 
             options = replace(options, callback=watch)
-        if not self.solutions:
+        if not self.solutions and options.time_limit is None:
             return options
         halted = any(solution.reason == "callback" for solution in self.solutions)
         steps = 1 if halted else max(options.max_iter - before, 1)
@@ -115,16 +118,32 @@ class Run:
         if self.status == USER_LIMIT and self.model.lowering.added:
             for component, solution in zip(self.model.components, self.solutions, strict=True):
                 self._keep_the_best(component, solution, constraints)
-        duals = Duals(self.shares[-1:] if self.status == INFEASIBLE else self.shares)
+        duals = self._duals()
         readers, has_duals = self.model.lowering.readers, self.status != UNBOUNDED
         for constraint in constraints:
             constraint.save((readers[constraint], duals) if has_duals else None)
         for constraint in self.model.lowering.perishable:
             constraint.settle()
 
+    def _duals(self) -> Duals:
+        is_proof = self.status == INFEASIBLE
+        duals = Duals(shares := self.shares[-1:] if is_proof else self.shares)
+        if substitution := self.model.substitution:
+            duals.gradients = substitution.gradients(Duals(shares, with_costs=True), is_proof)
+        return duals
+
     def _save_values(self) -> None:
         for k, component in enumerate(self.model.components):
             _save(component, self.solutions[k].x if self.has_point else None)
+        self._save_helpers()
+
+    def _save_helpers(self) -> None:
+        if self.model.substitution:
+            self.model.substitution.save(self.has_point, self._zeros, self.options.tol)
+
+    def _zeros(self, term: Term) -> Vector | None:
+        found = (side.zeros(term) for side in self.sides)
+        return next((own for own in found if own is not None), None)
 
     def _keep_the_best(
         self, component: Component, solution: Solution, constraints: list[Constraint]
@@ -133,6 +152,7 @@ class Run:
 
         def standing(x: Vector) -> tuple[float, float]:
             _save(component, x)
+            self._save_helpers()
             with np.errstate(all="ignore"):
                 violation = max(
                     (float(np.max(c.violation())) for c in constraints if c.size), default=0
@@ -148,6 +168,7 @@ class Run:
                 if violation <= max(allowed, self.options.tol) and value < lowest:
                     best, lowest = x, value
             _save(component, best)
+            self._save_helpers()
 
     def value(self) -> float:
         """The objective that was minimised, once the values are saved."""
@@ -174,6 +195,7 @@ class Run:
             max(solution.primal_residual for solution in measured),
             max(solution.dual_residual for solution in measured),
             gap_is_bound=all(solution.gap_is_bound for solution in solutions),
+            helpers=self.model.helpers,
             runs=[
                 (s.history, c.columns.spans) for s, c in zip(solutions, components, strict=False)
             ],
@@ -186,6 +208,8 @@ class Run:
         deciding, component = solutions[self._deciding], components[self._deciding]
         if self.status == INFEASIBLE:
             stats.conflicts = outcomes.conflicts(component, self.shares[-1])
+            if self.model.substitution:
+                self._add_definitions(stats.conflicts)
             stats.message = outcomes.infeasible(stats.conflicts, constraints)
         elif self.status == UNBOUNDED:
             stats.runaways = outcomes.runaways(component, deciding, self.model.is_declared)
@@ -199,6 +223,14 @@ class Run:
                     stats.runaways += outcomes.runaways(part, solution, self.model.is_declared)
             if stats.runaways:
                 stats.message = f"{stats.message} {outcomes.unattained(stats.runaways)}".strip()
+
+    def _add_definitions(self, conflicts: Any) -> None:
+        """The equations of helper variables that take part in a proof of infeasibility."""
+        duals, lowering = self._duals(), self.model.lowering
+        for constraint in (c for own in lowering.definitions for c in own.duals):
+            if lowering.readers[constraint](duals).any():
+                conflicts.append(constraint)
+                conflicts.entries.append("")
 
 
 def _whole_gap(solutions: list[Solution]) -> tuple[float, list[float]]:

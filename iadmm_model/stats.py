@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -11,11 +12,12 @@ from iadmm_backends.problem import results
 from iadmm_backends.problem.history import History, Phase, merged
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Stored
-from iadmm_model.expressions.traversal import evaluate, postorder
+from iadmm_model.expressions.traversal import evaluate, postorder, substituted
 
 _FIELDS = [entry.name for entry in fields(results.Step)]
 
 Spans = dict[Expression, slice]
+Helpers = Mapping[Any, Expression]
 
 
 class Step(results.Step):
@@ -25,9 +27,17 @@ class Step(results.Step):
     """After a node of branch and bound: the proved bound. The `objective` is the incumbent's."""
     open_nodes = 0
 
-    def __init__(self, step: results.Step, spans: Spans, component: int, before: int) -> None:
+    def __init__(
+        self,
+        step: results.Step,
+        spans: Spans,
+        component: int,
+        before: int,
+        helpers: Helpers | None = None,
+    ) -> None:
         super().__init__(*[getattr(step, name) for name in _FIELDS])
         self.iteration += before
+        self._helpers = helpers
         self.component, self._spans = component, spans
         """Which independent part of the model this step belongs to."""
 
@@ -38,6 +48,7 @@ class Step(results.Step):
         """
         if self.x is None:
             return None
+        expression = substituted(expression, self._helpers) if self._helpers else expression
         given = dict.fromkeys(expression.variables())
         for x in given.keys() & self._spans.keys():
             given[x] = self.x[self._spans[x]].reshape(x.shape).copy()[()]
@@ -78,6 +89,7 @@ class SolverStats:
     between it and `problem.value`. It is infinite before anything is proved."""
     nodes: int = 0
     """With integers: the nodes of branch and bound that were searched."""
+    helpers: Helpers = field(default_factory=dict, repr=False)
 
     @property
     def phases(self) -> list[Phase]:
@@ -89,5 +101,5 @@ class SolverStats:
         steps: list[Step] = []
         for component, (run, spans) in enumerate(self.runs):
             before = len(steps)
-            steps += [Step(step, spans, component, before) for step in run]
+            steps += [Step(step, spans, component, before, self.helpers) for step in run]
         return steps

@@ -22,7 +22,7 @@ from iadmm_model.expressions.data import require_room
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.tables import as_pandas, flat_index
-from iadmm_model.expressions.traversal import postorder
+from iadmm_model.expressions.traversal import postorder, substituted
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.multipliers import Shares
 from iadmm_model.lowering.prox_side import ProxSide
@@ -49,7 +49,8 @@ def covariance(model: Model, sides: Sequence[ProxSide], expression: Expression) 
     require_room((expression.size,) * 2, f"The covariance of {expression}")
     homes = {x: k for k, own in enumerate(model.components) for x in own.columns.spans}
     groups: dict[int, list[Variable]] = {}
-    for x in expression.variables():
+    defined = substituted(expression, model.helpers)
+    for x in defined.variables():
         if _unknown(x) not in homes:
             raise ValueError(f"{x} is not a variable of this problem")
         groups.setdefault(homes[_unknown(x)], []).append(x)
@@ -63,7 +64,7 @@ def covariance(model: Model, sides: Sequence[ProxSide], expression: Expression) 
             raise UnsupportedError(f"there is no covariance, since {_FLAT}")
         values: dict[Expression, Any]
         values = {x: _value(x, parts[k]) for k, own in groups.items() for x in own}
-        slopes = chained(expression, values, {x: no_move(x) for x in values}) if values else {}
+        slopes = chained(defined, values, {x: no_move(x) for x in values}) if values else {}
         if slopes is None or not all(np.isfinite(J.data).all() for J in slopes.values()):
             raise UnsupportedError(f"{expression} has no finite value and slope at the solution")
         for k, own in groups.items():

@@ -10,6 +10,7 @@ from iadmm_model.errors import UnsupportedError
 from iadmm_model.explanation import method, split
 from iadmm_model.explanation.facts import Facts, largest_first
 from iadmm_model.explanation.notation import Section, as_latex, as_text, line, listed
+from iadmm_model.explanation.reductions import reductions_section
 from iadmm_model.explanation.script import Script
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.objective import Objective
@@ -54,6 +55,7 @@ class Explanation:
             *([search] if search else []),
             *([_cliques_section(model)] if model.lowering.decomposed else []),
             *([_parts_section(model, options, others)] if others else []),
+            *filter(None, [reductions_section(facts)]),
             split.split_section(facts, self._taken),
             method.reason_section(facts),
         ]

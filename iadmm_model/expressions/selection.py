@@ -21,6 +21,10 @@ from iadmm_model.expressions.sums import Alias, call_text
 from iadmm_model.expressions.traits import INCREASING, NONNEG, ZERO
 from iadmm_model.expressions.traversal import postorder
 
+_DENSE_DIAGONAL, _DENSE_VALUE = (
+    100,
+    3000,
+)  # the largest dense `diag`: of data, of variables
 _BASIC = frozenset((int, slice))
 
 
@@ -311,7 +315,7 @@ class Diagonal(Expression):
 
     def compute(self, *values: Any) -> Any:
         entries = dense(values[0]).ravel()
-        if self.is_constant() and entries.size > 100:
+        if entries.size > (_DENSE_DIAGONAL if self.is_constant() else _DENSE_VALUE):
             return sp.diags_array(entries, offsets=self.k, format="csr")
         return np.diag(entries, self.k)
 

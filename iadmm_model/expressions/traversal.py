@@ -54,3 +54,15 @@ def same(left: Any, right: Any) -> bool:
                 return False
             pairs += zip(a.args, b.args, strict=True)
     return True
+
+
+def substituted(root: Any, values: Mapping[Any, Any]) -> Any:
+    """`root` with expressions in place of some leaves. A value may hold earlier such leaves."""
+    done: dict[Any, Any] = {}
+    for leaf, value in (*values.items(), (root, root)):
+        for node in postorder([value], done.__contains__):
+            args = tuple(done[arg] for arg in node.args)
+            is_same = all(new is old for new, old in zip(args, node.args, strict=True))
+            done[node] = node if is_same else node.rebuilt(args)
+        done[leaf] = done[value]
+    return done[root]

@@ -12,7 +12,7 @@ from iadmm_backends.core.triangles import layout
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_model.expressions.complex import Cleaned
-from iadmm_model.expressions.data import dense, require_room
+from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.products import MatMul, Multiply, Product
 from iadmm_model.expressions.reductions import Total
@@ -34,10 +34,12 @@ from iadmm_model.lowering.rounding import offset_without_rounding, without_round
 class Form:
     """`linear @ x + offset`. An offset of None is zero; that of a constant is its value."""
 
-    __slots__ = ("leaves", "linear", "offset")
+    __slots__ = ("leaves", "linear", "may_change", "offset")
 
     def __init__(self, linear: Linear, offset: Any, leaves: frozenset[Expression]) -> None:
         self.linear, self.offset, self.leaves = linear, offset, leaves
+        self.may_change = False
+        """Whether it is made from Parameters."""
 
 
 def linear_part(
@@ -116,9 +118,8 @@ def _concatenate(node: Concatenate, inputs: Sequence[Form]) -> Linear:
 
 
 def _diagonal(node: Diagonal, inputs: Sequence[Form]) -> Linear:
-    require_room(node.shape, "A diagonal matrix of variables")
-    rows = node.positions.diagonal(node.k)
-    return inputs[0].linear.mapped(node.size, rows, np.arange(rows.size))
+    entries, n, k = np.arange(node.args[0].size), node.shape[0], node.k
+    return inputs[0].linear.mapped(node.size, entries * (n + 1) + max(k, -k * n), entries)
 
 
 def _scatter(node: Scatter, inputs: Sequence[Form]) -> Linear:

@@ -7,6 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
+from iadmm_backends.driver.by_parts import ByParts
 from iadmm_backends.driver.solver import Solver
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
@@ -48,6 +49,7 @@ class Component:
             batch.twins = [other for other in on_rows[:k][:8] if batch.has_operands_of(other)]
         self._rows: tuple[list[tuple[Linear, bytes | None]], Operator] | None = None
         self._solver: Solver | None = None
+        self.by_parts = ByParts()
 
     @property
     def solver(self) -> Solver:

@@ -4,13 +4,15 @@ that bounds it."""
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.presolve.chordal import CliqueTree
-from iadmm_model.atoms.atom import Atom, AtomConstraint, Reader
+from iadmm_model.atoms.atom import Atom, AtomConstraint, Reader, Summed
+from iadmm_model.atoms.norm_inf import NormInf
 from iadmm_model.atoms.semidefinite import require_semidefinite, require_whole
 from iadmm_model.expressions.comparisons import Comparison, Equality, Inequality
 from iadmm_model.expressions.complex import Cleaned, paired
@@ -24,7 +26,9 @@ from iadmm_model.expressions.traits import CONSTANT, FIXED, NONNEG, NONPOS, REAL
 from iadmm_model.lowering.cliques import PartialMatrix, SparseInequality, is_large, may_be_partial
 from iadmm_model.lowering.constant_rules import holds_within
 from iadmm_model.lowering.forms import BadData, Forms
+from iadmm_model.lowering.jumps import Jumps, jumps, of_jumps
 from iadmm_model.lowering.sparsity import read_columns
+from iadmm_model.lowering.substitution import readers_of, values_of
 from iadmm_model.lowering.symmetry import is_symmetric, keeps_in_cone
 from iadmm_model.lowering.terms import (
     BALL,
@@ -38,6 +42,7 @@ from iadmm_model.lowering.terms import (
 )
 from iadmm_model.passes.complex import joined
 from iadmm_model.passes.fusing import fused
+from iadmm_model.passes.helper_variables import Definition
 
 
 class Lowering:
@@ -53,6 +58,7 @@ class Lowering:
         constraints: Sequence[Constraint],
         tol: float = 0.0,
         partials: dict[Expression, PartialMatrix] | None = None,
+        definitions: Sequence[Definition] = (),
     ) -> None:
         self.forms, self._tol = Forms((partials or {}).values()), tol
         self._partials = partials
@@ -64,7 +70,9 @@ class Lowering:
         """The questions that the terms rest on and that a Parameter or `tol` can turn, with their
         answers."""
         self.terms: list[Term] = []
-        self.readers: dict[Constraint, Reader] = {}
+        self.definitions, self.forms.definitions = definitions, values_of(definitions)
+        """Of helper variables, in place of some constraints."""
+        self.readers: dict[Constraint, Reader] = readers_of(definitions)
         self.unknowns: set[Expression] = set()
         """The leaves that the solver finds: variables, and atoms that stand for a bound."""
         self.added: set[Expression] = set()
@@ -77,6 +85,10 @@ class Lowering:
         self._source: Any = objective
         try:
             self._lower(objective, constraints)
+            self.terms_as_written = self.terms
+            """Each gives its own multipliers, also if another term has taken its place."""
+            if found := jumps(self.terms, self.forms):
+                self._take_jumps(found)
         except BadData:
             raise BadData(self._source) from None
 
@@ -84,10 +96,14 @@ class Lowering:
         self.objective = self.forms.of(objective)
         for leaf in self.in_order(self.objective.leaves):
             self._source = leaf
+            self.forms.splits_products = _has_kinks(leaf)
             if isinstance(leaf, Atom) and leaf.add_cost(self):
                 self.costs.append(leaf)
             else:
                 self._need(leaf)
+        self.forms.splits_products = True
+        for definition in self.definitions:
+            self._keep(definition)
         for constraint in constraints:
             if constraint not in self.readers:
                 self._source = constraint
@@ -134,6 +150,33 @@ class Lowering:
             self._source = source
             readers.append(require_whole(self, X))
         self._deferred.clear()
+
+    def _keep(self, definition: Definition) -> None:
+        """What a definition leaves in the model: its variables, and an equation's bounds."""
+        if definition.operand is not None:
+            for leaf in self.in_order(self.forms.of(definition.operand).leaves):
+                self._need(leaf)
+        for self._source in () if definition.is_epigraph else definition.values:
+            self._declared(self._source)
+
+    def _take_jumps(self, found: Jumps) -> None:
+        """A total variation has one weight, and so only one derivative in it."""
+        old, objective = found.term, self.objective
+
+        def is_even(forms: Forms, tol: float) -> bool:
+            weights = objective.linear.transposed_times(np.ones(1), forms.width)[old.weights]
+            return bool((weights == weights[0]).all())
+
+        if old.weights[0] != old.weights[-1]:
+            if objective.may_change and not self.definitions:
+                return
+            if not (self._decided(is_even) if objective.may_change else is_even(self.forms, 0.0)):
+                return
+        self.terms, self._source = [term for term in self.terms if term is not old], old.source
+        new = self._term(COST, found.atom.operand)
+        new.atom, new.weights = found.atom, np.full(new.operand.size, old.weights[0])
+        new.factors = np.full(new.operand.size, abs(found.scale[0]))
+        old.reader = partial(of_jumps, new, found.links, found.scale)
 
     def _decided(self, question: Callable[[Forms, float], bool]) -> bool:
         self.decisions.append((question, answer := question(self.forms, self._tol)))
@@ -277,3 +320,9 @@ class Lowering:
 
     def picks_entries(self, x: Expression) -> bool:
         return self.forms.of(x).linear.simplified().rows is None
+
+
+def _has_kinks(leaf: Expression) -> bool:
+    """Whether its term is likely to need a factorisation. A smooth one needs only products."""
+    atom = leaf.inner if isinstance(leaf, Summed) else leaf
+    return isinstance(atom, Atom) and (atom.is_polyhedral or isinstance(atom, NormInf))

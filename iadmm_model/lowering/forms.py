@@ -7,14 +7,14 @@ is affine in the leaves.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from iadmm_backends.core.arrays import Index
-from iadmm_backends.operators.convert import as_operator
+from iadmm_backends.operators.convert import as_operator, thinned
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.sparse import Sparse
@@ -23,14 +23,14 @@ from iadmm_model.expressions import data
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Parameter, Stored
-from iadmm_model.expressions.products import Product
+from iadmm_model.expressions.products import MatMul, Product
 from iadmm_model.expressions.sums import Sum
 from iadmm_model.expressions.traits import CONSTANT, FIXED
 from iadmm_model.lowering.affine import Form, linear_part, offset
 from iadmm_model.lowering.borrowed import Borrowed
 from iadmm_model.lowering.linear import Linear, added
 from iadmm_model.lowering.scalars import Entry, single_entries
-from iadmm_model.lowering.stand_in import StandIn, is_wasteful, may_repeat
+from iadmm_model.lowering.stand_in import StandIn, fills, is_wasteful, may_repeat
 from iadmm_model.passes.complex import Splitter
 
 _NO_LEAVES: frozenset[Expression] = frozenset()
@@ -72,9 +72,24 @@ class Forms:
         self._operators: dict[int, tuple[Any, Operator]] = {}
         self._zeros: dict[int, Linear] = {}
         self._updates: dict[frozenset[Parameter], list[Operation]] = {}
+        self.definitions: Mapping[Any, Expression] = {}
+        """The variables that have no columns, but the forms of these expressions."""
+        self.substituted: set[Expression] = set()
+        """The nodes that are affine in such a variable."""
+        self.stand_ins: list[StandIn] = []
+        self.splits_products = False
+        """Whether the thin factor of a product gets a stand-in."""
+        self._has_stand_ins = True
+
+    def as_written(self) -> Forms:
+        """Forms of the same data, without definitions or stand-ins."""
+        forms = Forms()
+        forms._borrowed, forms._operators = self._borrowed, self._operators
+        forms._has_stand_ins = False
+        return forms
 
     def of(self, root: Expression) -> Form:
-        forms = self._forms
+        forms, defined = self._forms, self.definitions
         stack: list[Any] = [root]
         while stack:
             node = stack.pop()
@@ -82,15 +97,16 @@ class Forms:
                 self._make(node)
             elif node in forms:
                 continue
-            elif node.is_shorthand:
-                written = self._splitter.written_out(node)
+            elif node.is_shorthand or node in defined:
+                written = defined[node] if node in defined else self._splitter.written_out(node)
                 stack += ((node, (written,), (1.0,)), written)
             elif not node.args or (node.is_nonlinear and not node.traits & CONSTANT):
                 forms[node] = self._leaf(node)
             else:
                 merges = isinstance(node, Sum) and not node.traits & CONSTANT
                 recipe: Any = self._summands(node) if merges else (node, node.args, None)
-                if merges and not node.shape and (scalar := single_entries(*recipe[1:])):
+                scalar = single_entries(*recipe[1:]) if merges and not node.shape else None
+                if scalar and not (defined and any(x in defined for x, _, _ in scalar[0])):
                     forms[node] = self._of_entries(*scalar)
                     continue
                 stack.append(recipe)
@@ -123,6 +139,7 @@ class Forms:
         form = self.parameters[node] = Form(
             self._zero(node.size), self._read(node, node.snapshot()), _NO_LEAVES
         )
+        form.may_change = True
         return form
 
     def _read(self, parameter: Parameter, value: Any) -> Any:
@@ -180,7 +197,7 @@ class Forms:
 
     def _make(self, recipe: Recipe) -> None:
         node = recipe[0]
-        if may_repeat(node):
+        if self._has_stand_ins and (may_repeat(node) or type(node) is MatMul):
             recipe = node, [self._cheap(node, arg) for arg in recipe[1]], recipe[2]
         inputs = [self._forms[arg] for arg in recipe[1]]
         leaves = inputs[0].leaves
@@ -189,14 +206,25 @@ class Forms:
         elif (other := inputs[-1].leaves) and other is not leaves:
             leaves = leaves | other if leaves else other
         linear = self._linear(recipe, inputs)
-        self._forms[node] = Form(linear, _offset(recipe, inputs), leaves)
-        if not node.traits & FIXED:
+        self._forms[node] = form = Form(linear, _offset(recipe, inputs), leaves)
+        form.may_change = not node.traits & FIXED
+        if self.definitions and (
+            node in self.definitions or not self.substituted.isdisjoint(recipe[1])
+        ):
+            self.substituted.add(node)
+            form.may_change |= any(own.may_change for own in inputs)
+        if form.may_change:
             self._parametric.append(recipe)
 
     def _cheap(self, node: Expression, arg: Expression) -> Expression:
-        if not is_wasteful(node, self._forms[arg].linear):
+        form = self._forms[arg]
+        if type(node) is MatMul:
+            matrix = self._forms[node.args[1 - node.varying]].offset
+            if not (self.splits_products and form.leaves and fills(node, matrix, form)):
+                return arg
+        elif not is_wasteful(node, form.linear):
             return arg
-        stand_in = StandIn(arg)
+        self.stand_ins.append(stand_in := StandIn(arg))
         self._forms[stand_in] = self._leaf(stand_in)
         return stand_in
 
@@ -227,6 +255,7 @@ class Forms:
         if not _is_finite(operator):
             raise BadData
         if source.traits & FIXED:
+            operator = thinned(operator)
             self._operators[id(matrix)] = matrix, operator
         return operator
 
@@ -235,7 +264,7 @@ class Forms:
 
         A form keeps its `linear`, the very object, unless a coefficient in it has changed.
         """
-        if not self._borrowed.is_current():
+        if self._has_stand_ins and not self._borrowed.is_current():
             raise BadData
         values = {parameter: parameter.snapshot() for parameter in self._values}
         moved = [p for p, before in self._values.items() if not data.equal(values[p], before)]

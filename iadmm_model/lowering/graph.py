@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from iadmm_backends.driver.by_parts import are_many
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.leaves import Variable
 from iadmm_model.lowering.cutting import Lowering
-from iadmm_model.lowering.terms import Term
+from iadmm_model.lowering.linear import are_equal
+from iadmm_model.lowering.terms import QUADRATIC, Term
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _TINY = 30  # variables and rows of a component that is not worth a solve of its own
+
+Part = tuple[list[Term], list[Expression]]
 
 
 def incidence(terms: Iterable[tuple[Any, Iterable[Expression]]]) -> nx.Graph:
@@ -32,7 +39,7 @@ def incidence(terms: Iterable[tuple[Any, Iterable[Expression]]]) -> nx.Graph:
     return graph
 
 
-def components(model: Lowering) -> list[tuple[list[Term], list[Expression]]]:
+def components(model: Lowering) -> list[Part]:
     """The terms and the unknowns of each part that can be solved alone. Tiny parts share one."""
     leaves = model.in_order(model.unknowns)
     supports = {term.form.leaves for term in model.terms}
@@ -58,9 +65,42 @@ def components(model: Lowering) -> list[tuple[list[Term], list[Expression]]]:
             labels.update(dict.fromkeys(own, label))
     if not any(leaf.size for leaf in leaves if leaf not in labels):
         labels = {leaf: labels.get(leaf) or next(iter(labels.values())) for leaf in leaves}
-    parts: dict[int, tuple[list[Term], list[Expression]]] = {}
+    parts: dict[int, Part] = {}
     for leaf in leaves:
         parts.setdefault(labels.get(leaf, 0), ([], []))[1].append(leaf)
     for term in model.terms:
         parts[labels.get(next(iter(term.form.leaves), leaves[0]), 0)][0].append(term)
-    return list(parts.values())
+    return _batched(list(parts.values()), model)
+
+
+def _batched(parts: list[Part], model: Lowering) -> list[Part]:
+    """Many parts with one matrix are one component, which the back end solves as a batch."""
+    kinds: dict[Hashable, list[Part]] = {}
+    for terms, leaves in parts if are_many(len(parts), model.forms.width) else ():
+        sizes = tuple(leaf.size for leaf in leaves)
+        shape = tuple((t.role, t.operand.size, len(t.form.linear.blocks)) for t in terms)
+        kinds.setdefault((sizes, shape), []).append((terms, leaves))
+    for like in kinds.values():
+        terms = [term for own, _ in like for term in own]
+        leaves = [leaf for _, own in like for leaf in own]
+        is_large = are_many(len(like), sum(leaf.size for leaf in leaves))
+        is_plain = not any(x.discrete for x in leaves if isinstance(x, Variable))
+        is_plain &= all(term.role != QUADRATIC for term in like[0][0])
+        if is_large and is_plain and _share_matrices(like):
+            gone = {id(part[0]) for part in like}
+            parts = [part for part in parts if id(part[0]) not in gone]
+            parts.append((terms, model.in_order(leaves)))
+    return parts
+
+
+def _share_matrices(parts: list[Part]) -> bool:
+    first = [term.form.linear for term in parts[0][0]]
+    return all(
+        np.array_equal(term.form.linear.values, linear.values)
+        and all(
+            are_equal(a[2], b[2])
+            for a, b in zip(term.form.linear.blocks, linear.blocks, strict=True)
+        )
+        for terms, _ in parts[1:]
+        for term, linear in zip(terms, first, strict=True)
+    )

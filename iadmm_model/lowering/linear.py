@@ -20,7 +20,9 @@ from iadmm_backends.operators.sparse import Sparse
 
 SMALL = 10_000
 """Entries of a matrix that is cheaper to copy than to keep apart."""
+_COMPARED = 250_000  # entries up to which two matrices are compared
 _COPIED_ROWS = 2_000_000  # entries up to which some rows of a block are copied out of it
+_FEW_BLOCKS = 8  # whose products cost less than a copy of their entries
 _MERGES = 4  # sums after which repeated entries are added up, lest they double each time
 _NO_INDEX, _NO_VALUES = np.zeros(0, int), np.zeros(0)
 
@@ -241,7 +243,11 @@ class Linear:
                 part = matrix.to_dense().T * scale
                 array[row : row + rows, column : column + columns] += part.T
             return Dense(array)
-        limit = SMALL if len(blocks) <= 8 else 25 * SMALL
+        if len(blocks) > _FEW_BLOCKS and (repeated := _repeated(blocks)):
+            return Linear(self.size, self.rows, self.columns, self.values, [repeated]).operator(
+                width
+            )
+        limit = SMALL if len(blocks) <= _FEW_BLOCKS else 25 * SMALL
         rest = self.absorbed([b for b in blocks if b.matrix.explicit and b.matrix.cost <= limit])
         if not rest.blocks:
             return _matrix(rest.row_index(), rest.columns, rest.values, shape)
@@ -256,6 +262,24 @@ class Linear:
         top, left = int(rows.min()), int(columns.min())
         shape = (int(rows.max()) + 1 - top, int(columns.max()) + 1 - left)
         return Block(top, left, _matrix(rows - top, columns - left, self.values, shape))
+
+
+def are_equal(A: Operator, B: Operator) -> bool:
+    """A small matrix is wrapped anew for each product that it is in."""
+    are_small = isinstance(A, Dense) and isinstance(B, Dense) and A.cost <= _COMPARED
+    return A is B or (are_small and np.array_equal(A.to_dense(), B.to_dense()))
+
+
+def _repeated(blocks: Sequence[Block]) -> Block | None:
+    """One matrix along a diagonal, as a loop over columns gives, is a Kronecker product."""
+    row, column, matrix, scale = blocks[0]
+    (height, width), is_stored = matrix.shape, isinstance(matrix, Dense)
+    for k, block in enumerate(blocks if is_stored else ()):
+        is_next = block[:2] == (row + k * height, column + k * width)
+        is_alike = isinstance(block.scale, float) and block.scale == scale
+        if not (is_next and is_alike and are_equal(block.matrix, matrix)):
+            return None
+    return Block(row, column, Kronecker(matrix, len(blocks), True), scale) if is_stored else None
 
 
 def _with_intercepts(

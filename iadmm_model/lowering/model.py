@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,9 @@ from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.cutting import Lowering
 from iadmm_model.lowering.forms import BadData
 from iadmm_model.lowering.graph import components
+from iadmm_model.lowering.substitution import Substitution
 from iadmm_model.lowering.terms import COST, QUADRATIC, Term
+from iadmm_model.passes.helper_variables import definitions
 
 _ONE = np.ones(1)
 
@@ -50,17 +52,30 @@ class Model:
         objective: Expression,
         constraints: Sequence[Constraint],
         tol: float,
-        decomposes: bool = True,
+        reduces: bool = True,
     ) -> None:
         self.objective = objective
         with np.errstate(all="ignore"), _collector_paused():
-            lowering = Lowering(objective, constraints, tol, {} if decomposes else None)
+            if reduces and (found := definitions(objective, constraints)):
+                with suppress(BadData):  # the model as it was written may do, or has the blame
+                    lowering = Lowering(objective, constraints, tol, None, found)
+                    self._place(
+                        lowering,
+                        Substitution(found, objective, lowering.terms_as_written, lowering.forms),
+                    )
+                    return
+            lowering = Lowering(objective, constraints, tol, {} if reduces else None)
             if lowering.new_partials:
                 lowering = Lowering(objective, constraints, tol, lowering.new_partials)
-            self.lowering = lowering
-            self.components = [Component(*part, lowering.forms) for part in components(lowering)]
-            self._weigh()
-            self._assemble(set())
+            self._place(lowering, None)
+
+    def _place(self, lowering: Lowering, substitution: Substitution | None) -> None:
+        self.lowering, self.substitution = lowering, substitution
+        self.helpers = lowering.forms.definitions
+        """The variables that were substituted away, with the expressions that they stand for."""
+        self.components = [Component(*part, lowering.forms) for part in components(lowering)]
+        self._weigh()
+        self._assemble(set())
         # Only the bounds that stand for nested atoms rest on signs.
         nodes = lowering.forms.nodes() if lowering.added else ()
         self.vouched = [x for x in nodes if type(x) is Signed and not x.is_proved]
@@ -72,6 +87,8 @@ class Model:
             if not self.lowering.still_holds(tol):
                 raise BadData
             if changed:
+                if self.substitution:
+                    self.substitution.refresh()
                 if self.lowering.objective in changed:
                     self._weigh()
                 self._assemble(changed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,8 @@ from iadmm_backends.functions.summed import Summed
 from iadmm_backends.problem.results import INFEASIBLE, Solution
 from iadmm_model.lowering.boxes import Box, Boxes
 from iadmm_model.lowering.component import Component
+from iadmm_model.lowering.placement import OnVariables
+from iadmm_model.lowering.substitution import Gradients
 from iadmm_model.lowering.terms import Stack, Term
 
 _NUDGE, _LONG = 1e-8, 1e4
@@ -28,14 +31,39 @@ class Shares:
 
     @cached_property
     def of_terms(self) -> dict[Term, Vector]:
-        """Exact for the terms of constraints; those of the objective are not needed."""
-        found = dict(self.of_stacks)
+        """Exact for the terms of constraints. `with_costs` has those of the objective."""
+        return self._by_term(dict(self.of_stacks))
+
+    @cached_property
+    def with_costs(self) -> dict[Term, Vector]:
+        """Exact but for quadratic forms. Of terms that share their rows, the first has the sum."""
+        placement, x = self.placement, self.solution.x
+        if self.solution.status == INFEASIBLE:
+            return self.of_terms
+        found = {stack: own.copy() for stack, own in self.of_stacks.items()}
+        if placement.squares:
+            batch, linear, offset, weights = placement.squares
+            found[batch] = 2.0 * weights * (linear.times(x) + offset)
+        for stack, _, entries, at, oracle in placement.constants:
+            v = spread(at, oracle.size)
+            step = _NUDGE * (largest(v) or 1.0) ** 2 / (abs(oracle.value(v)) or 1.0)
+            found[stack][entries] = (v - oracle.prox(v, step)) / step
+        for part, share in _of_pieces(placement.on_variables, x, self._parted[1]):
+            found[part.stack][part.entries] = share / part.stretch
+        return self._by_term(found)
+
+    def _by_term(self, found: dict[Stack, Vector]) -> dict[Term, Vector]:
         if self.boxes and self.placement.box:
             found[self.boxes] = _shared_evenly(found[self.boxes], self.boxes, self.placement.box)
         return {term: found[stack][term.rows] for stack in self.stacks for term in stack.terms}
 
-    @cached_property
+    @property
     def of_stacks(self) -> dict[Stack, Vector]:
+        return self._parted[0]
+
+    @cached_property
+    def _parted(self) -> tuple[dict[Stack, Vector], Vector]:
+        """With what is left of `w` for the piecewise costs on the variables."""
         placement, solution = self.placement, self.solution
         found = {stack: np.zeros(stack.size) for stack in self.stacks}
         x, tabled, is_proof = solution.x, solution.w.copy(), solution.status == INFEASIBLE
@@ -58,25 +86,45 @@ class Shares:
         if self.boxes and placement.box:
             if placement.sets:
                 tabled, boxed = placement.sets.multipliers(tabled)
-            if not is_proof:
-                tabled = of_bounds(Piecewise(placement.table.copy()), x, tabled)
-            found[self.boxes] = placement.box.shares(np.concatenate((tabled, [0.0], boxed)))
-        return found
+            held = tabled if is_proof else of_bounds(Piecewise(placement.table.copy()), x, tabled)
+            found[self.boxes] = placement.box.shares(np.concatenate((held, [0.0], boxed)))
+            tabled = tabled - held
+        return found, tabled
 
 
 class Duals:
     """The multiplier of each term of some components. It keeps no solver alive."""
 
-    def __init__(self, shares: list[Shares]) -> None:
-        self._shares = shares
+    gradients: Gradients | None = None
+    """In the helper variables, for the constraints that defined them."""
+
+    def __init__(self, shares: list[Shares], with_costs: bool = False) -> None:
+        self._shares, self._with_costs = shares, with_costs
 
     @cached_property
     def _of_terms(self) -> dict[Term, Vector]:
-        return {term: part for shares in self._shares for term, part in shares.of_terms.items()}
+        tables = (own.with_costs if self._with_costs else own.of_terms for own in self._shares)
+        return {term: part for table in tables for term, part in table.items()}
 
     def __call__(self, term: Term) -> Vector:
         found = self._of_terms.get(term)
         return np.zeros(term.operand.size) if found is None else found
+
+
+def _of_pieces(
+    parts: list[OnVariables], x: Vector, w: Vector
+) -> Iterator[tuple[OnVariables, Vector]]:
+    """A subgradient `w` of a sum of piecewise functions, as one of each. Those on one variable have
+    their kinks in one place, and each takes the same share of its range of slopes."""
+    pieces = [(part, part.own) for part in parts if isinstance(part.own, Piecewise)]
+    lowest = [f.left + f.ridge * (x[part.columns] - f.kink) for part, f in pieces]
+    excess, width = w.copy(), np.zeros(x.size)
+    for (part, f), low in zip(pieces, lowest, strict=True):
+        excess[part.columns] -= low
+        width[part.columns] += f.right - f.left
+    share = excess / np.where(width > 0, width, np.inf)
+    for (part, f), low in zip(pieces, lowest, strict=True):
+        yield part, low + share[part.columns] * (f.right - f.left)
 
 
 def _shared_evenly(shares: Vector, boxes: Boxes, box: Box) -> Vector:

@@ -13,7 +13,6 @@ from iadmm_model.atoms.atom import Atom
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.traits import FIXED
 from iadmm_model.lowering.affine import Form
 from iadmm_model.lowering.columns import Columns
 from iadmm_model.lowering.forms import BadData
@@ -46,6 +45,8 @@ class Term:
     factors: Vector | None = None
     """Further weights, one for each entry."""
     settings: tuple[Form, ...] = ()
+    reader: Callable[[Multipliers], Vector] | None = None
+    """Finds its multipliers, if another term has taken its place."""
     start = 0
     """Its first row in its stack."""
 
@@ -63,7 +64,7 @@ class Term:
         return slice(self.start, self.start + self.operand.size)
 
     def __call__(self, multipliers: Multipliers) -> Vector:
-        return multipliers(self)
+        return self.reader(multipliers) if self.reader else multipliers(self)
 
 
 class Stack:
@@ -76,7 +77,7 @@ class Stack:
         self.terms, self.columns, self.size = terms, columns, 0
         for term in terms:
             term.start, self.size = self.size, self.size + term.operand.size
-        self._live = {term: term.form.linear for term in terms if not term.operand.traits & FIXED}
+        self._live = {term: term.form.linear for term in terms if term.form.may_change}
         self._stack()
         self._write(np.zeros(self.size), terms)
 

@@ -10,6 +10,7 @@ from typing import Any
 from iadmm_backends.problem.options import Options
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.leaves import Parameter
+from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.stacked_forms import NotStackable
 from iadmm_model.many.members import Members
 from iadmm_model.many.result import Records
@@ -18,6 +19,7 @@ from iadmm_model.many.together import solve_together
 # A group's data is worked out before it is known how far one call gets, so groups start small.
 _FIRST_GROUP, _GROWTH = 16, 8
 _MOST_ENTRIES, _ARRAYS = 500_000, 12  # in a group's data; and its arrays as long as the variables
+_SMALL_MEMBER = 2e4  # entries of a matrix, beside whose products a member's Python calls count
 
 Tick = Callable[[int], bool]
 """Hears how many more members are done. A true result stops the work."""
@@ -90,7 +92,11 @@ class Worker:
             self.parameters[k].adopt(values[row], copies=True)
         try:
             if leads:
-                problem._lowered(job.options.tol).expect_many()
+                model = problem._lowered(job.options.tol, reduces=job.differentiated is None)
+                if model.helpers and _is_small_and_piecewise(model):
+                    # Members that are solved together must have columns for all their variables.
+                    model = problem._lowered(job.options.tol, reduces=False)
+                model.expect_many()
             value, message = problem._solve(job.options, job.warm_start, False, self._wanted(job))
         except Exception as error:
             error.add_note(f"This was in member {index} of solve_many.")
@@ -105,3 +111,8 @@ class Worker:
             records.messages = {index: message}
         if problem._derivative:
             records.derivatives[index] = self, problem._derivative
+
+
+def _is_small_and_piecewise(model: Model) -> bool:
+    problem = model.components[0].composite
+    return problem.is_piecewise and problem.A.cost <= _SMALL_MEMBER

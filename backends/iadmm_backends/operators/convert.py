@@ -18,6 +18,7 @@ from iadmm_backends.operators.sparse import Sparse
 
 _ALWAYS_DENSE = 10_000  # entries, whose product costs less than the call of a sparse one
 _MOST_COPIED = 10_000_000  # entries; the product of more gains nothing from a copy
+_NEARLY_EMPTY, _SAMPLED_LINES = 0.02, 4  # a share of the entries; the lines that are counted first
 
 
 def is_matrix_free(matrix: object) -> bool:
@@ -58,6 +59,17 @@ def formed(A: Operator) -> Operator:
     entries = A.to_dense()
     is_sparse = np.count_nonzero(entries) < SPARSE_BELOW * entries.size
     return Sparse(sp.csr_array(entries)) if is_sparse else Dense(entries)
+
+
+def thinned(A: Operator) -> Operator:
+    """A dense array that is nearly all zeros, as `np.eye` and `np.diag` give, stored sparsely."""
+    if not isinstance(A, Dense) or A.cost <= _ALWAYS_DENSE:
+        return A
+    lines = A.array if A.array.flags.c_contiguous else A.array.T
+    sample = lines[:: len(lines) // _SAMPLED_LINES + 1]
+    if any(np.count_nonzero(part) > _NEARLY_EMPTY * part.size for part in (sample, lines)):
+        return A
+    return Sparse(sp.csr_array(A.array))
 
 
 def compact(A: Operator) -> Operator:

@@ -6,6 +6,7 @@ check on the whole problem proves a point that was put together from the parts.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -78,8 +79,8 @@ def _may_part(A: Operator, widest: float) -> bool:
 
 def _twins(A: Operator) -> int:
     """The count of parts divides that of the lines of any one length."""
-    lengths = np.bincount(np.diff(A.arrays[0])) if isinstance(A, Sparse) else []
-    return int(np.gcd.reduce([*A.shape, *np.unique(lengths)]))
+    counts = np.unique(np.bincount(np.diff(A.arrays[0]))).tolist() if isinstance(A, Sparse) else []
+    return math.gcd(*A.shape, *counts)
 
 
 class _Graph:
