@@ -41,7 +41,7 @@ compiled = [
   'backends/iadmm_backends/linalg/sparse_solver.pyx',
   'backends/iadmm_backends/linalg/spectral_solver.pyx',
   'backends/iadmm_backends/linalg/supernodal.pyx',
-  'backends/iadmm_backends/methods/iadmm/linearised/passes.py',
+  'backends/iadmm_backends/methods/iadmm/linearised/passes.pyx',
   'backends/iadmm_backends/methods/iadmm/loop.pyx',
   'backends/iadmm_backends/methods/iadmm/steps.pyx',
   'backends/iadmm_backends/methods/interior_point/newton_equations.pyx',

@@ -13,7 +13,7 @@ from iadmm_backends.curvature.joined import joined
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.calculus import SeparableFunction
 from iadmm_backends.functions.oracle import Compiled, Oracle
-from iadmm_backends.functions.piecewise import LEFT, RIDGE, RIGHT, Piecewise
+from iadmm_backends.functions.piecewise import Piecewise
 
 Part = tuple[Index, Oracle]
 """The entries that an oracle acts on, in the oracle's own order, and the oracle."""
@@ -81,7 +81,7 @@ class Separable(Compiled):
     @cached_property
     def sloped(self) -> Vector:
         """Which entries change the value, and not just the domain."""
-        sloped = np.abs(self.base.table[[RIDGE, LEFT, RIGHT]]).sum(axis=0) > 0
+        sloped = (self.base.ridge != 0) | (self.base.left != 0) | (self.base.right != 0)
         for index, oracle in self.others:
             sloped[index] = not oracle.is_indicator
         return sloped

@@ -7,8 +7,6 @@ import math
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Vector, largest, norm, worst
-from iadmm_backends.functions.piecewise import Piecewise
-from iadmm_backends.methods.iadmm.linearised.passes import lane
 from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
 from iadmm_backends.problem.point import Point
 
@@ -25,13 +23,14 @@ _LEAST_SIZE = 1e-6  # of an equilibrated objective, for an optimum of zero
 def estimates(stepper: Stepper, z: Vector, y: Vector, balances: bool) -> tuple[float, float]:
     """The worst residual, and the relative gap, that the `candidate` is likely to show once `y` is
     balanced or, without `balances`, as it is."""
-    problem, g, wanted = stepper.problem, stepper.g, stepper.wanted(y)
-    z, size = z if balances else _settled(g, wanted, z), largest(wanted) or 1.0
-    wanted -= g.nearest_subgradient(z, wanted)
-    gap = 0.5 * float(np.sum(wanted[g.curved] ** 2 / g.ridge[g.curved]))
-    wanted[g.curved] = 0.0
-    residual, dual_residual = 0.0 if balances else largest(wanted) / size, norm(wanted)
-    value, v = g.value(z) + stepper.constant, stepper.image(z)
+    problem, r = stepper.problem, stepper.problem.r.base
+    z, excess = (z, stepper.wanted(z, y)) if balances else _settled(stepper, z, y)
+    size, moduli = largest(excess) or 1.0, problem.ridge + r.ridge
+    excess -= r.nearest_subgradient(z, excess)
+    gap = 0.5 * float(excess.dot(excess / np.where(moduli > 0, moduli, math.inf)))
+    excess *= moduli == 0
+    residual, dual_residual = 0.0 if balances else largest(excess) / size, norm(excess)
+    value, v = problem.quadratic(z)[0] + r.value(z), stepper.image(z)
     for rows in stepper.runs:
         own = rows.estimates(y[rows.span], v[rows.span])
         value, gap, residual = value + own[0], gap + own[1], worst(residual, own[2])
@@ -41,17 +40,21 @@ def estimates(stepper: Stepper, z: Vector, y: Vector, balances: bool) -> tuple[f
 
 
 def candidate(stepper: Stepper, z: Vector, y: Vector) -> Point:
-    wanted = stepper.wanted(y)
-    x = _settled(stepper.g, wanted, z)
+    x, w = _settled(stepper, z, y)
     u = stepper.image(x)
     for rows in stepper.runs:
         u[rows.span] = rows.witness(y[rows.span], u[rows.span])
-    return Point(x, wanted - stepper.problem.quadratic(x)[1], u, y, interior=True)
+    return Point(x, w, u, y, interior=True)
 
 
-def _settled(g: Piecewise, wanted: Vector, z: Vector) -> Vector:
-    """Each variable with a ridge moves to where it balances the multipliers."""
-    return np.where(g.ridge > 0, g.witness(g.nearest_slope(wanted), z), z)
+def _settled(stepper: Stepper, z: Vector, y: Vector) -> tuple[Vector, Vector]:
+    """`z`, with each variable that has a ridge moved to where it balances `y`; and `wanted`."""
+    problem, wanted = stepper.problem, stepper.wanted(z, y)
+    if not (is_curved := problem.ridge > 0).any():
+        return z, wanted
+    steps = 1.0 / np.where(is_curved, problem.ridge, 1.0)
+    x = np.where(is_curved, problem.r.base.prox(z + steps * wanted, steps), z)
+    return x, wanted - problem.ridge * (x - z)
 
 
 def balanced(stepper: Stepper, state: State, beta: float, most_steps: int) -> Vector:
@@ -61,19 +64,19 @@ def balanced(stepper: Stepper, state: State, beta: float, most_steps: int) -> Ve
     `beta (x - z)`, while `beta` tapers off. The nearest balanced `y` would leave the faces that
     `Az + b` exposes, and so add to the gap in proportion to its move. This one stays on them.
     """
-    g, (z, ahead), bounds = stepper.g, state, stepper.bounds
-    table = (lane(_KEPT_RIDGE * g.ridge), *stepper.table[1:])
-    slope = (1 - _KEPT_RIDGE) * g.ridge * (z - g.kink) if g.curved.size else 0.0
+    problem, (z, ahead), bounds = stepper.problem, state, stepper.bounds
+    ridge = _KEPT_RIDGE * problem.ridge
+    g = stepper.terms_on_z(ridge, problem.quadratic(z)[1] - ridge * z)
     x, y, size = np.empty(z.size), ahead.copy(), largest(ahead)
     weight, run, mark, marked, new = _FIRST_WEIGHT * beta, 0, math.inf, 0, ahead.copy()
     for k in range(1, most_steps):
         is_tapered = weight < _TAPERED * beta
         weight = max(weight * (_LAST_TAPER if is_tapered else _TAPER), _LEAST_WEIGHT)
-        np.subtract(z, slope / weight, out=x)
-        stepper.dual_step((x, new), weight / (bounds * bounds.size), table)
+        x[:] = z
+        stepper.step((x, new), weight / (bounds * bounds.size), 0.0, g=g)
         if is_tapered and k % _TEST_EVERY == 0:
-            wanted = stepper.wanted(new)
-            now = largest(wanted - g.nearest_slope(wanted))
+            wanted = stepper.wanted(z, new)
+            now = largest((wanted - problem.r.base.nearest_slope(wanted)) * (ridge == 0))
             mark, marked = (now, k) if now < mark / 2 else (mark, marked)
             if not now > _BALANCED * size or k > marked + _PATIENCE:
                 return new

@@ -70,22 +70,26 @@ class LinearisedIADMM(Method):
         return Stepper(replace(problem, r=r, A=A, b=b, h=h))
 
     @cached_property
+    def _modulus(self) -> float:
+        return float((self.problem.ridge + self.problem.r.base.ridge).min())
+
+    @cached_property
     def schedule(self) -> str:
         """Averaging is faster than climbing on kinks and bounds, whatever the modulus."""
         stepper = self.stepper
         if stepper.problem.h.smoothness < math.inf:
             return "falling"
         norms = all(isinstance(rows, NormRows) for rows in stepper.runs)
-        is_firm = stepper.g.strong_convexity >= schedules.FIRM_RIDGE
+        is_firm = self._modulus >= schedules.FIRM_RIDGE
         return "climbing" if norms and is_firm else "averaging"
 
     @cached_property
     def _balances(self) -> bool:
         """A ridge or a norm on each variable proves a bound from a small dual residual. Averaging
         is slow to give even that."""
-        g = self.stepper.g
-        is_covered = (g.ridge >= schedules.FIRM_RIDGE) | (g.growth_rates() > 0)
-        return self.schedule == "averaging" or not is_covered.all()
+        problem = self.problem
+        is_covered = (problem.ridge >= schedules.FIRM_RIDGE) | (problem.r.base.growth_rates() > 0)
+        return self.schedule == "averaging" or (self.schedule == "falling" and not is_covered.all())
 
     def start(self, start: Start) -> int:
         self._tol = start.tol
@@ -97,7 +101,7 @@ class LinearisedIADMM(Method):
             if self.schedule == "falling":
                 self._reports = schedules.falling(stepper, self._state)
             elif self.schedule == "climbing":
-                self._reports = schedules.climbing(stepper, self._state, stepper.g.strong_convexity)
+                self._reports = schedules.climbing(stepper, self._state, self._modulus)
             else:
                 self._reports = schedules.averaging(stepper, self._state, self.jumps)
         return self.problem.columns
@@ -121,7 +125,8 @@ class LinearisedIADMM(Method):
         assert self._reports
         self._report, self._count = next(self._reports), k
         if k == 1 or k >= self._due:
-            residual, gap = estimates(stepper, *self._plain_state(), self._balances)
+            state = self._state if self._report.is_plain else self._plain_state()
+            residual, gap = estimates(stepper, *state, self._balances)
             self._figures = residual, gap, (error := worst(gap, residual))
             if not error < math.inf:
                 self._reports = None

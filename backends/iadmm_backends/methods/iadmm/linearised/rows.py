@@ -14,8 +14,12 @@ from iadmm_backends.functions.oracle import Oracle, Transformed
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.methods.iadmm.linearised import passes
-from iadmm_backends.methods.iadmm.linearised.passes import ZERO, Mix, lane, tiles
+from iadmm_backends.methods.iadmm.linearised.passes import Table, lane, tiles
 
+Mix = tuple[float, float, float]
+"""The weights of a step's result, of the state before it, and of the anchor, in the next state."""
+PLAIN: Mix = (1.0, 0.0, 0.0)
+ZERO = lane(0.0)
 _MOST_RUNS = 8  # each costs a bound on its matrix, and a call in each step
 
 
@@ -52,7 +56,7 @@ class TableRows(Rows):
     def __init__(self, span: slice, oracle: Piecewise, b: Vector) -> None:
         super().__init__(span, oracle, b)
         self.piecewise = oracle
-        self.table, self.offset = tuple(map(lane, oracle.table)), lane(b)
+        self.table, self.offset = Table(*oracle.table), lane(b)
 
     def step(
         self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
@@ -114,7 +118,7 @@ def runs_of(h: Separable, b: Vector) -> list[Rows]:
     for first, last in pairwise(cuts):
         span, oracle = slice(first, last), oracles.get(first)
         if oracle is None:
-            runs.append(TableRows(span, Piecewise(h.base.table[:, span].copy()), b[span]))
+            runs.append(TableRows(span, Piecewise(h.base.table[:, span]), b[span]))
         elif (radii := _radii(oracle)) is not None:
             runs.append(NormRows(span, oracle, b[span], radii))
         else:

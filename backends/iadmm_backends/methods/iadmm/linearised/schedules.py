@@ -70,9 +70,8 @@ def averaging(stepper: Stepper, state: State, jumps: bool) -> Iterator[Report]:
     weight, which is the ratio of the distances travelled by its multipliers and by `z`."""
     bounds, (z, y) = stepper.bounds, state
     betas = 1.0 / np.sqrt(bounds * bounds.sum())
-    firm = stepper.g.ridge[stepper.g.ridge >= FIRM_RIDGE]
-    ceiling = _GROWTH * float(np.median(firm)) if firm.size else math.inf
-    del firm
+    firm = np.percentile(stepper.problem.ridge, 90)
+    ceiling = _GROWTH * firm if firm >= FIRM_RIDGE else math.inf
     anchor, total, restarts = (z.copy(), y.copy()), 0, 0
     while True:
         length = max(_SHORTEST_RUN, int(total * _SHARE_OF_A_RUN / (1 - _SHARE_OF_A_RUN)))

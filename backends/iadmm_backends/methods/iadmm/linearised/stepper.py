@@ -16,21 +16,18 @@ from functools import cached_property
 import numpy as np
 import scipy  # `scipy.fft` loads on first use
 
-from iadmm_backends.core.arrays import Index, Matrix, Vector, norm
+from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, norm
 from iadmm_backends.core.threads import Team
-from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.linalg.bounds import gram_bound
-from iadmm_backends.methods.iadmm.linearised import passes
-from iadmm_backends.methods.iadmm.linearised.passes import PLAIN, ZERO, Lanes, Mix, lane, tiles
-from iadmm_backends.methods.iadmm.linearised.rows import runs_of
+from iadmm_backends.methods.iadmm.linearised.passes import Table, table_columns, tiles
+from iadmm_backends.methods.iadmm.linearised.rows import PLAIN, ZERO, Mix, runs_of
 from iadmm_backends.operators.in_place import InPlace, leaves
 from iadmm_backends.operators.stencil import Stencil
-from iadmm_backends.paper.split import Block
 from iadmm_backends.problem.composite import Composite
 
 State = tuple[Vector, Vector]
 """`z` and `y`."""
-_NO_FUNCTION = tuple(map(lane, Piecewise.of(1).table))
+_NO_FUNCTION = Table(0.0, 0.0, 0.0, 0.0, -np.inf, np.inf)
 _LEAST_WEIGHT = 1e-9  # of the largest: an image's mean may have none
 
 
@@ -39,20 +36,22 @@ class Stepper:
 
     def __init__(self, problem: Composite) -> None:
         self.problem, self.A, self.team = problem, InPlace(problem.A), Team()
-        linear = problem.q - problem.ridge * problem.center
-        g = Block(problem.r, None, problem.ridge, linear).as_oracle(problem.columns)
-        assert isinstance(g, Piecewise)
-        self.g, self.table = g, tuple(map(lane, g.table))
-        inside = problem.r.base.clip(problem.center)
-        self.constant = problem.quadratic(inside)[0] + problem.r.value(inside) - g.value(inside)
-        """What `g` leaves out of the terms on the variables."""
+        self.g = self.terms_on_z(problem.ridge, problem.q - problem.ridge * problem.center)
         self.runs = runs_of(problem.h, problem.b)
         self.bounds = np.array([self._bound(rows.span) or 1.0 for rows in self.runs])
         """On `lambda_max(A'A)`, for each run of rows."""
         self.by_transform = False
         """Whether `M` is diagonal in the cosine transform, and not a multiple of the identity."""
-        self._force, self._lead = np.zeros(problem.columns), np.zeros(problem.columns)
-        self._image = np.zeros(problem.rows)
+        self._Aty, self._lead = np.zeros(problem.columns), np.zeros(problem.columns)
+        self._Az = np.zeros(problem.rows)
+
+    def terms_on_z(self, ridge: PerEntry, linear: Vector) -> Table:
+        """`r(z) + ridge/2 z^2 + linear z`, up to a constant."""
+        r = self.problem.r.base
+        linear = linear + ridge * r.kink
+        left = r.left + linear
+        right = left if np.array_equal(r.left, r.right) else r.right + linear
+        return Table(r.ridge + ridge, r.kink, left, right, r.lower, r.upper)
 
     def step(
         self,
@@ -61,33 +60,22 @@ class Stepper:
         theta: float = 1.0,
         mix: Mix = PLAIN,
         anchor: State = (ZERO, ZERO),
+        g: Table | None = None,
     ) -> None:
-        """Overwrite the state. The next penalties are `betas / theta`."""
-        self.A.add_transposed(state[1], self._force, self.team)
-        if self.by_transform:
-            self._precondition(state[0], betas)
-        table = _NO_FUNCTION if self.by_transform else self.table
-        self._columns(table, betas, theta, mix, anchor[0], state[0])
-        self._rows(betas / theta, mix, anchor[1], state[1])
-
-    def dual_step(self, state: State, betas: Vector, table: Lanes) -> None:
-        """With `theta = 0`, which is a proximal gradient step on the dual; and with another `g`."""
-        self.A.add_transposed(state[1], self._force, self.team)
-        self._columns(table, betas, 0.0, PLAIN, ZERO, state[0])
-        self._rows(betas, PLAIN, ZERO, state[1])
-
-    def _columns(
-        self, table: Lanes, betas: Vector, theta: float, mix: Mix, anchor: Vector, z: Vector
-    ) -> None:
-        arguments = 1.0 / betas.dot(self.bounds), theta, mix, self._force, anchor, z, self._lead
-        self.team.share(passes.table_columns, tiles(z.size), 4 * z.size, table, *arguments)
-
-    def _rows(self, betas: Vector, mix: Mix, anchor: Vector, y: Vector) -> None:
-        self.A.add_product(self._lead, self._image, self.team)
+        """Overwrite the state. The next penalties are `betas / theta`. With `theta = 0` they stay,
+        and this is a proximal gradient step on the dual. A `g` replaces the problem's own."""
+        (z, y), team, length = state, self.team, 1.0 / betas.dot(self.bounds)
+        self.A.add_transposed(y, self._Aty, team)
+        if self.by_transform and not g:
+            g = _NO_FUNCTION
+            self._precondition(z, betas, length)
+        arguments = g or self.g, length, theta, self._lead, mix, self._Aty, anchor[0], z
+        team.share(table_columns, tiles(z.size), 4 * z.size, *arguments)
+        self.A.add_product(self._lead, self._Az, team)
         for rows, beta in zip(self.runs, betas.tolist(), strict=True):
             at = rows.span
-            own = anchor if anchor is ZERO else anchor[at]
-            rows.step(beta, mix, self._image[at], own, y[at], self.team)
+            own = ZERO if anchor[1] is ZERO else anchor[1][at]
+            rows.step(beta / (theta or 1.0), mix, self._Az[at], own, y[at], team)
 
     def length(self, move: Vector) -> float:
         """Of a move of `z`, about in the metric `M` over its largest eigenvalue."""
@@ -101,9 +89,9 @@ class Stepper:
         self.A.add_product(z, result, self.team)
         return result
 
-    def wanted(self, y: Vector) -> Vector:
-        """`-A'y`, which at a solution is a subgradient of `g`."""
-        result = np.zeros(self.problem.columns)
+    def wanted(self, z: Vector, y: Vector) -> Vector:
+        """Minus `A'y` and the quadratic's gradient: at a solution, a subgradient of `r`."""
+        result = self.problem.quadratic(z)[1]
         self.A.add_transposed(y, result, self.team)
         return np.negative(result, out=result)
 
@@ -125,12 +113,16 @@ class Stepper:
     @cached_property
     def spectra(self) -> tuple[tuple[int, int, int], list[Matrix | float]] | None:
         """The grid and each run's bound in its cosine transform, where that can take the z-step."""
-        if not self.g.smooth.all():
+        if not self.problem.r.free.all():
             return None
         grid, spectra = None, list[Matrix | float](self.bounds)
         for k, rows in enumerate(self.runs):
             found = self._stencil_on(rows.span)
-            if found and found[0].shape[1] == self.g.size and grid in (None, found[0].grid):
+            if (
+                found
+                and found[0].shape[1] == self.problem.columns
+                and grid in (None, found[0].grid)
+            ):
                 spectra[k] = found[0].cosine_bound() * found[1] ** 2
                 grid = found[0].grid if np.ndim(spectra[k]) else grid
         return (grid, spectra) if grid else None
@@ -139,17 +131,17 @@ class Stepper:
     def _unread(self) -> Index:
         return np.flatnonzero(self.problem.A.unit_column_norms == 0)
 
-    def _precondition(self, z: Vector, betas: Vector) -> None:
-        """Turn the force into the z-step's move over its length. An uneven ridge is linearised."""
+    def _precondition(self, z: Vector, betas: Vector, length: float) -> None:
+        """Turn `A'y` into the z-step's move over its `length`. An uneven ridge is linearised."""
         assert self.spectra
-        (grid, spectra), g, force, unread = self.spectra, self.g, self._force, self._unread
-        step = 1.0 / betas.dot(self.bounds)
-        force += g.derivatives(z)[0]
+        (grid, spectra), gradient, unread = self.spectra, self._Aty, self._unread
+        gradient += self.problem.quadratic(z)[1]
+        ridge = self.problem.ridge.max()
         # A pixel that no row reads steps alone: tied to its neighbours, it would hold them back.
-        alone, force[unread] = force[unread] / (step * (g.smoothness or 1.0)), 0.0
-        weights = g.smoothness + sum(b * part for b, part in zip(betas, spectra, strict=True))
+        alone, gradient[unread] = gradient[unread] / (length * (ridge or 1.0)), 0.0
+        weights = ridge + sum(beta * part for beta, part in zip(betas, spectra, strict=True))
         settings = {"axes": (1, 2), "overwrite_x": True, "workers": self.team.size}
-        waves = scipy.fft.dctn(force.reshape(grid), **settings)
-        waves /= np.maximum(step * weights, _LEAST_WEIGHT)
-        force[:] = scipy.fft.idctn(waves, **settings).ravel()
-        force[unread] = alone
+        waves = scipy.fft.dctn(gradient.reshape(grid), **settings)
+        waves /= np.maximum(length * weights, _LEAST_WEIGHT)
+        gradient[:] = scipy.fft.idctn(waves, **settings).ravel()
+        gradient[unread] = alone
