@@ -20,11 +20,12 @@ def ruiz(A: Operator, units: Vector, labels: Ints, curvature: View, sweeps: Int)
     n: Int = A.shape[1]
     column_units, row_units = units[:n], units[n:]
     unit: Out = units
-    squares: Out = np.ones(len(unit))
-    totals: Out = np.empty(len(unit))
-    counts: Out = np.zeros(len(unit))
+    size: Int = len(unit) if sweeps else n
+    squares: Out = np.ones(size)
+    totals: Out = np.empty(size)
+    counts: Out = np.zeros(size)
     norms: View
-    for i in range(len(unit)):
+    for i in range(size):
         counts[labels[i]] += 1
     for sweep in range(sweeps + 1):
         end = len(unit) if sweep < sweeps else n

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _GEOMETRIC_UP_TO = 3e5  # entries of a dense matrix or a loss; beyond that sweep
 _COPIED_UP_TO = 2.5e5  # entries of a dense P; a product with more gains nothing from a copy
 _EQUALITY_BOOST = 8.0  # an equality is always active, so it takes a larger penalty
 _ALIKE, _MOST = 4.0, 0.9  # a factor on the median of estimated norms; and a share of them
+_LONG = 100_000  # entries, whose memory is worth a pass
 _DRIFT = 30.0  # how far new parameter values may move the natural sizes before a new scaling
 
 
@@ -43,6 +45,10 @@ class Scaling:
     small: float
     """The scaled size of a modest right-hand side: at most 1."""
 
+    @cached_property
+    def _per_row(self) -> Vector:
+        return 1.0 / self.rows
+
     def apply(self, problem: Composite, matrices: Composite | None = None) -> Composite:
         """The scaled problem. `matrices` is an earlier result for the same `A` and `P`."""
         c, k = self.columns, self.cost
@@ -51,15 +57,15 @@ class Scaling:
         else:
             P = problem.P and problem.P.scaled(k * c, c)
             P = compact(P) if P and (P.is_sparse or P.cost <= _COPIED_UP_TO) else P
-            A = problem.A.scaled(1.0 / self.rows, c)
+            A = problem.A.scaled(self._per_row, c)
         return Composite(
             P,
             problem.ridge * (k * c * c),
             problem.center / c,
-            problem.q * (k * c),
+            _times(problem.q, k * c),
             problem.r.transformed(k, c),
             A,
-            problem.b / self.rows,
+            _times(problem.b, self._per_row),
             problem.h.transformed(k, self.rows),
             problem.constant * k,
             None if problem.anchor is None else problem.anchor / c,
@@ -72,10 +78,11 @@ class Scaling:
 
     def lift(self, point: Point) -> Point:
         c, r, k = self.columns, self.rows, self.cost
-        return Point(point.x * c, point.w / (c * k), point.u * r, point.y / (r * k), point.interior)
+        u = _times(point.u, r)
+        return Point(point.x * c, point.w / (c * k), u, point.y / (r * k), point.interior)
 
     def scales(self, moduli: Vector) -> ResidualScales:
-        return ResidualScales(self.small, moduli, 1.0 / self.columns, 1.0 / self.rows, self.cost)
+        return ResidualScales(self.small, moduli, 1.0 / self.columns, self._per_row, self.cost)
 
     def refreshed(self, problem: Composite) -> Scaling | None:
         """This scaling, if it still suits a problem with the same matrices."""
@@ -85,6 +92,11 @@ class Scaling:
         if all(1 / _DRIFT < drift < _DRIFT for drift in drifts):
             return replace(self, small=min(small * primal, 1.0))
         return None
+
+
+def _times(v: Vector, factors: Vector) -> Vector:
+    """A long vector of zeros is not copied."""
+    return v if v.size > _LONG and not v.any() else v * factors
 
 
 class Scaled(Change):
@@ -126,6 +138,7 @@ def equilibrate(problem: Composite, first_units: Vector | None = None) -> Scalin
     ruiz.ruiz(A, units, labels, curvature, sweeps)
     if not (A.has_gram or problem.P):
         _even_out(units[:n], problem.r.in_base)
+    del labels, curvature  # the next line sets the peak of memory on an image
     primal, dual, small = _natural_sizes(problem, sizes, units)
     if lone:
         units[n:][problem.h.base.lower == problem.h.base.upper] /= _EQUALITY_BOOST
@@ -218,6 +231,8 @@ def _natural_sizes(
     shares = ruiz.objective_shares(sizes.table, units, primal)
     # The loss on the rows sets the multipliers' size; a penalty's weight only answers to it.
     total, count = float(shares[n:].dot(shares[n:])), int(np.count_nonzero(shares[n:]))
+    of_columns = ruiz.root_mean_square(shares)
+    del shares
     for offset, function in ((n, problem.h), (0, problem.r)):
         for index, oracle in function.others if offset or not count else ():
             if oracle.is_indicator:
@@ -227,5 +242,5 @@ def _natural_sizes(
             if top > 1:  # a steep atom would mislead far out
                 share = min(share or math.inf, slope(oracle, size / top) * top)
             total, count = total + index.size * share * share, count + index.size * (share > 0)
-    dual = math.sqrt(total / count) if count else ruiz.root_mean_square(shares)
+    dual = math.sqrt(total / count) if count else of_columns
     return primal, dual or 1.0, small

@@ -151,6 +151,7 @@ class LinearisedIADMM(Method):
         z, y = self._plain_state()
         if self._balances and self._figures[2] <= _WORTH_BALANCING * self._tol:
             y = balanced(stepper, (z, y), self._report.betas.dot(stepper.bounds), _MOST_BALANCING)
+        stepper.release()  # the check needs the memory
         point = candidate(stepper, z, y)
         if copied.size:
             hint = point.x.copy()

@@ -42,8 +42,14 @@ class Stepper:
         """On `lambda_max(A'A)`, for each run of rows."""
         self.by_transform = False
         """Whether `M` is diagonal in the cosine transform, and not a multiple of the identity."""
-        self._Aty, self._lead = np.zeros(problem.columns), np.zeros(problem.columns)
-        self._Az = np.zeros(problem.rows)
+
+    @cached_property
+    def _work(self) -> list[Vector]:
+        """`A'y`, the extrapolated `z`, and `A` times that."""
+        return [np.zeros(size) for size in (self.problem.columns,) * 2 + (self.problem.rows,)]
+
+    def release(self) -> None:
+        vars(self).pop("_work", None)
 
     def terms_on_z(self, ridge: PerEntry, linear: Vector) -> Table:
         """`r(z) + ridge/2 z^2 + linear z`, up to a constant."""
@@ -65,17 +71,18 @@ class Stepper:
         """Overwrite the state. The next penalties are `betas / theta`. With `theta = 0` they stay,
         and this is a proximal gradient step on the dual. A `g` replaces the problem's own."""
         (z, y), team, length = state, self.team, 1.0 / betas.dot(self.bounds)
-        self.A.add_transposed(y, self._Aty, team)
+        Aty, lead, Az = self._work
+        self.A.add_transposed(y, Aty, team)
         if self.by_transform and not g:
             g = _NO_FUNCTION
             self._precondition(z, betas, length)
-        arguments = g or self.g, length, theta, self._lead, mix, self._Aty, anchor[0], z
+        arguments = g or self.g, length, theta, lead, mix, Aty, anchor[0], z
         team.share(table_columns, tiles(z.size), 4 * z.size, *arguments)
-        self.A.add_product(self._lead, self._Az, team)
+        self.A.add_product(lead, Az, team)
         for rows, beta in zip(self.runs, betas.tolist(), strict=True):
             at = rows.span
             own = ZERO if anchor[1] is ZERO else anchor[1][at]
-            rows.step(beta / (theta or 1.0), mix, self._Az[at], own, y[at], team)
+            rows.step(beta / (theta or 1.0), mix, Az[at], own, y[at], team)
 
     def length(self, move: Vector) -> float:
         """Of a move of `z`, about in the metric `M` over its largest eigenvalue."""
@@ -134,7 +141,7 @@ class Stepper:
     def _precondition(self, z: Vector, betas: Vector, length: float) -> None:
         """Turn `A'y` into the z-step's move over its `length`. An uneven ridge is linearised."""
         assert self.spectra
-        (grid, spectra), gradient, unread = self.spectra, self._Aty, self._unread
+        (grid, spectra), gradient, unread = self.spectra, self._work[0], self._unread
         gradient += self.problem.quadratic(z)[1]
         ridge = self.problem.ridge.max()
         # A pixel that no row reads steps alone: tied to its neighbours, it would hold them back.
