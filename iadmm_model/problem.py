@@ -55,7 +55,44 @@ from iadmm_model.support import Supports
 
 
 class Problem:
-    """An objective and constraints. Only the values of its Parameters can change afterwards."""
+    """An objective and constraints. Only the values of its Parameters can change afterwards.
+
+    The sum of two problems has the sum of their objectives, and the constraints of both.
+
+    Parameters
+    ----------
+    objective : Minimize or Maximize
+        What to optimise.
+    constraints : iterable of Constraint, optional
+        What must hold.
+
+    Attributes
+    ----------
+    status : str or None
+        After a solve, "optimal", "infeasible", "unbounded" or "user_limit". They are also named
+        `im.OPTIMAL`, `im.INFEASIBLE`, `im.UNBOUNDED` and `im.USER_LIMIT`.
+    value : float or None
+        What the last solve returned.
+    solver_stats : SolverStats or None
+        What the last solve did.
+    objective, constraints : as given
+        The constraints are in a new list.
+    var_dict, param_dict : dict
+        The Variables and the Parameters, by name.
+    size_metrics : object
+        Counts of the model as written: `num_scalar_variables`, `num_scalar_data`,
+        `num_scalar_eq_constr`, `num_scalar_leq_constr`, `max_data_dimension` and
+        `max_big_small_squared`.
+    compilation_time : float or None
+        The same as `solver_stats.setup_time`.
+
+    Examples
+    --------
+    >>> x = im.Variable(2)
+    >>> problem = im.Problem(im.Minimize(im.sum_squares(x)), [im.sum(x) == 1])
+    >>> print(round(problem.solve(), 3), problem.status, x.value.round(3))
+    0.5 optimal [0.5 0.5]
+    """
 
     _derivative: Derivative | None = None
     _links: Links | None = None
@@ -89,16 +126,19 @@ class Problem:
         return list(self._constraints)
 
     def is_dcp(self, dpp: bool = False) -> bool:
+        """Whether the DCP rules show that the problem is convex. `dpp` has no effect."""
         return self._objective.is_dcp() and all(c.is_dcp() for c in self._constraints)
 
     def is_dpp(self, context: str = "dcp") -> bool:
-        """Parameters may enter a model in any way, so this is `is_dcp`."""
+        """The same as `is_dcp`, since Parameters may enter in any way. `context` is unused."""
         return self.is_dcp()
 
     def is_lp(self) -> bool:
+        """Whether it is convex, with a piecewise linear objective and constraints."""
         return self.is_qp() and self._objective.expr.is_pwl()
 
     def is_qp(self) -> bool:
+        """Whether it is convex, with a piecewise quadratic objective over a polyhedron."""
         is_plain = self.is_dcp() and is_polyhedron(self.variables(), self._constraints)
         return is_plain and self._objective.expr.is_qpwa()
 
@@ -116,6 +156,7 @@ class Problem:
         return self.solver_stats.setup_time if self.solver_stats else None
 
     def constants(self) -> list[Constant]:
+        """The Constants in it."""
         return [node for node in self._nodes() if isinstance(node, Constant)]
 
     @cached_property
@@ -130,9 +171,11 @@ class Problem:
         return postorder(self._roots())
 
     def variables(self) -> list[Variable]:
+        """The Variables in it."""
         return [node for node in self._nodes() if isinstance(node, Variable)]
 
     def parameters(self) -> list[Parameter]:
+        """The Parameters in it, with those in the variables' bounds."""
         nodes = self._nodes()
         bounds = [b for x in nodes if isinstance(x, Variable) for b in x.bounds if b is not None]
         exponents = [c.alpha for c in self._constraints if hasattr(c, "alpha")]  # of power cones
@@ -202,23 +245,76 @@ class Problem:
         requires_grad: bool = False,
         **keywords: Any,
     ) -> float:
-        """Solve, set `status` and the variables' and duals' values, and return the objective.
+        """Solve the problem, and set `status`, `solver_stats`, and the values and dual values.
 
-        Args:
-            solver: accepted for CVXPY's sake. Any but "IADMM" warns, and is not used.
-            warm_start: start from the last solve, or else from values assigned to variables.
-            verbose: print a table of progress.
-            requires_grad: keep what `backward` and `derivative` need.
-            method: "auto", "iadmm" or "pppm".
-            route: "auto", "primal" or "dual". The dual needs a smooth loss, or it is an error.
-            tol: the relative gap and residuals that count as optimal; 1e-6.
-            max_iter, time_limit: stop with "user_limit", a warning and the best point so far.
-                With integers, `max_iter` counts the nodes of branch and bound.
-            callback: called with each step, or each node; a true result stops the solve.
-            penalty: "adaptive", "fixed", "accelerated" or "heuristic".
-            beta0: the first penalty.
-            restarts: False leaves the adaptive rule as in the paper, with no jumps.
-            finish, working_set: with both False, only IADMM or PPPM runs.
+        Parameters
+        ----------
+        solver : str, optional
+            Accepted as in CVXPY. Any but "IADMM" warns, and neither it nor its options are used.
+        warm_start : bool, default True
+            Start from the last solve, or else from values assigned to variables.
+        verbose : bool, default False
+            Print the split, the progress and a summary.
+        requires_grad : bool, default False
+            Keep what `backward` and `derivative` need.
+        tol : float, default 1e-6
+            The relative gap and residuals that count as optimal.
+        max_iter : int, default 100_000
+            A limit on IADMM and Newton steps together. With integers, it counts nodes.
+        time_limit : float, optional
+            A limit in seconds.
+        callback : callable, optional
+            Called with each `Step`, or with integers after each node. A true result stops the
+            solve.
+        method : {"auto", "iadmm", "pppm"}, default "auto"
+            The method of the split.
+        route : {"auto", "primal", "dual"}, default "auto"
+            The problem to split. Where there is no dual split, "dual" raises a `ValueError` that
+            says why.
+        penalty : {"adaptive", "fixed", "accelerated", "heuristic"}, default "adaptive"
+            The rule for IADMM's penalty. "adaptive" balances the residuals within the interval that
+            ensures convergence, "fixed" is classical ADMM, "accelerated" takes the top of the
+            interval, and "heuristic" ignores it and may not converge.
+        beta0 : float, optional
+            The first penalty, in equilibrated units.
+        restarts : bool, default True
+            With False, the adaptive rule stays inside its interval, with no restarts or
+            extrapolation.
+        finish : bool or str, default True
+            Allow Newton steps. "interior_point", "semismooth_newton", "projected_newton" or
+            "active_set" makes that method take over, or raises a `ValueError` that says why it
+            cannot.
+        working_set : bool, default True
+            Allow working sets and the compression of rows. With this and `finish` False, only IADMM
+            or PPPM runs.
+
+        Returns
+        -------
+        float
+            The objective's value. For a minimisation it is `inf` if the problem is infeasible, and
+            `-inf` if it is unbounded. At a limit, it is that of the best point so far.
+
+        Raises
+        ------
+        DCPError
+            The rules do not show that the problem is convex.
+        ParameterError
+            A Parameter has no value.
+
+        Warns
+        -----
+        StatusWarning
+            The status is not "optimal", or the infimum is not attained. At a limit, it is a
+            `LimitWarning`.
+
+        Examples
+        --------
+        >>> x = im.Variable(2)
+        >>> budget = im.sum(x) <= 4
+        >>> problem = im.Problem(im.Maximize(im.sum(im.log(x))), [budget])
+        >>> value = problem.solve(tol=1e-8)
+        >>> print(problem.status, x.value.round(3), budget.dual_value.round(3))
+        optimal [2. 2.] 0.5
         """
         if isinstance(solver, str) and solver.upper() == compatibility.IADMM:
             solver = None
@@ -242,15 +338,41 @@ class Problem:
         client: Any = None,
         **keywords: Any,
     ) -> Solutions:
-        """One solve for each index of the values' leading axis. This problem stays as it is.
+        """Solve once for each of many values of the Parameters. The problem itself stays as it is.
 
-        Args:
-            values: for each Parameter that varies, an array or a list of its values.
-            warm_start: start a member from the solution of a close one.
-            verbose: show a progress bar.
-            workers: how many threads; by default one for each core, where they pay.
-            client: a Dask client, whose workers then solve the members.
-            keywords: those of `solve` but `callback`. Limits hold for each member.
+        Parameters
+        ----------
+        values : dict
+            For each Parameter that varies, an array with a leading axis over the members, or a
+            list, which may hold sparse matrices. The other Parameters keep their `value`.
+        warm_start : bool, default True
+            Start a member from the solution of a close one.
+        verbose : bool, default False
+            Show a progress bar.
+        workers : int, optional
+            The number of threads. By default one for each core, where they pay.
+        client : distributed.Client, optional
+            A Dask client, whose workers then solve the members.
+        **keywords : optional
+            Those of `solve`, but for `solver`, `requires_grad` and `callback`. Limits hold for each
+            member.
+
+        Returns
+        -------
+        Solutions
+            The statuses, values and dual values, with a leading axis over the members.
+
+        Warns
+        -----
+        StatusWarning
+            Once, if any member is not optimal.
+
+        Examples
+        --------
+        >>> x, floor = im.Variable(), im.Parameter()
+        >>> problem = im.Problem(im.Minimize(im.square(x)), [x >= floor])
+        >>> problem.solve_many({floor: [1, 2, 3]}).value.round(3)
+        array([1., 4., 9.])
         """
         options = compatibility.options_from(keywords, False)
         found = solve_many(self, values, options, warm_start, verbose, workers, client)
@@ -259,9 +381,30 @@ class Problem:
         return found
 
     def backward(self) -> None:
-        """Set each Parameter's `gradient`, from the variables' gradients of some function.
+        """Differentiate a function of the solution with respect to the Parameters.
 
-        A variable whose `gradient` is None counts as having ones.
+        It reads that function's gradient from each variable's `gradient`, where None counts as
+        ones, and sets each Parameter's `gradient`. Solve with `requires_grad=True` first.
+
+        Raises
+        ------
+        SolverError
+            The status is not "optimal".
+
+        Warns
+        -----
+        DerivativeWarning
+            The solution is not unique, or not differentiable.
+
+        Examples
+        --------
+        >>> x, p = im.Variable(), im.Parameter(value=1.0)
+        >>> problem = im.Problem(im.Minimize(im.square(x - 2 * p)))
+        >>> _ = problem.solve(requires_grad=True)
+        >>> x.gradient = 5.0
+        >>> problem.backward()
+        >>> print(np.round(p.gradient, 3))
+        10.0
         """
         derivative = self._solved_derivative("backward")
         given = {x: 1.0 if x.gradient is None else x.gradient for x in self.variables()}
@@ -274,9 +417,30 @@ class Problem:
             warn(message, DerivativeWarning)
 
     def derivative(self) -> None:
-        """Set each variable's `delta` to its change, to first order, for the Parameters' `delta`.
+        """Find how the solution moves, to first order, when the Parameters move.
 
-        A Parameter whose `delta` is None does not change.
+        It reads each Parameter's `delta`, where None counts as zero, and sets each variable's
+        `delta`. Solve with `requires_grad=True` first.
+
+        Raises
+        ------
+        SolverError
+            The status is not "optimal".
+
+        Warns
+        -----
+        DerivativeWarning
+            The solution is not unique, or not differentiable.
+
+        Examples
+        --------
+        >>> x, p = im.Variable(), im.Parameter(value=1.0)
+        >>> problem = im.Problem(im.Minimize(im.square(x - 2 * p)))
+        >>> _ = problem.solve(requires_grad=True)
+        >>> p.delta = 0.1
+        >>> problem.derivative()
+        >>> print(np.round(x.delta, 3))
+        0.2
         """
         derivative = self._solved_derivative("derivative")
         given = {p: checked(p, p.delta, "delta") for p in self.parameters() if p.delta is not None}
@@ -287,30 +451,40 @@ class Problem:
             warn(message, DerivativeWarning)
 
     def covariance(self, expression: Expression) -> Any:
-        """`J Z (Z'HZ)^-1 Z' J'`: for a log-likelihood, the covariance of the estimate.
+        """The covariance of a maximum-likelihood estimate, from the curvature at the solution.
 
-        `H` is the Hessian of the Lagrangian at the solution, the columns of `Z` span the directions
-        that active constraints and kinks leave free, and `J` is the Jacobian of `expression`. The
-        objective must be the whole log-likelihood, or minus it, and not its mean. A penalty adds
-        its curvature to `H`, and the result is no inference after selection.
+            J Z (Z' H Z)^-1 Z' J'
 
-        Args:
-            expression: a variable, or any real expression of the problem's variables.
+        `H` is the Hessian of the Lagrangian, the columns of `Z` span the directions that active
+        constraints and kinks leave free, and `J` is the Jacobian of `expression`. The objective
+        must be the whole log-likelihood, or minus it, and not its mean. A penalty adds its
+        curvature to `H`, and the result is no inference after selection.
 
-        Returns:
-            A matrix with a row and a column for each entry, counted row by row. It is a DataFrame
-            if the expression has labels, and a number for a scalar.
+        Parameters
+        ----------
+        expression : Expression
+            A variable, or any real expression of the problem's variables.
 
-        Raises:
-            SolverError: the status is not "optimal".
-            UnsupportedError: there is no curvature, or the solution is not unique or not attained.
+        Returns
+        -------
+        ndarray, DataFrame or float
+            A row and a column for each entry, counted row by row. It is a DataFrame if the
+            expression has labels, and a number for a scalar.
 
-        Example:
-            >>> mean, y = im.Variable(), np.array([1.0, 2.0, 4.0, 5.0])
-            >>> problem = im.Problem(im.Minimize(0.5 * im.sum_squares(y - mean)))
-            >>> _ = problem.solve()
-            >>> print(round(problem.covariance(mean), 6))
-            0.25
+        Raises
+        ------
+        SolverError
+            The status is not "optimal".
+        UnsupportedError
+            There is no curvature, or the solution is not unique or not attained.
+
+        Examples
+        --------
+        >>> mean, y = im.Variable(), np.array([1.0, 2.0, 4.0, 5.0])
+        >>> problem = im.Problem(im.Minimize(0.5 * im.sum_squares(y - mean)))
+        >>> _ = problem.solve()
+        >>> print(round(problem.covariance(mean), 6))
+        0.25
         """
         if not isinstance(expression, Expression):
             raise TypeError(f"covariance needs a variable or an expression, not {expression!r}")
@@ -396,9 +570,47 @@ class Problem:
         return value, stats.message
 
     def support(self, term: Expression) -> Any:
-        """For a norm in the solved model, a boolean mask of the entries or groups of its argument
-        that are not zero. For a sum of norms, their masks in a row. A term with `coords` in it gets
-        its mask as a Series or a DataFrame."""
+        """Which entries or groups of a norm's argument are not zero at the solution.
+
+        An argument such as `D @ x` is zero only to the tolerance, so a threshold miscounts. This
+        asks the norm's prox instead.
+
+            term, with any weight                      the mask has an entry for each
+            norm1(e), abs(e), sorted_l1(e, weights)    entry of e
+            tv(x)                                      difference, or pixel with two neighbours
+            norm2, norm_inf, mixed_norm, group_norm    group
+            a sum of those                             entry of their masks, in the order written
+
+        Parameters
+        ----------
+        term : Expression
+            A norm in the solved model.
+
+        Returns
+        -------
+        ndarray of bool
+            It is a Series or a DataFrame if the term has `coords` in it.
+
+        Raises
+        ------
+        ValueError
+            The term is not in the model, or the model has no solution.
+
+        Notes
+        -----
+        For a norm that is not directly on variables, the first call solves on to 1e-10 in private,
+        which may take as long as the solve did. Variables in a zero group are exactly zero, also
+        where groups overlap, unless that would break the tolerance.
+
+        Examples
+        --------
+        >>> x = im.Variable(7)
+        >>> bends = im.norm1(im.diff(x, 2))
+        >>> problem = im.Problem(im.Minimize(im.sum_squares(x - [0, 1, 2, 3, 2, 1, 0]) + bends))
+        >>> _ = problem.solve()
+        >>> print(problem.support(bends))
+        [False False  True False False]
+        """
         if self.status not in (OPTIMAL, USER_LIMIT):
             outcome = "has not been solved" if self.status is None else f"is {self.status}"
             raise ValueError(f"support needs a solution, and this model {outcome}")
@@ -409,7 +621,24 @@ class Problem:
         return Supports(self._nodes(), self._sides).of(term)
 
     def explain(self, **keywords: Any) -> Explanation:
-        """The split and the method that `solve` would use with these keywords, and why."""
+        """The split and the method that `solve` would use, and why. Nothing is solved.
+
+        Parameters
+        ----------
+        **keywords : optional
+            Those of `solve` that set the method, such as `method` and `route`.
+
+        Returns
+        -------
+        Explanation
+            Print it, or let a notebook typeset it.
+
+        Examples
+        --------
+        >>> x = im.Variable(2)
+        >>> im.Problem(im.Minimize(im.sum_squares(x - 1) + im.norm1(x))).explain().method
+        'IADMM'
+        """
         return self._explained(self._lowered(), compatibility.options_from(keywords, False))
 
     def _explained(self, model: Model, options: Options) -> Explanation:

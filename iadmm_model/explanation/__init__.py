@@ -21,17 +21,34 @@ _OTHER_PARTS = 3  # that are named
 
 
 class Explanation:
-    """It prints as plain text, and a notebook typesets it. Of a model with independent parts, it
+    """The result of `Problem.explain`: how a model is split into `f(y) + g(z)`, and why.
+
+    It prints as plain text, and a notebook typesets it. Of a model with independent parts, it
     describes the largest.
 
-    Attributes:
-        method: "IADMM" or "PPPM".
-        route: "primal" or "dual".
-        sigma_g: a lower bound on the strong convexity of `g`; zero for PPPM.
-        f, g: each block's terms, as text. On the dual route a block is their conjugate.
-        reason: why this method.
-        lost: the other splits that were weighed, as a dict from each to why it lost.
-        W, V: the diagonal weights in the steps, which come from equilibration.
+    Attributes
+    ----------
+    method : str
+        "IADMM" or "PPPM".
+    route : str
+        "primal" or "dual".
+    sigma_g : float
+        A lower bound on the strong convexity of `g`, in your units. It is zero for PPPM.
+    f, g : list of str
+        Each block's terms. On the dual route, a block is their conjugate.
+    reason : str
+        Why this method.
+    lost : dict
+        From each other split that was weighed to why it lost.
+    W, V : ndarray
+        The diagonal weights in the steps, which come from equilibration.
+
+    Examples
+    --------
+    >>> x = im.Variable(2, name="x")
+    >>> account = im.Problem(im.Minimize(im.sum_squares(x) + im.norm1(x[0] - x[1]))).explain()
+    >>> account.method, account.f, account.g
+    ('IADMM', ['norm1(x[0] - x[1])'], ['sum_squares(x)'])
     """
 
     def __init__(

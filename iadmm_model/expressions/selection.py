@@ -223,7 +223,25 @@ def _may_have_domain(x: Expression) -> bool:
 
 @operation
 def transpose(x: Any, axes: Sequence[int] | None = None) -> Expression:
-    """`x.T`, or `x` with its axes in the given order."""
+    """Reverse the axes, as `x.T` does, or put them in a given order.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Of any shape.
+    axes : sequence of int, optional
+        Axis `k` of the result is axis `axes[k]` of `x`.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> im.transpose(im.Variable((2, 3))).shape
+    (3, 2)
+    """
     x = as_matrix(x)
     if axes is not None:
         return Alias("transpose", (x, tuple(axes)), Select(x, x.positions.transpose(axes)))
@@ -240,7 +258,25 @@ def reshaped(x: Expression, shape: Shape) -> Expression:
 
 
 def broadcast_to(x: Any, shape: Shape) -> Expression:
-    """`x` repeated to fill `shape`."""
+    """Repeat an array to fill a shape, by numpy's rules.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Of a shape that broadcasts to `shape`.
+    shape : tuple of int
+        That of the result.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> im.broadcast_to(im.Variable(3), (2, 3)).shape
+    (2, 3)
+    """
     x = as_expression(x)
     if x.shape == shape:
         return x
@@ -250,7 +286,28 @@ def broadcast_to(x: Any, shape: Shape) -> Expression:
 
 @operation
 def reshape(x: Any, shape: Any, order: Any = "F") -> Expression:
-    """`x` in another shape, filled column by column unless `order="C"`."""
+    """The same entries in another shape.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Of any shape.
+    shape : int or tuple of int
+        That of the result. One length may be -1, to be inferred.
+    order : {"F", "C"}, default "F"
+        Column by column, or row by row. The default differs from numpy's.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> im.reshape([1, 2, 3, 4], (2, 2)).value
+    array([[1., 3.],
+           [2., 4.]])
+    """
     x = as_expression(x)
     if order not in ("F", "C", None):
         raise ValueError(f'order must be "F" or "C", not {order!r}')
@@ -265,7 +322,25 @@ def reshape(x: Any, shape: Any, order: Any = "F") -> Expression:
 
 @operation
 def vec(x: Any, order: Any = "F") -> Expression:
-    """The entries of `x` as a vector, column by column unless `order="C"`."""
+    """The entries as a vector.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        Of any shape.
+    order : {"F", "C"}, default "F"
+        Column by column, or row by row. The default differs from numpy's.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> im.vec(np.array([[1, 2], [3, 4]])).value
+    array([1., 3., 2., 4.])
+    """
     return reshape(x, -1, order)
 
 
@@ -277,17 +352,66 @@ def _joined(title: str, parts: Iterable[Any], padded: Callable[[Shape], Shape]) 
 
 
 def hstack(parts: Iterable[Any]) -> Expression:
-    """Scalars and vectors end to end, or matrices side by side."""
+    """Join scalars and vectors end to end, or matrices side by side.
+
+    Parameters
+    ----------
+    parts : iterable of Expression or array_like
+        Matrices need equal numbers of rows.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> im.hstack([im.Variable(2), 1, np.zeros(3)]).shape
+    (6,)
+    """
     return _joined("hstack", parts, lambda shape: shape or (1,))
 
 
 def vstack(parts: Iterable[Any]) -> Expression:
-    """Scalars, vectors or matrices, one below another."""
+    """Join scalars, vectors or matrices, one below another.
+
+    Parameters
+    ----------
+    parts : iterable of Expression or array_like
+        With equal numbers of columns. A vector counts as a row.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> im.vstack([im.Variable((2, 3)), np.zeros(3)]).shape
+    (3, 3)
+    """
     return _joined("vstack", parts, lambda shape: (1,) * (2 - len(shape)) + shape)
 
 
 def bmat(blocks: Iterable[Iterable[Any]]) -> Expression:
-    """A matrix from a list of rows of blocks."""
+    """Assemble a matrix from rows of blocks.
+
+    Parameters
+    ----------
+    blocks : list of list of Expression or array_like
+        Each inner list is joined by `hstack`, and the results by `vstack`.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> X, v = im.Variable((2, 2)), im.Variable((2, 1))
+    >>> im.bmat([[X, v], [v.T, np.ones((1, 1))]]).shape
+    (3, 3)
+    """
     return vstack([hstack(row) for row in blocks])
 
 
@@ -324,7 +448,25 @@ class Diagonal(Expression):
 
 
 def diag(x: Any, k: int = 0) -> Expression:
-    """The matrix with the vector `x` on diagonal `k`, or that diagonal of the square matrix `x`."""
+    """Make a diagonal matrix from a vector, or take the diagonal of a matrix.
+
+    Parameters
+    ----------
+    x : Expression or array_like
+        A vector or a square matrix.
+    k : int, default 0
+        Which diagonal: positive above the main one, and negative below.
+
+    Returns
+    -------
+    Expression
+        Affine and increasing.
+
+    Examples
+    --------
+    >>> im.diag(im.Variable(3)).shape, im.diag(im.Variable((3, 3)), 1).shape
+    ((3, 3), (2,))
+    """
     x = as_expression(x)
     if x.is_vector():
         return Diagonal(x, k)

@@ -81,7 +81,6 @@ def test_the_indices_list_each_export_once():
     assert sorted(INDEXED) == sorted(exported)
 
 
-@pytest.mark.xfail(strict=True, reason="Problem, the leaves and a few more lack full docstrings")
 def test_every_name_and_parameter_is_described():
     assert not [
         f"{name}: {fault}"
@@ -135,7 +134,6 @@ def test_each_kind_of_fault_is_found():
     ]
 
 
-@pytest.mark.xfail(strict=True, reason="Problem, the leaves and a few more lack full docstrings")
 def test_the_attributes_are_those_of_the_objects():
     x, p = im.Variable(1), im.Parameter(1, value=[1.0])
     problem = im.Problem(im.Minimize(im.sum_squares(x)), [x >= p])
@@ -147,8 +145,9 @@ def test_the_attributes_are_those_of_the_objects():
         assert described and described.keys() <= set(dir(instance))
     for kind, instance in ((im.Expression, x + 1), (im.Constraint, x >= p)):
         assert entries(kind.__doc__, "Attributes").keys() <= set(dir(instance))
+    internal = {field.name for field in dataclasses.fields(stats) if not field.repr}
     for instance in whole:
-        public = {name for name in dir(instance) if name[0] != "_"} - {"runs"}
+        public = {name for name in dir(instance) if name[0] != "_"} - internal
         kind = type(instance)
         assert public == {*entries(kind.__doc__, "Attributes"), *reference.methods(kind)}
 
