@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -217,6 +218,9 @@ class Run:
         elif self.status == USER_LIMIT:
             cause = outcomes.cause(component, deciding, self.model.is_declared)
             stats.message = outcomes.user_limit(deciding, self.options, cause)
+        else:
+            faces = map(outcomes.on_a_face, components, solutions, repeat(constraints))
+            stats.message = " ".join(filter(None, faces))
         if self.status in (OPTIMAL, USER_LIMIT):
             for part, solution in zip(components, solutions, strict=True):
                 if solution.ray is not None and solution.status != UNBOUNDED:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from iadmm_backends.core.arrays import Index, Vector, largest
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.problem.results import INFEASIBLE, Solution
 from iadmm_model.expressions.comparisons import Comparison
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.labels import entry_text
@@ -32,9 +34,25 @@ class Conflicts(list[Any]):
 
     entries: list[str]
     """For each, the entries that take part, with the strongest first. Empty for a scalar."""
+    face: Conflicts | None = None
+    """If the conflict shows only on a face of the cones, those that force the points onto it."""
 
 
 def conflicts(component: Component, shares: Shares) -> Conflicts:
+    found = _taking_part(component, shares)
+    found.face = forcing(component, shares.solution)
+    return found
+
+
+def forcing(component: Component, solution: Solution) -> Conflicts | None:
+    """What forces the face on which a status was proved."""
+    if solution.face is None:
+        return None
+    proof = replace(solution, status=INFEASIBLE, y=solution.face[0], w=solution.face[1])
+    return _taking_part(component, Shares(component, proof))
+
+
+def _taking_part(component: Component, shares: Shares) -> Conflicts:
     width, forces = component.columns.width, {}
     for stack in component.stacks:
         # A multiplier counts by what its row adds to the sum that cancels, whatever the units.
@@ -44,7 +62,8 @@ def conflicts(component: Component, shares: Shares) -> Conflicts:
     sizes = {stack: np.abs(y) * lengths for stack, (y, lengths) in forces.items()}
     least = NEGLIGIBLE * max(map(largest, sizes.values()), default=0.0)
     sizes = {stack: np.where(own > least, own, 0.0) for stack, own in sizes.items()}
-    if (boxes := component.boxes) and (core := _core(boxes, *forces[boxes], width)) is not None:
+    boxes = None if shares.solution.face else component.boxes
+    if boxes and (core := _core(boxes, *forces[boxes], width)) is not None:
         sizes = {stack: core if stack is boxes else 0.0 * own for stack, own in sizes.items()}
     of_terms = {term: own[term.rows] for stack, own in sizes.items() for term in stack.terms}
     by_source: dict[int, list[Term]] = {}

@@ -13,7 +13,7 @@ from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.labels import entry_text
 from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.lowering.component import Component
-from iadmm_model.messages.conflicts import NEGLIGIBLE
+from iadmm_model.messages.conflicts import NEGLIGIBLE, forcing
 from iadmm_model.messages.conflicts import conflicts as conflicts
 
 _LISTED = 8
@@ -41,6 +41,27 @@ def runaways(component: Component, solution: Solution, declared: Any) -> list[Ex
 
 
 def infeasible(sources: Sequence[Any], constraints: Sequence[Constraint]) -> str:
+    message = f"The problem is infeasible. No point satisfies {_named(sources, constraints)}."
+    if not (face := getattr(sources, "face", None)):
+        return message
+    return (
+        f"{message} The conflict shows on the face of the semidefinite cones that is forced by "
+        f"{_named(face, constraints)}."
+    )
+
+
+def on_a_face(component: Component, solution: Solution, constraints: Sequence[Constraint]) -> str:
+    """For an optimum that was proved on a face; otherwise empty."""
+    if not (face := forcing(component, solution)):
+        return ""
+    return (
+        "The model has no interior: all its points lie on the face of the semidefinite cones that "
+        f"is forced by {_named(face, constraints)}. The optimum is proved on that face. The dual "
+        "values are those of the face, so a dual matrix need not be semidefinite off it."
+    )
+
+
+def _named(sources: Sequence[Any], constraints: Sequence[Constraint]) -> str:
     numbers = {constraint: k for k, constraint in enumerate(constraints)}
 
     def name(source: Any) -> str:
@@ -49,8 +70,7 @@ def infeasible(sources: Sequence[Any], constraints: Sequence[Constraint]) -> str
         return f"the {'bounds' if isinstance(source, Variable) else 'domain'} of {source}"
 
     pairs = zip(sources[:_LISTED], getattr(sources, "entries", [""] * _LISTED), strict=False)
-    names = _listed([name(source) + f" at {at}" * bool(at) for source, at in pairs], len(sources))
-    return f"The problem is infeasible. No point satisfies {names}."
+    return _listed([name(source) + f" at {at}" * bool(at) for source, at in pairs], len(sources))
 
 
 def unbounded(variables: Sequence[Expression]) -> str:

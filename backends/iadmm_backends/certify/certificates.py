@@ -6,14 +6,19 @@ points of any size: an almost-right one, which leaves room for a solution far aw
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from iadmm_backends.core.arrays import EPSILON, TINY, Vector, largest
+from iadmm_backends.core.arrays import EPSILON, TINY, Index, Vector, largest
 from iadmm_backends.functions import piecewise
 from iadmm_backends.functions.epigraph import Epigraph
-from iadmm_backends.functions.oracle import Oracle
+from iadmm_backends.functions.exp import Exp
+from iadmm_backends.functions.log_normcdf import NegLogNormCdf
+from iadmm_backends.functions.logistic import Logistic
+from iadmm_backends.functions.oracle import Oracle, Transformed
+from iadmm_backends.functions.power import Power
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.problem.composite import Composite
@@ -56,6 +61,11 @@ class Conflict:
         parts = np.concatenate((row_support, -self.y * problem.b, self.column_support))
         self.margin = -float(parts.sum())
         self.doubt = ROUNDING * float(np.abs(parts).sum()) + row_doubt + column_doubt
+        self.is_open = _on_open_floors(problem, self.w, self.y)
+        """Whether the inequality is strict at each feasible point, and needs no margin."""
+        if self.is_open:
+            self.doubt = math.nextafter(-EPSILON * np.abs(parts).sum(), -math.inf)
+            return
         self.doubt += 4 * (np.abs(self.rest) + EPSILON * self.terms).dot(np.abs(x))
 
     @property
@@ -66,6 +76,25 @@ class Conflict:
         if _escapes(self.problem.h, self.y) or _escapes(self.problem.r, self.w):
             return None
         return Infeasible(self.y, self.w)
+
+
+def _is_open(domain: Oracle) -> bool:
+    """Whether it is the epigraph of a function that never attains its infimum."""
+    f = domain.inner if isinstance(domain, Epigraph) else None
+    f = f.inner if isinstance(f, Transformed) else f
+    return isinstance(f, Exp | Logistic | NegLogNormCdf) or (isinstance(f, Power) and f.p < 0)
+
+
+def open_levels(function: Separable) -> list[Index]:
+    """The entries that are the levels of such epigraphs."""
+    return [f.rows(index)[:, -1] for index, f in function.others if _is_open(f)]
+
+
+def _on_open_floors(problem: Composite, w: Vector, y: Vector) -> bool:
+    """Whether the curved sets take part, and only by the levels of those epigraphs."""
+    pairs = (problem.r, w), (problem.h, y)
+    on_floors = sum(np.count_nonzero(v[index]) for f, v in pairs for index in open_levels(f))
+    return bool(on_floors and on_floors == sum(np.count_nonzero(v[~f.in_base]) for f, v in pairs))
 
 
 def _escapes(function: Separable, normal: Vector) -> bool:
@@ -138,7 +167,7 @@ def _curved_normal(domain: Oracle, direction: Vector, near: Vector) -> Pair:
             witness[walls, :-1] = inner.rows(places)[walls]
         lowest = np.broadcast_to(inner.infima(), domain.groups)
         floors = ~wanted[:, :-1].any(axis=1) & (wanted[:, -1] * domain.sign < 0)
-        floors &= np.isfinite(lowest) & (normal[:, :-1].any(axis=1))
+        floors &= np.isfinite(lowest) & (normal[:, :-1].any(axis=1) | _is_open(domain))
         normal[floors], witness[floors] = wanted[floors], 0.0
         witness[floors, -1] = (domain.sign * (lowest - domain.offset))[floors]
     return Pair(witness.ravel(), normal.ravel())

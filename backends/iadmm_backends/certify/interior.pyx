@@ -24,6 +24,8 @@ cdef double FLOOR = residual_scales.FLOOR, ROUNDING = residual_scales.ROUNDING
 cdef double OF_ITS_TERMS = 1e-12, CLEARANCE = 10.0
 cdef Int WIDE = 30  # in fewer dimensions, one probe may well be a tangent
 cdef double FLAT = 1e-4  # the elasticity under which a constraint no longer feels its variables
+# A matrix may miss a conflict by the inverse cube of its size, and the barrier would follow that.
+cdef double FAR_IN_A_MATRIX = 50.0
 cdef double OUTWARD = 1e-7  # of a group's size: a step outside, whose projection shows the normal
 
 
@@ -170,12 +172,15 @@ cdef class Interior:
 
     def may_be_on_asymptote(self, point, double small, double tol):
         """Whether it touches a boundary far out, or where that has all but stopped turning."""
-        if not self.boundaries or self.reach() > FAR * small:
+        cdef Boundary boundary
+        cdef double far = FAR * small
+        for boundary in self.boundaries if point.interior else ():
+            far = min(far, FAR_IN_A_MATRIX) if boundary.indicator.congruent_order else far
+        if not self.boundaries or self.reach() > far:
             return bool(self.boundaries)
         cdef Int n = self.A.columns
         cdef Flat multiplier = np.concatenate((point.w, point.y))
         cdef Out2 moves = np.empty((3, n + self.A.rows))
-        cdef Boundary boundary
         for k in range(3):
             for j in range(n):
                 moves[k, j] = self.x[j] * scattered(j, k)

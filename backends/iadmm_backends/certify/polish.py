@@ -34,7 +34,8 @@ def polished_conflict(problem: Composite, point: Point) -> Infeasible | None:
             rest, terms = conflict.rest, conflict.terms
             spoils = (np.abs(conflict.force) <= _CANCELS * terms) & (conflict.w != 0)
             spoils &= conflict.margin <= conflict.doubt
-            if not (conflict.margin > 0 or spoils.any()) or largest(rest) > _ROUGH * largest(terms):
+            may_hold = conflict.margin > 0 or conflict.is_open or spoils.any()
+            if not may_hold or largest(rest) > _ROUGH * largest(terms):
                 break
             held |= spoils | (conflict.w == 0) | (rest != 0)
             whole = problem.r.pooled(~spoils) == 0  # a curved set lets go of whole groups only

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from iadmm_backends.certify import repair
-from iadmm_backends.certify.certificates import Infeasible, Unbounded, recession
+from iadmm_backends.certify.certificates import Infeasible, Unbounded, open_levels, recession
 from iadmm_backends.certify.interior import Interior
 from iadmm_backends.certify.polish import polished_conflict, polished_ray
 from iadmm_backends.core.arrays import Vector, largest
@@ -26,7 +26,7 @@ from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point, exact_pair
 from iadmm_backends.problem.residual_scales import FAR, NEGLIGIBLE, ResidualScales
-from iadmm_backends.strategy.phases import INTERIOR_POINT, SEMISMOOTH
+from iadmm_backends.strategy.phases import INTERIOR_POINT, SEMISMOOTH, PhaseRule
 from iadmm_backends.strategy.plan import make_plan
 
 _RIPE = 1e-4  # the error of an auxiliary problem, from which a failed polish is tried again
@@ -126,6 +126,19 @@ class Diagnosis:
                 steepest = replace(flat, ridge=np.ones(flat.columns))
                 self._solve(steepest, lambda p: settles_boundedness(p.x), view, effort)
 
+    def open_conflict(self) -> Infeasible | None:
+        """One that holds a function to an infimum which it never attains, as `exp(x) <= 0` does.
+        Points then seem feasible, so only the multipliers of the least violation are asked."""
+        problem, n = self.problem.expanded(), self.problem.columns
+
+        def settles(point: Point) -> bool:
+            self.conflict = polished_conflict(problem, replace(point, x=point.x[:n]))
+            return self.conflict is not None
+
+        if not self.monitor.halted and (open_levels(problem.r) or open_levels(problem.h)):
+            self._solve(_least_violation(problem), settles, View(problem, self.checker.scales), 1)
+        return self.conflict
+
     def confirms_feasibility(self, view: View, reach: float) -> bool:
         """For a point that may lie on an asymptote, `reach` from the origin.
 
@@ -178,21 +191,32 @@ class Diagnosis:
         effort: int,
         inside: bool = False,
     ) -> None:
-        n, monitor = view.problem.columns, self.monitor
-        ones = np.ones(problem.columns), np.ones(problem.rows)
-        scales = ResidualScales(view.scales.small, problem.ridge, *ones, 1.0)
-        finish = bool(monitor.options.finish)
-        options = replace(monitor.options, method="auto", working_set=False, finish=finish)
-        plan = make_plan(problem, scales, options)
-        if inside:  # the other methods land on the boundary
-            plan = replace(plan, phases=(INTERIOR_POINT, SEMISMOOTH))
-        runner = Runner(problem, scales, plan)
-        x, w = exact_pair(problem.r, problem.center, problem.center, 1.0)
-        start, warm_start = Point(x, w, problem.b, np.zeros(problem.rows)), WarmStart()
-        with monitor.within(lambda x: view.lift_x(x[:n]), cost=math.nan):
-            for attempt in range(effort):
-                if not (criteria.met or monitor.halted):
-                    runner.run(start, criteria, monitor, warm_start, attempt)
+        n = view.problem.columns
+        phases = (INTERIOR_POINT, SEMISMOOTH) if inside else ()  # the others land on the boundary
+        with self.monitor.within(lambda x: view.lift_x(x[:n]), cost=math.nan):
+            run_auxiliary(problem, criteria, self.monitor, view.scales.small, effort, phases)
+
+
+def run_auxiliary(
+    problem: Composite,
+    criteria: Question,
+    monitor: Monitor,
+    small: float = 1.0,
+    effort: int = 1,
+    phases: tuple[PhaseRule, ...] = (),
+) -> None:
+    """By its usual plan, or by these `phases`."""
+    ones = np.ones(problem.columns), np.ones(problem.rows)
+    scales = ResidualScales(small, problem.ridge, *ones, 1.0)
+    finish = bool(monitor.options.finish)
+    options = replace(monitor.options, method="auto", working_set=False, finish=finish)
+    plan = make_plan(problem, scales, options)
+    runner = Runner(problem, scales, replace(plan, phases=phases or plan.phases))
+    x, w = exact_pair(problem.r, problem.center, problem.center, 1.0)
+    start, warm_start = Point(x, w, problem.b, np.zeros(problem.rows)), WarmStart()
+    for attempt in range(effort):
+        if not (criteria.met or monitor.halted):
+            runner.run(start, criteria, monitor, warm_start, attempt)
 
 
 def _least_violation(problem: Composite) -> Composite:

@@ -64,14 +64,15 @@ class Monitor:
         return History(self._logs)
 
     def recent(self) -> Iterator[Vector]:
-        """The variables of the last steps, in the equilibrated problem, the latest first."""
+        """The variables of the last steps, in the problem now being solved, the latest first."""
 
         def all_kept() -> Iterator[Vector]:
             for log, method, lifts in reversed(self._trail):
-                for k in reversed(range(log.count)):
+                depth = len(lifts) - len(self._lifts)
+                for k in reversed(range(log.count if lifts[depth:] == self._lifts else 0)):
                     if (state := log.state(k)) is None:
                         break
-                    yield _lifted(method.variables(state), lifts)
+                    yield _lifted(method.variables(state), lifts[:depth])
 
         return islice(all_kept(), _LONGEST_TRAIL)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from iadmm_backends.certify.certificates import Infeasible, Unbounded
 from iadmm_backends.certify.interior import Interior
-from iadmm_backends.core.arrays import Index, Vector, largest
+from iadmm_backends.core.arrays import Index, largest
 from iadmm_backends.driver.diagnosis import Diagnosis, View
 from iadmm_backends.driver.monitor import Monitor
 from iadmm_backends.presolve.collinearity import (
@@ -39,6 +39,8 @@ class Objections:
         self.is_final = False
         """Whether an objection has been raised that no further run can answer."""
         self.cause: Cause | None = None
+        self.doubts_feasibility = False
+        """Whether a point has passed as feasible only in its own units, or not at all."""
 
     def to_optimum(self, found: Residuals, view: View) -> bool:
         problem, point = self.problem, found.point
@@ -90,15 +92,15 @@ class Objections:
         diagnosis, reach = Diagnosis(self.checker, self.monitor), interior.reach()
         if diagnosis.confirms_feasibility(View(problem, scales), reach):
             return False
+        self.doubts_feasibility = True
         if not self.monitor.halted:
             resized = Scaled(problem, scaling_at(problem, point))
             view = View(resized.problem, replace(scales, small=1.0), lift_x=resized.lift_x)
             # In the far point's units, only a strictly feasible point can tell.
             if diagnosis.confirms_feasibility(view, math.inf):
                 return False
-        self.is_final, self.cause = True, Cause("asymptote", _farthest(point.x))
+        self.blame_asymptote(point)
         return True
 
-
-def _farthest(x: Vector) -> int:
-    return int(np.abs(x).argmax())
+    def blame_asymptote(self, point: Point) -> None:
+        self.is_final, self.cause = True, Cause("asymptote", int(np.abs(point.x).argmax()))

@@ -66,6 +66,9 @@ class Runner:
             point = self._solve_parts(self._reduction, point, criteria, monitor, warm_start)
             if criteria.met or criteria.is_acceptable or monitor.halted:
                 return
+            if self._reduction.replaces_whole:
+                criteria.test(self.checker, point, np.inf)
+                return
         if not self._of_whole:
             self._of_whole = Runner(self.problem, self.scales, self.plan.below(self.problem))
         self._of_whole.run(point, criteria, monitor, warm_start, attempt)

@@ -3,57 +3,49 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
-from iadmm_backends.certify.certificates import Conflict, Infeasible, Unbounded
+from iadmm_backends.certify.certificates import Conflict, Infeasible
 from iadmm_backends.certify.status import PointStatus, status_of
 from iadmm_backends.core.arrays import Vector, largest, worst
+from iadmm_backends.driver.degeneracy import Degeneracy
 from iadmm_backends.driver.diagnosis import Diagnosis, View
 from iadmm_backends.driver.monitor import Monitor
 from iadmm_backends.driver.objections import Objections
+from iadmm_backends.driver.outcome import Outcome
 from iadmm_backends.driver.runner import Runner
 from iadmm_backends.driver.termination import Criteria
 from iadmm_backends.presolve.dependent_rows import reconciled
+from iadmm_backends.presolve.facial import Faces
 from iadmm_backends.presolve.reconditioning import Reconditioning, resize
-from iadmm_backends.presolve.reduction import WarmStart
+from iadmm_backends.presolve.reduction import Part, WarmStart
 from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.point import Point
-from iadmm_backends.problem.results import Cause
 from iadmm_backends.strategy.estimates import second_run_pays
 from iadmm_backends.strategy.phases import CLOSE
 from iadmm_backends.strategy.plan import Retry, make_plan, retries
 
 _NEARLY_FEASIBLE = 1e-4  # a violation up to which points are ranked by their objective
 _RUNS_BEFORE_A_DIAGNOSIS = 3
+_IDLE_RUNS = 2  # of a problem with semidefinite cones, once its faces have led nowhere
+_ALL_BUT_SOLVED = 1e-3  # an error that leaves no room for a conflict or a ray with a margin
 _TIGHTER = 0.1  # on the criteria: in new variables, and each time that a point is refuted
-
-
-@dataclass(slots=True)
-class Outcome:
-    found: Residuals
-    """The answer or, without one, the best point that was seen."""
-    last: Point
-    """Where to go on from."""
-    is_optimal: bool = False
-    proof: Infeasible | Unbounded | None = None
-    runaway: Vector | None = None
-    rivals: Sequence[Vector] = ()
-    cause: Cause | None = None
 
 
 class Search:
     def __init__(
         self, runner: Runner, monitor: Monitor, warm_start: WarmStart, may_reconcile: bool = True
     ) -> None:
-        self.may_reconcile = may_reconcile
+        self.may_reconcile, self.is_on_a_face = may_reconcile, False
         self.runner, self.checker, self.monitor = runner, runner.checker, monitor
         self.options, self.warm_start = monitor.options, warm_start
         self.tol, self.attempt = self.options.tol, 0
         self.seen: list[Residuals] = []
+        self.degeneracy: Degeneracy | None = None
 
     @property
     def has_stalled(self) -> bool:
@@ -65,12 +57,24 @@ class Search:
         diagnosis: Diagnosis | None = None
         objections = self.objections = Objections(self.checker, self.monitor)
         for view, last, found in islice(self._runs(), most_runs):
+            if self.degeneracy and (outcome := self.degeneracy.with_multipliers(found.point)):
+                return outcome
             status = status_of(self.checker, found, self.monitor.may_factor)
             if not status.is_optimal and view.checker:
                 status = self._in_own_units(view, view.checker, last) or status
             self.seen.append(status.residuals)
             if status.is_optimal and objections.to_optimum(status.residuals, view):
                 status.is_optimal = False
+            if not (status.is_optimal or unsure) or objections.doubts_feasibility:
+                if outcome := self._on_a_face(found):
+                    return outcome
+                if (
+                    self.degeneracy
+                    and self.degeneracy.may_be_empty
+                    and objections.doubts_feasibility
+                ):
+                    status.is_optimal = False
+                    objections.blame_asymptote(found.point)
             if status.is_optimal and (status.is_sure or unsure or not self._looks_again(status)):
                 return self._optimal(status)
             if unsure and not self._is_lower(status.residuals, unsure.residuals):
@@ -90,7 +94,8 @@ class Search:
                     diagnosis.consider_point(status.conflict)
                 if status.move is not None:
                     diagnosis.consider_direction(status.move)
-                if not diagnosis.proof:
+                if not (diagnosis.proof or self._is_past_diagnosis()):
+                    diagnosis.may_fall &= not self.is_on_a_face
                     diagnosis.search(view, last, self.attempt + 1)
                 if diagnosis.conflict and (outcome := self._reconciled(found, most_runs)):
                     return outcome
@@ -98,7 +103,61 @@ class Search:
                     return Outcome(found, found.point, proof=diagnosis.proof)
             if self.monitor.is_out_of_time() or self.monitor.halted or objections.is_final:
                 break
-        return self._optimal(unsure) if unsure else self._best_seen(start)
+            if self.degeneracy and self._idle_runs() >= _IDLE_RUNS:
+                break
+        if unsure:
+            return self._optimal(unsure)
+        if proof := Diagnosis(self.checker, self.monitor).open_conflict():
+            return Outcome(self.seen[0], self.seen[0].point, proof=proof)
+        return self._best_seen(start)
+
+    def _on_a_face(self, found: Residuals) -> Outcome | None:
+        """Once, since the faces belong to the problem and not to a run."""
+        if self.degeneracy or self.is_on_a_face or self.monitor.halted:
+            return None
+        if not (self.options.is_automatic and Faces.applies(self.checker.problem)):
+            return None
+
+        def solve(part: Part) -> Outcome:
+            problem, scales = part.problem, part.scales
+            plan = make_plan(problem, scales, replace(self.options, working_set=False))
+            search = Search(Runner(problem, scales, plan), self.monitor, WarmStart(), False)
+            search.is_on_a_face = True
+            with self.monitor.within(part.lift_x):
+                outcome = search.run(part.start, most_runs=1)
+            outcome.is_optimal &= not search.objections.doubts_feasibility
+            outcome.last = search.farthest
+            return outcome
+
+        def accepts(found: Residuals) -> Outcome | None:
+            status = status_of(self.checker, found, lambda: False)
+            if not status.is_optimal:
+                return None
+            view = View(self.checker.problem.expanded(), self.checker.scales)
+            objections = Objections(self.checker, self.monitor)
+            if objections.to_optimum(status.residuals, view) or objections.doubts_feasibility:
+                self.objections.doubts_feasibility |= objections.doubts_feasibility
+                return None
+            return self._optimal(status)
+
+        self.degeneracy = Degeneracy(self.checker, self.monitor, solve, accepts)
+        is_in_doubt = self.objections.doubts_feasibility
+        outcome = self.degeneracy.resolve(found, self.farthest, is_in_doubt)
+        if not (outcome or is_in_doubt) and self.objections.doubts_feasibility:
+            return self.degeneracy.resolve(found, self.farthest, True)
+        return outcome
+
+    def _is_past_diagnosis(self) -> bool:
+        """With semidefinite cones it costs several solves. It is spent once, and not on a problem
+        that a run has all but solved."""
+        if not (self.degeneracy or self.is_on_a_face):
+            return False
+        return len(self.seen) > 1 or self.seen[0].error <= _ALL_BUT_SOLVED
+
+    def _idle_runs(self) -> int:
+        """Since the last that has halved the error."""
+        errors = np.fmin.accumulate([found.error for found in self.seen])
+        return int(np.count_nonzero(~(errors > 2 * errors[-1]))) - 1
 
     def _reconciled(self, found: Residuals, most_runs: int | None) -> Outcome | None:
         """The search again, if the equations are dependent and disagree by their rounding."""
@@ -249,11 +308,27 @@ class Search:
             merits.append(self._merit(rivals[-1]))
             if len(rivals) > 1 and self.monitor.is_well_past_its_time():
                 break
-        if min(merits) < merits[0] and not closest.error <= self.options.tol:
-            x = rivals[merits.index(min(merits))]
-            found = checker(
-                replace(closest.point, x=x, u=problem.A @ x + problem.b, interior=False)
-            )
+        if self.degeneracy and self.degeneracy.best:
+            found, rivals = self.degeneracy.best, []
+        elif not closest.error <= self.options.tol:
+            if closest.error < CLOSE:
+                self._price(rivals, merits, closest.point.y)
+            if min(merits) < merits[0]:
+                x = rivals[merits.index(min(merits))]
+                u = problem.A @ x + problem.b
+                found = checker(replace(closest.point, x=x, u=u, interior=False))
         cause = self.objections.cause
         ray = None if cause or self.monitor.is_out_of_time() else self._runaway(found)
         return Outcome(found, closest.point, runaway=ray, rivals=rivals, cause=cause)
+
+    def _price(self, rivals: list[Vector], merits: list[tuple[float, float]], y: Vector) -> None:
+        """Charge the leaders for their violations, at twice the multipliers. Far out, a violation
+        that is slight beside its terms can buy any objective."""
+        problem, charged = self.checker.problem, set()
+        while (k := merits.index(min(merits))) not in charged:
+            v = problem.A @ rivals[k] + problem.b
+            charge = 2 * np.abs(y).dot(np.abs(v - problem.h.nearest_finite(v)))
+            merits[k] = merits[k][0], merits[k][1] + np.nan_to_num(charge, nan=math.inf)
+            charged.add(k)
+            if self.monitor.is_well_past_its_time():
+                return

@@ -14,8 +14,9 @@ from iadmm_backends.certify.status import status_of
 from iadmm_backends.core.arrays import Index, Vector, worst
 from iadmm_backends.driver.hot_start import HotStart
 from iadmm_backends.driver.monitor import Monitor
+from iadmm_backends.driver.outcome import Outcome
 from iadmm_backends.driver.runner import Runner
-from iadmm_backends.driver.search import Outcome, Search
+from iadmm_backends.driver.search import Search
 from iadmm_backends.presolve.causes import likely_cause
 from iadmm_backends.presolve.reduction import WarmStart
 from iadmm_backends.presolve.scaling import Scaling, equilibrate
@@ -283,8 +284,10 @@ def _kind(problem: Composite, plan: Plan) -> object:
 
 def _in_user_units(outcome: Outcome, scaling: Scaling) -> Solution:
     columns, rows, proof, found = scaling.columns, scaling.rows, outcome.proof, outcome.found
+    face = (outcome.face.y / rows, outcome.face.w / columns) if outcome.face else None
     if isinstance(proof, Infeasible):
-        return Solution(INFEASIBLE, 0 * columns, proof.y / rows, proof.w / columns, math.inf)
+        y, w = proof.y / rows, proof.w / columns
+        return Solution(INFEASIBLE, 0 * columns, y, w, math.inf, face=face)
     if isinstance(proof, Unbounded):
         x, ray = proof.x * columns, proof.ray * columns
         return Solution(UNBOUNDED, x, 0 * rows, 0 * columns, -math.inf, ray=ray)
@@ -297,4 +300,5 @@ def _in_user_units(outcome: Outcome, scaling: Scaling) -> Solution:
         outcome.cause,
         rivals=[x * columns for x in outcome.rivals],
         gap_scale=found.gap_scale / scaling.cost,
+        face=face,
     )

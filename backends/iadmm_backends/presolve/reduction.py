@@ -51,6 +51,9 @@ class Reduction(ABC):
     """A solve calls `begin`, and then `reduce` and `lift` in turn. The check sees only lifted
     points, so a reduction that guesses wrongly costs time and never the answer."""
 
+    replaces_whole = False
+    """Whether the whole problem is harder than its parts, and so not worth a first run."""
+
     def __init__(self, problem: Composite, scales: ResidualScales) -> None:
         self.update(problem, scales)
 

@@ -30,6 +30,11 @@ class Options:
     route: str = "auto"
     restarts: bool = True
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the choice of methods is all ours."""
+        return self.finish is True and self.method == self.route == "auto"
+
     def __post_init__(self) -> None:
         for name, allowed in (("method", METHODS), ("penalty", PENALTIES), ("route", ROUTES)):
             if getattr(self, name) not in allowed:

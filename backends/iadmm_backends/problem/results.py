@@ -52,6 +52,9 @@ class Solution:
     """What the `gap` is relative to, if not the objective."""
     reason: str = ""
     """For `user_limit`: "max_iter", "time_limit", "callback" or "stalled"."""
+    face: tuple[Vector, Vector] | None = None
+    """If the status was proved on a face of the cones, the `y` and `w` that force the points onto
+    it. The multipliers of those cones are then subgradients of the face only."""
     method: str = ""
     history: History = field(default_factory=History)
 

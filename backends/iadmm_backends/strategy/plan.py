@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from iadmm_backends.core.arrays import Vector
 from iadmm_backends.methods.iadmm.routes import SplitChoice
 from iadmm_backends.presolve.active_rows import ActiveRows
 from iadmm_backends.presolve.classical import ClassicalPresolve
 from iadmm_backends.presolve.compression import Compression
+from iadmm_backends.presolve.facial import FacialReduction
 from iadmm_backends.presolve.idle_constraints import IdleConstraints
 from iadmm_backends.presolve.proximal_newton import ProximalNewton
 from iadmm_backends.presolve.reconditioning import (
@@ -41,6 +43,12 @@ class ReductionRule:
     suits: Callable[[Composite], bool]
 
 
+FACIAL = ReductionRule(
+    "facial reduction",
+    "Facial reduction first shrinks the semidefinite cones that have no interior.",
+    FacialReduction,
+    FacialReduction.applies,
+)
 CLASSICAL = ReductionRule(
     "classical presolve",
     "A presolve first removes fixed variables, free column singletons, and the rows that are "
@@ -80,7 +88,15 @@ IDLE_CONSTRAINTS = ReductionRule(
     IdleConstraints,
     IdleConstraints.applies,
 )
-REDUCTIONS = (CLASSICAL, PROXIMAL_NEWTON, WORKING_SET, COMPRESSION, ACTIVE_ROWS, IDLE_CONSTRAINTS)
+REDUCTIONS = (
+    FACIAL,
+    CLASSICAL,
+    PROXIMAL_NEWTON,
+    WORKING_SET,
+    COMPRESSION,
+    ACTIVE_ROWS,
+    IDLE_CONSTRAINTS,
+)
 """Outermost first."""
 
 
@@ -140,6 +156,8 @@ class Plan:
     def below(self, problem: Composite) -> Plan:
         """For a part that the first reduction has made."""
         reductions = self.reductions[1:]
+        if self.reductions[0] is FACIAL:  # a face has other variables and other cones
+            return _plan(problem, problem.ridge, self.options, reductions)
         if self.reductions[0] is PROXIMAL_NEWTON:  # the others would guess anew for every model
             reductions = tuple(rule for rule in reductions if rule is WORKING_SET)
         reductions = _from_first_that_suits(reductions, problem)
@@ -158,10 +176,17 @@ class Plan:
 
 def make_plan(problem: Composite, scales: ResidualScales, options: Options) -> Plan:
     """For an equilibrated problem."""
-    split = choose_split(problem, scales.moduli, options)
+    return _plan(problem, scales.moduli, options, REDUCTIONS)
+
+
+def _plan(
+    problem: Composite, moduli: Vector, options: Options, rules: tuple[ReductionRule, ...]
+) -> Plan:
+    split = choose_split(problem, moduli, options)
     # Folding ties all the columns, and a user who names the methods wants them on the model itself.
     barred = {WORKING_SET: split.folds, PROXIMAL_NEWTON: options.finish is not True}
-    reductions = tuple(rule for rule in REDUCTIONS if options.working_set and not barred.get(rule))
+    barred[FACIAL] = not options.is_automatic
+    reductions = tuple(rule for rule in rules if options.working_set and not barred.get(rule))
     reductions = _from_first_that_suits(reductions, problem)
     if linearising.pays(problem, options, is_reduced=bool(reductions)):
         split, reductions = linearising.split(problem, split), ()
