@@ -10,10 +10,10 @@ Gram matrix that the user has multiplied out is not factored again, and its prod
 """
 
 import math
-import time
 from functools import partial
 
 from benchmarks.rows import Figure
+from benchmarks.timing import processor_time
 from problems.spellings import BRIDGE, MODELS, written
 
 ENOUGH = 0.15  # seconds for which a spelling is repeated
@@ -28,9 +28,9 @@ def least_time(name, spelling, size):
     times = []
     while len(times) < 2 or (size == 1 and sum(times) < ENOUGH):
         found, solve = written(name, spelling, size)
-        started = time.process_time()
+        started = processor_time()
         value = solve()
-        times.append(time.process_time() - started)
+        times.append(processor_time() - started)
         if found.problem.status != "optimal":
             raise RuntimeError(f"{spelling} is {found.problem.status}")
     return min(times), value

@@ -70,7 +70,7 @@ class Lowering:
         """The questions that the terms rest on and that a Parameter or `tol` can turn, with their
         answers."""
         self.terms: list[Term] = []
-        self.definitions, self.forms.definitions = definitions, values_of(definitions)
+        self.definitions = definitions
         """Of helper variables, in place of some constraints."""
         self.readers: dict[Constraint, Reader] = readers_of(definitions)
         self.unknowns: set[Expression] = set()
@@ -93,6 +93,10 @@ class Lowering:
             raise BadData(self._source) from None
 
     def _lower(self, objective: Expression, constraints: Sequence[Constraint]) -> None:
+        differences = dict(pair for own in self.definitions for pair in own.differences)
+        self.forms.definitions = {**values_of(self.definitions), **differences}
+        for node in differences:
+            self.forms.of(node)  # or a sum around it would open it
         self.objective = self.forms.of(objective)
         for leaf in self.in_order(self.objective.leaves):
             self._source = leaf

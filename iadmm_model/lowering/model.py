@@ -71,7 +71,7 @@ class Model:
 
     def _place(self, lowering: Lowering, substitution: Substitution | None) -> None:
         self.lowering, self.substitution = lowering, substitution
-        self.helpers = lowering.forms.definitions
+        self.helpers = substitution.values if substitution else {}
         """The variables that were substituted away, with the expressions that they stand for."""
         self.components = [Component(*part, lowering.forms) for part in components(lowering)]
         self._weigh()

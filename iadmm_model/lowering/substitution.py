@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector, largest
-from iadmm_model.atoms.atom import Reader
+from iadmm_model.atoms.atom import Atom, Reader
 from iadmm_model.expressions.comparisons import Inequality
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Variable
+from iadmm_model.expressions.traversal import evaluate, postorder
 from iadmm_model.lowering.forms import BadData, Forms
 from iadmm_model.lowering.linear import Linear
 from iadmm_model.lowering.terms import COST, Term
@@ -28,7 +29,7 @@ from iadmm_model.passes.helper_variables import Definition
 
 def values_of(definitions: Sequence[Definition]) -> dict[Variable, Expression]:
     """In an order in which each reads only earlier ones."""
-    ordered = sorted(definitions, key=lambda own: own.is_epigraph)
+    ordered = sorted(definitions, key=lambda own: (not own.differences, own.is_epigraph))
     return {x: value for own in ordered for x, value in own.values.items()}
 
 
@@ -61,12 +62,9 @@ class Substitution:
         self._written = written = forms.as_written()
         self._objective = written.of(objective)
         self._terms = {t: written.of(t.operand) for t in terms if t.operand in forms.substituted}
-        self._epigraphs = {
-            x: written.of(value)
-            for own in definitions
-            for x, value in own.values.items()
-            if own.is_epigraph
-        }
+        nested = {x: value for x, value in self.values.items() if value in forms.substituted}
+        self._nested = {x: written.of(value) for x, value in reversed(nested.items())}
+        """The definitions that read other helpers, outermost first."""
         for x in self.values:
             written.of(x)
         self._limits = {x: own.limits for own in definitions for x in own.values}
@@ -94,7 +92,7 @@ class Substitution:
         """Once the other variables have their values. As for those, bounds hold exactly, and so do
         the `zeros` of a term, if that leaves the equation within `tol`."""
         for x, definition in self.values.items():
-            value = np.array(dense(definition.value), float) if has_point else None
+            value = _finite_value(definition) if has_point else None
             if value is not None:
                 for term in self._on_helpers.get(x, ()):
                     if (held := zeros(term)) is not None:
@@ -110,12 +108,26 @@ class Substitution:
         return Gradients(
             self._written.width,
             self._objective.linear.scaled(0.0 if is_proof else 1.0),
-            [(columns[x], form.linear) for x, form in self._epigraphs.items()],
+            [(columns[x], form.linear) for x, form in self._nested.items()],
             [(term, form.linear) for term, form in self._terms.items()],
             [[columns[x] for x in own.values] for own in self.definitions],
             self._kinks,
             multipliers,
         )
+
+
+def _finite_value(definition: Expression) -> Any:
+    """A point may miss an atom's domain by as much as a constraint. The atom then takes its value
+    just inside, as it did in the solve."""
+    if np.isfinite(value := dense(definition.value)).all():
+        return np.array(value, float)
+    given: dict[Expression, Any] = {}
+    for f in postorder([definition], Expression.is_constant):
+        if isinstance(f, Atom) and f.has_oracle:
+            oracle = f.oracle(f.size, *(dense(setting.value) for setting in f.settings))
+            v = np.array(dense(evaluate(postorder([f.operand]), given)), float).ravel()
+            given[f] = f.orientation * oracle.values(oracle.nearest_finite(v)).reshape(f.shape)
+    return np.array(dense(evaluate(postorder([definition]), given)), float)
 
 
 class Gradients:
@@ -125,23 +137,23 @@ class Gradients:
         self,
         width: int,
         objective: Linear,
-        epigraphs: list[tuple[slice, Linear]],
+        nested: list[tuple[slice, Linear]],
         terms: list[tuple[Term, Linear]],
         spans: list[list[slice]],
         kinks: list[list[Term]],
         multipliers: Callable[[Term], Vector],
     ) -> None:
-        self._width, self._objective, self._epigraphs = width, objective, epigraphs
+        self._width, self._objective, self._nested = width, objective, nested
         self._terms, self._spans, self._kinks, self._multipliers = terms, spans, kinks, multipliers
 
     @cached_property
     def of_definitions(self) -> list[list[Vector]]:
         """For each, those in its variables, and lastly the subgradient of its kinks."""
         total = self._objective.transposed_times(np.ones(1), self._width)
-        for span, linear in self._epigraphs:
-            total += linear.transposed_times(total[span], self._width)
         for term, linear in self._terms:
             total += linear.transposed_times(term(self._multipliers), self._width)
+        for span, linear in self._nested:
+            total += linear.transposed_times(total[span], self._width)
         found = [[total[span] for span in spans] for spans in self._spans]
         for own, kinks in zip(found, self._kinks, strict=True):
             own.append(sum((term(self._multipliers) for term in kinks), np.zeros(own[0].size)))

@@ -6,6 +6,7 @@
 | `f(x) <= t`, where only the objective reads `t`, and rises with it | `t = f(x)` |
 | `e <= t` and `-e <= t`, or `e <= t` and `0 <= t`, likewise | `t = abs(e)`, or `t = pos(e)` |
 | `e == u - v`, for such variables `u, v >= 0` | `u = pos(e)` and `v = neg(e)` |
+| such variables, of which the rest reads only `u - v` | the same, for a new variable `e` |
 
 Only the expressions are read, so a definition holds for all values of the Parameters.
 `lowering/substitution.py` has the way back.
@@ -14,27 +15,17 @@ Only the expressions are read, so a definition holds for all values of the Param
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from iadmm_model.atoms.abs import Abs
-from iadmm_model.atoms.atom import Atom, Summed
+from iadmm_model.atoms.atom import Atom
 from iadmm_model.atoms.finite_set import FiniteSet
-from iadmm_model.atoms.huber import Huber
-from iadmm_model.atoms.kinked import Kinked
-from iadmm_model.atoms.log_sum_exp import LogSumExp
-from iadmm_model.atoms.logistic import Logistic
-from iadmm_model.atoms.max import Max
-from iadmm_model.atoms.maximum import Maximum
-from iadmm_model.atoms.norm2 import Norm2
-from iadmm_model.atoms.norm_inf import NormInf
 from iadmm_model.atoms.pos import Neg, Pos
 from iadmm_model.atoms.quad_form import QuadForm
 from iadmm_model.atoms.quantile_loss import Pinball
 from iadmm_model.atoms.semidefinite import PSD
-from iadmm_model.atoms.square import Square
-from iadmm_model.atoms.tv import TV
 from iadmm_model.expressions.comparisons import Comparison, Inequality
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.constraints import Constraint
@@ -52,8 +43,6 @@ FEWEST_ENTRIES = 30
 _MOST_SUMMANDS, _MOST_USES = 24, 8  # that are followed, so that sharing cannot blow the search up
 _MOST_COPIES = 2  # of a definition's rows, in place of those rows and a column for each
 _BY_ENTRY = (Sum, Multiply, Select, Reshape, Transpose)
-_FINITE = (Kinked, Square, Huber, Logistic, Summed, Norm2, NormInf, Max, Maximum, LogSumExp, TV)
-"""Atoms that have a value also at a point that misses its constraints by a little."""
 
 Summands = list[tuple[float, Expression]]
 
@@ -72,6 +61,8 @@ class Definition(NamedTuple):
     """Whether it holds only at an optimum. It then also meets the variables' own bounds."""
     limits: tuple[tuple[bool, Expression], ...] = ()
     """Of the variable of an equation: whether each is an upper bound, and its constant."""
+    differences: tuple[tuple[Expression, Expression], ...] = ()
+    """The nodes that subtract its two variables, each with what it stands for."""
 
 
 class _Row(NamedTuple):
@@ -109,15 +100,70 @@ def definitions(objective: Expression, constraints: Sequence[Constraint]) -> lis
         if isinstance(constraint, Comparison) and _is_large(constraint):
             for x, row in _rows(constraint):
                 rows.setdefault(x, []).append(row)
+    floored = _floored(objective, rows)
     rows = {x: own for x, own in rows.items() if any(_varies(row.rest) for row in own)}
-    uses = _uses(objective, constraints) if rows else None
+    uses = _uses(objective, constraints) if rows or floored else None
     if not uses:
         return []
     for x, own in rows.items():  # a scalar may also have a plain bound
         for c in dict.fromkeys(use.owner for use in uses[x]):
             if isinstance(c, Comparison) and not _is_large(c):
                 own += [row for other, row in _rows(c) if other is x]
-    return _Search(objective, rows, uses).found
+    found = _Search(objective, rows, uses).found
+    pairs = {node for node in uses if _subtracts(node) and all(x in floored for x in node.args)}
+    if pairs and (uses := _uses(objective, constraints, pairs)):
+        found[:0] = _differences(objective, floored, uses)
+    return found
+
+
+def _floored(objective: Expression, rows: dict[Variable, list[_Row]]) -> dict[Any, _Row]:
+    """The variables of the objective's linear part whose one row is `x >= 0`, if there are two."""
+    nodes = postorder([objective], lambda x: x.is_nonlinear or x.is_constant())
+    found = {}
+    for x in nodes:
+        if type(x) is Variable and x.size >= FEWEST_ENTRIES and not x.layout:
+            own = rows.get(x, []) + _declared(x)
+            if len(own) == 1 and _is_floor(own[0]):
+                found[x] = own[0]
+    return found if len(found) > 1 else {}
+
+
+def _subtracts(node: Expression) -> bool:
+    is_difference = type(node) is Sum and node.weights == (1.0, -1.0)
+    return is_difference and node.args[0].shape == node.args[1].shape
+
+
+def _differences(
+    objective: Expression, floors: dict[Any, _Row], uses: dict[Expression, list[_Use]]
+) -> Iterator[Definition]:
+    """The multiplier of `u >= 0` is the gradient in `u` of all other terms."""
+
+    def owners(x: Expression) -> set[Any]:
+        ends = (objective, floors[x].source)
+        return {use.owner for use in uses[x] if all(use.owner is not end for end in ends)}
+
+    for u in floors:
+        nodes = list(owners(u))
+        if not (nodes and all(isinstance(node, Sum) and node.args[0] is u for node in nodes)):
+            continue
+        v = nodes[0].args[1]
+        rises = (_slope(uses[x], objective) > 0 for x in (u, v))
+        is_pair = v is not u and all(node.args[1] is v for node in nodes)
+        if is_pair and owners(v) == set(nodes) and all(rises):
+            e = Variable(u.shape, f"({u} - {v})")
+            duals = _duals([floors[u], floors[v]], [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0)])
+            same_as = tuple((node, e) for node in nodes)
+            yield Definition({u: Pos(e), v: Neg(e)}, duals, e, differences=same_as)
+
+
+def _slope(uses: list[_Use], objective: Expression) -> float:
+    """1 if the objective rises with a node of these uses or ignores it, -1 if it falls, or 0."""
+    signs = NONNEG | NONPOS if len(uses) <= _MOST_USES else 0
+    for use in uses:
+        if use.owner is objective:
+            slopes = (node.monotonicity(k) for node, k in use.path)
+            signs &= reduce(sign_of_product, slopes, use.sign)
+    return 1.0 if signs & NONNEG else -1.0 if signs else 0.0
 
 
 class _Search:
@@ -194,8 +240,8 @@ class _Search:
         rows.sort(key=lambda row: not _varies(row.rest))
         a, *others = rows
         lowest = _total(a.rest, 1.0 / abs(a.factor), t)
-        atoms = (node for node in postorder([lowest], Expression.is_constant) if node.is_nonlinear)
-        if len(others) > 1 or not all(isinstance(f, (*_FINITE, QuadForm)) for f in atoms):
+        atoms = (f for f in postorder([lowest], Expression.is_constant) if isinstance(f, Atom))
+        if len(others) > 1 or not all(isinstance(f, QuadForm) or f.has_oracle for f in atoms):
             return None
         if not others or (not lowest.is_affine() and not others[0].rest and lowest.is_nonneg()):
             duals = _duals([a, *others], [(s, 0.0), (0.0, 0.0)])
@@ -224,23 +270,17 @@ class _Search:
     def _floor(self, x: Variable) -> _Row | None:
         """`x >= 0`, if one equation and an objective that rises with `x` are all else on it."""
         rows = self._rows[x] + _declared(x)
-        floors = [row for row in rows if _is_bound(row) and row.factor < 0 and not row.rest]
+        floors = list(filter(_is_floor, rows))
         is_plain = len(rows) == 2 and len(floors) == 1 and self._direction(x, 1.0) > 0
         return floors[0] if is_plain else None
 
     def _direction(self, x: Variable, if_unused: float = 0.0) -> float:
         """1 if the objective rises with `x` and -1 if it falls, where only its rows use it else."""
-        uses, signs = self._uses[x], NONNEG | NONPOS
-        others = [use.owner for use in uses if use.owner is not self._objective]
-        if len(uses) > _MOST_USES or len(others) != len(self._rows[x]):
+        uses = self._uses[x]
+        others = sum(use.owner is not self._objective for use in uses)
+        if others != len(self._rows[x]):
             return 0.0
-        if len(others) == len(uses):
-            return if_unused
-        for use in uses:
-            if use.owner is self._objective:
-                slopes = (node.monotonicity(k) for node, k in use.path)
-                signs &= reduce(sign_of_product, slopes, use.sign)
-        return 1.0 if signs & NONNEG else -1.0 if signs else 0.0
+        return if_unused if others == len(uses) else _slope(uses, self._objective)
 
 
 def _two_sided(t: Variable, s: float, a: _Row, b: _Row) -> Definition | None:
@@ -303,6 +343,10 @@ def _is_bound(row: _Row) -> bool:
     return row.source is None or isinstance(row.source, Inequality)
 
 
+def _is_floor(row: _Row) -> bool:
+    return _is_bound(row) and row.factor < 0 and not row.rest
+
+
 def _varies(summands: Summands) -> bool:
     return not all(node.traits & CONSTANT for _, node in summands)
 
@@ -343,7 +387,9 @@ def _total(summands: Summands, factor: float, like: Variable) -> Expression:
 
 
 def _uses(
-    objective: Expression, constraints: Sequence[Constraint]
+    objective: Expression,
+    constraints: Sequence[Constraint],
+    ends: Container[Expression] = frozenset(),
 ) -> dict[Expression, list[_Use]] | None:
     """Those of each node, up to just over `_MOST_USES`. None for a model with integers or a
     spectral function, whose routes read the variables as they were written."""
@@ -358,7 +404,9 @@ def _uses(
             return None
         for k, arg in enumerate(node.args):
             if not arg.traits & CONSTANT and len(own := uses.setdefault(arg, [])) <= _MOST_USES:
-                own += _passed(node, k, uses[node], objective)
+                own += (
+                    [_Use(node, False)] if node in ends else _passed(node, k, uses[node], objective)
+                )
     return uses
 
 

@@ -106,6 +106,22 @@ def split_of_the_variables(cp, x):
     return c @ (u + v), [x == b + u - v, cp.sum(x) == 1]
 
 
+def difference(cp, x):
+    u, v = _variables(cp, 2)
+    cost = c @ u + 2 * cp.sum(v) + cp.sum_squares(A @ (u - v) + x) + b @ (u - v) / 9
+    return cost, [2 * u >= 0, v >= 0, x + (u - v)[::-1] <= 1]
+
+
+def residual_of_a_difference(cp, x):
+    u, v, r = _variables(cp, 3)
+    return cp.sum(u + v) + cp.sum_squares(r), [u >= 0, v >= 0, r == A @ (u - v) + x - b]
+
+
+def entropy_of_rows(cp, x):
+    (t,) = _variables(cp, 1)
+    return -c @ t, [t <= cp.entr(abs(A) @ x / N + 1)]
+
+
 def surplus(cp, x):
     u, v = _variables(cp, 2)
     return c @ u, [A @ x + u - v == 1, u >= 0, v >= 0]
@@ -136,7 +152,7 @@ SUBSTITUTED = [
     *(copy_in_a_norm, masked_copy, slack, bounded_output, only_reported, absolute_value),
     *(absolute_value_of_the_variables, interval, quantile, hinge, capped_revenue, split),
     *(split_of_the_variables, surplus, norm_of_a_residual, hinge_of_scores, ordered),
-    nonnegative_level,
+    *(nonnegative_level, difference, residual_of_a_difference, entropy_of_rows),
 ]
 
 
@@ -148,6 +164,11 @@ def budget(cp, x):
 def reward_for_some(cp, x):
     (t,) = _variables(cp, 1, bounds=[-9, 9])
     return b @ t, [A @ x <= t]
+
+
+def one_side_of_a_difference(cp, x):
+    u, v = _variables(cp, 2)
+    return c @ (u + v) + cp.sum_squares(A @ (u - v) + x), [u >= 0, v >= 0, cp.sum(u) >= 60]
 
 
 def unrelated_sides(cp, x):
@@ -170,7 +191,15 @@ def mixed_again(cp, x):
     return cp.norm1(B @ z), [z == A @ x + b]
 
 
-KEPT = [budget, reward_for_some, unrelated_sides, squared_slack, fixed_point, mixed_again]
+KEPT = [
+    budget,
+    one_side_of_a_difference,
+    reward_for_some,
+    unrelated_sides,
+    squared_slack,
+    fixed_point,
+    mixed_again,
+]
 
 
 def _problem(cp, model):
@@ -186,7 +215,7 @@ def _close(ours, theirs, tolerance=2e-4):
 @pytest.mark.parametrize("model", SUBSTITUTED + KEPT)
 def test_values_and_duals_are_those_of_the_model_as_written(model):
     ours, theirs = _problem(im, model), _problem(cvxpy, model)
-    tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
+    tight = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it may stop a little short of this tolerance
         expected = theirs.solve("CLARABEL", **tight)
@@ -221,6 +250,14 @@ def test_a_helper_is_exactly_on_its_kinks_and_within_its_bounds_and_domain():
     assert problem.explain().summary().count("stands for") == 3
     np.testing.assert_array_equal(z.value == 0, abs(A @ x.value) < 1e-6)
     assert (z.value == 0).any() and s.value.max() <= 0.1 and 0 <= p.value.min() < 1e-6
+
+
+def test_a_level_is_finite_at_the_edge_of_its_domain():
+    x, t = _variables(im, 2)
+    cost = im.sum_squares(x - y) + im.sum(t) + 50 * im.sum(A @ x)
+    problem = im.Problem(im.Minimize(cost), [im.power(A @ x, 1.5) <= t])
+    assert problem.solve() == pytest.approx(problem.objective.value, rel=1e-5)
+    _close(t.value, np.maximum(A @ x.value, 0) ** 1.5)
 
 
 def _lasso(data, target, weight, helpers):
