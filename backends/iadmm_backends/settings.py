@@ -17,6 +17,7 @@ UNPRICED_SHARE = 0.7  # the share of that time which IADMM gets before the price
 LARGE_LP_FROM, LARGE_LP_OPENING = 2000, 12  # rows and columns together; steps
 SHARE_OF_THE_LIMIT = 0.03  # `max_iter` counts Newton steps too, and must leave room for them
 TYPICAL_BARRIER_STEPS = 12
+UNREPAIRED_WORTH = 0.5  # on their price under curved constraints, where IADMM needs a repair
 WEIGHTED_STEPS, WEIGHTED_WARM_STEPS = 170, 80  # what IADMM with weights on the rows often takes
 NEWTON_PATIENCE = 40  # Newton steps without progress, in a first attempt
 TYPICAL_SEMISMOOTH_STEPS, TYPICAL_WARM_STEPS = 8, 4  # of semismooth Newton
@@ -71,6 +72,7 @@ LINEARISED_FROM = 700  # columns; with fewer, any factor is cheap
 MESH_DEPTH, MESH_WIDTH = 20, 20  # levels; and a level's columns, over the entries of a row
 # 200 factors finish a kinked problem, as about 10,000 linearised steps do.
 LINEARISED_STEPS_A_FACTOR = 50
+LINEARISED_STEPS_A_FACTOR_OF_AN_LP = 1000  # on an LP they are 20,000, and a barrier takes under 20
 
 # Where a step of IADMM decomposes a matrix. Benchmarks: matrices, semidefinite.
 

@@ -57,7 +57,7 @@ class Criteria:
             lifts = residuals.doubt < _LIFTING * self._least_doubt
             self._passes = 1 if lifts else self._passes + 1
             self._least_doubt = min(self._least_doubt, residuals.doubt)
-            self.met = not self.tight or residuals.doubt <= 1 or self._passes > _SECOND_LOOKS
+            self.met = not self.tight or self.reached.doubt <= 1 or self._passes > _SECOND_LOOKS
 
     def settle(self) -> None:
         """No more steps of this kind will come: a point that has passed must do."""

@@ -12,6 +12,8 @@ from iadmm_backends.problem.optimality import OptimalityCheck
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.residual_scales import ResidualScales
 
+_NEARLY_TIGHT = 30  # tolerances
+
 
 @dataclass(slots=True)
 class Residuals:
@@ -43,7 +45,7 @@ class Residuals:
         """Lower is better."""
         if self.tight_error <= tol:
             return 0, self.doubt
-        if self.error <= tol and self.tight_error <= 10 * tol and self.doubt <= 1:
+        if self.error <= tol and self.tight_error <= _NEARLY_TIGHT * tol and self.doubt <= 1:
             return 0, 1.0 + self.tight_error  # a further digit is not worth a doubt
         return (1, self.tight_error) if self.error <= tol else (2, self.error)
 

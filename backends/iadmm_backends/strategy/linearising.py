@@ -13,6 +13,7 @@ from iadmm_backends.operators.stencil import Stencil
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.residual_scales import NEGLIGIBLE
+from iadmm_backends.strategy.estimates import is_lp
 from iadmm_backends.strategy.levels import middle_level
 from iadmm_backends.strategy.split import PLAIN_SPLITS, PRIMAL
 
@@ -45,9 +46,10 @@ def pays(problem: Composite, options: Options, is_reduced: bool = False) -> bool
     depth, columns, rows = middle_level(A.to_sparse())
     if depth >= settings.MESH_DEPTH and columns >= settings.MESH_WIDTH * A.cost / problem.rows:
         return True
-    expensive = costs.dense_factor(
-        min(columns, rows)
-    ) > settings.LINEARISED_STEPS_A_FACTOR * step_seconds(problem)
+    steps = settings.LINEARISED_STEPS_A_FACTOR
+    if options.finish and is_lp(problem):
+        steps = settings.LINEARISED_STEPS_A_FACTOR_OF_AN_LP
+    expensive = costs.dense_factor(min(columns, rows)) > steps * step_seconds(problem)
     # With a ridge, conjugate gradients do well without a factor.
     return expensive and not (is_reduced or problem.ridge.any())
 

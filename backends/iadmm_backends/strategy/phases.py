@@ -196,10 +196,9 @@ def _splitting_rule(now: SolverState) -> SwitchingRule:
             return switch + typical * space.semismooth.cost() / step
         # The interior-point method's own figure would take its set-up.
         solves = 3 * space.splitting.z_step.seconds + costs.passes(100, sum(space.A.shape))
-        return (
-            2 * switch
-            + settings.TYPICAL_BARRIER_STEPS * (space.system.factor_seconds + solves) / step
-        )
+        price = settings.TYPICAL_BARRIER_STEPS * (space.system.factor_seconds + solves) / step
+        has_curved_set = any(f.is_indicator for _, f in problem.r.others + problem.h.others)
+        return 2 * switch + price * (settings.UNREPAIRED_WORTH if has_curved_set else 1.0)
 
     rule = FirstOrderRule(
         now.tol, fewest, finish, check, settings.TIGHT_SPARE if now.tight else 1.0

@@ -17,6 +17,7 @@ _STEPS_A_CHECK = 4  # in time, between two checks that the method's own error ha
 _NEARLY = 10.0  # times the error that is wanted: about twice the steps will reach it
 _RATE_ESTIMATES = 8  # estimates of IADMM's rate, while the count of its steps doubles
 _PATIENCE_WHEN_OPTIMAL = 6
+_HOPELESS, _STEPS_AFTER_HOPELESS = 1e8, 2  # a miss that the next Newton steps will not make good
 
 
 class SwitchingRule(ABC):
@@ -151,6 +152,10 @@ class NewtonRule(SwitchingRule):
 
     def __init__(self, test_below: float, most_steps: float, patience: int) -> None:
         self.test_below, self.most_steps, self.patience = test_below, most_steps, patience
+        self._untested_until = 0
+
+    def wants_test(self, log: StepLog) -> bool:
+        return log.count > self._untested_until and super().wants_test(log)
 
     def set_pause(self, log: StepLog, is_acceptable: bool) -> None:
         super().set_pause(log, is_acceptable)
@@ -160,6 +165,8 @@ class NewtonRule(SwitchingRule):
         return self.most_steps
 
     def leaves(self, log: StepLog, excess: float | None, is_acceptable: bool) -> bool:
+        if excess is not None and excess > _HOPELESS:
+            self._untested_until = log.count + _STEPS_AFTER_HOPELESS
         if log.count >= self.most_steps and self.extra_budget and not is_acceptable:
             self.most_steps, self.extra_budget = log.count + self.extra_budget(), None
         patience = _PATIENCE_WHEN_OPTIMAL if is_acceptable else self.patience

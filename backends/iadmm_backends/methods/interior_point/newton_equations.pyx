@@ -27,6 +27,7 @@ from iadmm_backends.methods.interior_point.primal_dual cimport PrimalDual
 
 cdef double REG_UPPER_LIMIT = 1e-8, DELTA_LOWER_LIMIT = 1e-14, RHO_LOWER_LIMIT = 1e-11
 cdef double STATIC_REG = 1e-8, PROJECTION_REG = 1e-3
+cdef double STATIC_GROWTH = 30.0  # at the first inaccurate solve; `delta` is too small to help yet
 cdef double RHO_POWER = 0.3  # with cones, `rho` grows as this power of the `reg_factor`
 cdef double REFINEMENT_TOLERANCE = 1e-3, ROUNDING = 1e-13  # its aim, and what it cannot remove
 cdef double STALLED = 0.3  # a refinement that leaves more of the error than this
@@ -66,7 +67,8 @@ cdef class NewtonEquations:
         delta = max(reg, DELTA_LOWER_LIMIT) * primal / dual
         self.rho = self.rho_factor * max(reg, RHO_LOWER_LIMIT) * dual / primal
         if self.point.is_curved:  # a cone's scaling is only as exact as its largest eigenvalue
-            shift = STATIC_REG * self.needs_static_reg * primal / dual
+            shift = STATIC_REG * min(self.reg_factor, STATIC_GROWTH) * self.needs_static_reg
+            shift *= primal / dual
             shift += (self.reg_factor - 1.0) * delta
             self.rho *= pow(self.reg_factor, RHO_POWER)
         else:
