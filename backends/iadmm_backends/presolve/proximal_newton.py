@@ -123,6 +123,7 @@ class ProximalNewton(Reduction):
         y = np.concatenate((ridge * v[:m], point.y[self._kept], self._multipliers * self._lengths))
         v[m : m + k], units[m : m + k] = point.u[self._kept], self.scales.row_units[self._kept]
         self._first_kept = m
+        self.warm_start.finishing &= self._compresses  # or the part would lose its working set
         self._rough = _ROUGHEST * self._error if self._error > _EXACT_FROM else 0.0
         scales, start = replace(self.scales, row_units=units), Point(point.x, point.w, v, y)
         return Part(part, scales, start, rough=self._rough)
