@@ -377,10 +377,12 @@ cdef class TransformedFunction(Native):
             self.inner.derivatives(self.argument(0, self.size, v, work), gradient, second)
         finally:
             free(work)
+        cdef PerEntry weight = self.weight, stretch = self.stretch
         for i in range(self.size):
-            gradient[i] *= at(self.weight, i) * at(self.stretch, i)
-        for i in range(self.size if second else 0):
-            second[i] *= at(self.weight, i) * at(self.stretch, i) * at(self.stretch, i)
+            factor = at(weight, i) * at(stretch, i)
+            gradient[i] *= factor
+            if second:
+                second[i] *= factor * at(stretch, i)
         return 1
 
     cdef int witness(self, In s, In near, double* out) except -1 nogil:

@@ -119,4 +119,4 @@ class BoundedSystem:
 
 def _is_near(weights: Vector, used: Vector, share: float) -> bool:
     change = np.abs(weights - used)
-    return largest(change) <= share * largest(used) and bool(change.sum() <= share * used.sum())
+    return bool(change.sum() <= share * used.sum()) and largest(change) <= share * largest(used)

@@ -115,10 +115,7 @@ class Sparse(Compiled):
     def gram(self, weights: Vector) -> Matrix:
         if self._scatter_cost > self._dense_cost:
             return self._gram_as_dense(weights)
-        upper = sparse_products.upper_gram(*self._by_rows.arrays, weights, self.shape[1])
-        result = upper + upper.T
-        np.fill_diagonal(result, upper.diagonal())
-        return result
+        return sparse_products.gram(*self._by_rows.arrays, weights, self.shape[1])
 
     @cached_property
     def _scatter_cost(self) -> float:

@@ -11,6 +11,7 @@ ctypedef fused index_t:
     int64_t
 
 cdef Int _UPDATES_PER_POLL = 20_000_000  # between two looks for Ctrl-C
+cdef Int _STRIP = 16  # lines that are read across together
 
 
 def add_row_sums(
@@ -72,7 +73,7 @@ def transposed(const index_t[::1] starts, const index_t[::1] places, Flat data, 
     return ends.base[:count + 1], own.base, values.base
 
 
-def upper_gram(
+def gram(
     const index_t[::1] starts, const index_t[::1] columns, Flat data, View weights, Int n
 ):
     cdef Out2 result = np.zeros((n, n))
@@ -98,4 +99,8 @@ def upper_gram(
                     result[columns[a], columns[a]] += weights[i] * data[a] * data[a]
                 if work > _UPDATES_PER_POLL:
                     work = check_signals()
+        for strip in range((n + _STRIP - 1) // _STRIP):  # the lower triangle, from the upper one
+            for i in range(strip * _STRIP + 1, n):
+                for j in range(strip * _STRIP, min((strip + 1) * _STRIP, i)):
+                    result[i, j] = result[j, i]
     return result.base
