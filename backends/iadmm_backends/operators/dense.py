@@ -102,6 +102,7 @@ class Dense(Compiled):
                 part = dense_products.scaled_rows(A, rows, roots, None)
             else:
                 part = A[as_slice(rows)] * roots[:, None]
+            dense_products.drop_tiny(part.ravel("K"))
             result += part.T @ part
         return result
 

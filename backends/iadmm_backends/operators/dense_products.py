@@ -49,6 +49,13 @@ def scaled_rows(
     return result.base
 
 
+def drop_tiny(v: Out) -> None:
+    """Zero the entries whose squares underflow, which would slow a matrix product many times."""
+    with cython.nogil:
+        for i in range(len(v)):
+            v[i] = 0.0 if abs(v[i]) < 1.5e-154 else v[i]
+
+
 def combined(A: Flat2, index: Ints, v: View) -> Vector:
     """`v @ A[index]`, from the rows that have a weight."""
     result: Out = np.zeros(A.shape[1])
