@@ -14,6 +14,8 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector
 from iadmm_backends.functions.epigraph import Epigraph
+from iadmm_backends.functions.separable import Separable
+from iadmm_backends.functions.smooth_terms import smooth_terms
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.in_place import stencils
 from iadmm_backends.operators.operator import Operator
@@ -28,6 +30,7 @@ from iadmm_backends.problem.residual_scales import ResidualScales
 
 _SWEEPS, _THOROUGH_SWEEPS = 3, 10  # after a geometric fit, and without one
 _GEOMETRIC_UP_TO = 3e5  # entries of a dense matrix or a loss; beyond that sweeps suffice
+_ALL_BUT_A_FEW = 0.99  # of the rows
 _COPIED_UP_TO = 2.5e5  # entries of a dense P; a product with more gains nothing from a copy
 _EQUALITY_BOOST = 8.0  # an equality is always active, so it takes a larger penalty
 _ALIKE, _MOST = 4.0, 0.9  # a factor on the median of estimated norms; and a share of them
@@ -132,7 +135,9 @@ def equilibrate(problem: Composite, first_units: Vector | None = None) -> Scalin
         curvature = sizes.curvature[:n] * (not problem.rows)
     elif lone or problem.P or not problem.rows:
         sweeps = _SWEEPS
-        if A.explicit and (A.cost <= _GEOMETRIC_UP_TO or (A.is_sparse and not problem.h.is_finite)):
+        if A.explicit and (
+            A.cost <= _GEOMETRIC_UP_TO or (A.is_sparse and _has_own_units(problem.h))
+        ):
             units, cost = geometric_units(A, sizes.table, labels, units)
             curvature = cost * sizes.curvature[:n]
     ruiz.ruiz(A, units, labels, curvature, sweeps)
@@ -184,6 +189,14 @@ def row_balance(A: Operator) -> Vector:
     units = np.ones(sum(A.shape))
     ruiz.ruiz(A, units, np.arange(units.size), np.zeros(A.shape[1]), _THOROUGH_SWEEPS)
     return units[A.shape[1] :]
+
+
+def _has_own_units(h: Separable) -> bool:
+    """Whether the rows are constraints, and not a loss with a few of those beside it."""
+    if h.is_finite:
+        return False
+    losses = sum(term.f.size for term in smooth_terms(h) if term.f.has_derivatives)
+    return losses < _ALL_BUT_A_FEW * h.size
 
 
 def _families(problem: Composite, parts_levels: bool) -> tuple[Index, Vector, bool]:
