@@ -92,6 +92,18 @@ def test_a_logarithm_whose_solution_lies_beyond_its_parabola_is_still_right(monk
     assert w.value == pytest.approx(PRICES / PRICES.sum(), rel=1e-4)
 
 
+def test_margins_that_disagree_by_their_rounding_take_one_run():
+    rows, columns = np.linspace(1, 2, 20), np.linspace(1, 2, 30)
+    rows, columns = 1e8 * rows / rows.sum(), 1e8 * columns / columns.sum()
+    table = im.Variable((20, 30))
+    margins = [im.sum(table, axis=1) == rows * (1 + 1e-11), im.sum(table, axis=0) == columns]
+    problem = im.Problem(im.Minimize(im.sum(im.kl_div(table, 1e8 / 600))), margins)
+    problem.solve()
+    assert problem.status == "optimal"
+    assert table.value == pytest.approx(np.outer(rows, columns) / 1e8, rel=1e-8)
+    assert problem.solver_stats.num_iters == 0 and problem.solver_stats.newton_iters <= 10
+
+
 def test_an_infeasible_model_is_left_to_the_other_methods(monkeypatch):
     monkeypatch.setattr(estimates, "dual_pays", lambda problem: True)
     cost, margins = transport(im, lambda plan: -im.sum(im.entr(plan)))

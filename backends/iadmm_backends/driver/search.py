@@ -25,7 +25,7 @@ from iadmm_backends.presolve.reconditioning import Reconditioning, resize
 from iadmm_backends.presolve.reduction import Part, WarmStart
 from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.point import Point
-from iadmm_backends.strategy.estimates import second_run_pays
+from iadmm_backends.strategy.estimates import dual_pays, second_run_pays
 from iadmm_backends.strategy.phases import CLOSE
 from iadmm_backends.strategy.plan import Retry, make_plan, retries
 
@@ -53,6 +53,9 @@ class Search:
 
     def run(self, start: Point, most_runs: int | None = None) -> Outcome:
         self.start, self.farthest, self.refuted = start, start, False
+        # The dual of equations that disagree is unbounded, and Newton steps would drift along it.
+        if dual_pays(self.runner.problem) and (outcome := self._reconciled(None, most_runs)):
+            return outcome
         unsure: PointStatus | None = None
         diagnosis: Diagnosis | None = None
         objections = self.objections = Objections(self.checker, self.monitor)
@@ -159,18 +162,21 @@ class Search:
         errors = np.fmin.accumulate([found.error for found in self.seen])
         return int(np.count_nonzero(~(errors > 2 * errors[-1]))) - 1
 
-    def _reconciled(self, found: Residuals, most_runs: int | None) -> Outcome | None:
-        """The search again, if the equations are dependent and disagree by their rounding."""
+    def _reconciled(self, found: Residuals | None, most_runs: int | None) -> Outcome | None:
+        """The search anew, if the equations are dependent and disagree by their rounding. Before
+        the first run, nothing is `found`."""
         runner, original = self.runner, self.runner.problem
         if not self.may_reconcile:
             return None
-        problem = reconciled(runner.problem, found.point.x, self.tol, self.monitor.may_factor)
+        x = (found.point if found else self.start).x
+        problem = reconciled(runner.problem, x, self.tol, self.monitor.may_factor)
         if not problem:
             return None
         runner.update(problem, runner.scales, runner.plan)
         search = Search(runner, self.monitor, WarmStart(), may_reconcile=False)
         # The multipliers have drifted along the dependence.
-        outcome = search.run(replace(self.start, y=np.zeros(problem.rows)), most_runs)
+        start = replace(self.start, y=np.zeros(problem.rows)) if found else self.start
+        outcome = search.run(start, most_runs)
         if isinstance(proof := outcome.proof, Infeasible):
             # Without an interior, the least change of a right-hand side can itself be the conflict.
             point = outcome.found.point
