@@ -59,6 +59,7 @@ MODELLED_SHARE, MODELLED_ROWS_A_COLUMN = 0.6, 3  # the share is of the rows
 EXPENSIVE_PROX_FROM = 1000  # rows
 MANY_KINKS = 500  # rows
 SPARSE_LP_FROM = 150  # rows, and columns, from which a barrier beats semismooth steps on kinks
+LOW_RANK_FROM, LINES_A_RANK = 300, 4  # rows and columns of a dense matrix that is worth its factors
 FORMED_UP_TO = 4e6  # entries
 FORMED_FILL = 10  # times what a product reads: the most entries that a factor is worth
 BYTES_OF_A_FACTOR = 200.0  # for each entry, with the copies that its analysis makes

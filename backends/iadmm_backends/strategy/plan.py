@@ -13,6 +13,7 @@ from iadmm_backends.presolve.classical import ClassicalPresolve
 from iadmm_backends.presolve.compression import Compression
 from iadmm_backends.presolve.facial import FacialReduction
 from iadmm_backends.presolve.idle_constraints import IdleConstraints
+from iadmm_backends.presolve.low_rank import LowRank
 from iadmm_backends.presolve.proximal_newton import ProximalNewton
 from iadmm_backends.presolve.reconditioning import (
     Reconditioner,
@@ -88,8 +89,15 @@ IDLE_CONSTRAINTS = ReductionRule(
     IdleConstraints,
     IdleConstraints.applies,
 )
+LOW_RANK = ReductionRule(
+    "low rank",
+    "The matrix has a low rank, so a new variable stands between its two factors.",
+    LowRank,
+    LowRank.applies,
+)
 REDUCTIONS = (
     FACIAL,
+    LOW_RANK,
     CLASSICAL,
     PROXIMAL_NEWTON,
     WORKING_SET,
@@ -156,7 +164,7 @@ class Plan:
     def below(self, problem: Composite) -> Plan:
         """For a part that the first reduction has made."""
         reductions = self.reductions[1:]
-        if self.reductions[0] is FACIAL:  # a face has other variables and other cones
+        if self.reductions[0] in (FACIAL, LOW_RANK):  # the part has other variables and other rows
             return _plan(problem, problem.ridge, self.options, reductions)
         if self.reductions[0] is PROXIMAL_NEWTON:  # the others would guess anew for every model
             reductions = tuple(rule for rule in reductions if rule is WORKING_SET)
@@ -185,7 +193,7 @@ def _plan(
     split = choose_split(problem, moduli, options)
     # Folding ties all the columns, and a user who names the methods wants them on the model itself.
     barred = {WORKING_SET: split.folds, PROXIMAL_NEWTON: options.finish is not True}
-    barred[FACIAL] = not options.is_automatic
+    barred[FACIAL] = barred[LOW_RANK] = not options.is_automatic
     reductions = tuple(rule for rule in rules if options.working_set and not barred.get(rule))
     reductions = _from_first_that_suits(reductions, problem)
     if linearising.pays(problem, options, is_reduced=bool(reductions)):

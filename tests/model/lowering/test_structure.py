@@ -117,3 +117,17 @@ def test_uneven_weights_on_the_jumps_are_kept(rng):
         problem.solve(tol=1e-9)
         s, jumps = np.cumsum(x.value - y)[:-1], np.diff(x.value)
         np.testing.assert_allclose(s * jumps, weights.value * abs(jumps), atol=1e-7)
+
+
+@pytest.mark.parametrize("noise", [0.0, 1e-3])
+def test_a_gram_matrix_of_low_rank_is_factored_again(rng, noise):
+    X, y, n = rng.standard_normal((12, 300)), rng.standard_normal(12), 300
+    G = X.T @ X
+    G[1, 2] += noise  # one more in the rank, at a place that is not sampled
+    x, c = im.Variable(n), X.T @ y
+    rule = G @ x <= 1 + abs(c)
+    problem = im.Problem(im.Minimize(-c @ x), [rule, x >= 0, x <= 1])
+    expected = linprog(-c, G, 1 + abs(c), bounds=(0, 1))
+    assert "low rank" in " ".join(str(problem.explain()).split())
+    assert problem.solve() == pytest.approx(expected.fun)
+    np.testing.assert_allclose(rule.dual_value, -expected.ineqlin.marginals, atol=1e-5)
