@@ -9,10 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from iadmm_backends.core import costs, packing
@@ -31,7 +30,7 @@ _PRODUCTS_A_SOLVE, _PRODUCTS_A_STEP = 4, 25  # of two matrices of a cone's order
 _CALLS_A_CONE = 30
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
     """Some rows that are eliminated alike, from the scaling number `part`."""
 
     part: int
@@ -58,8 +57,8 @@ class Schur(System):
         equal: Vector,
     ) -> None:
         super().__init__(P, A)
-        self.matrix = matrix = sp.csr_array(A.to_sparse(), copy=True)
-        matrix.eliminate_zeros()
+        self._entries = A.nonzeros()
+        self._starts = self._entries[0].searchsorted(np.arange(A.shape[0] + 1))
         self.needs_static_reg = not all(H.is_diagonal or isinstance(H, Congruence) for H in like)
         ends = np.cumsum([0] + [part.size for part in like])
         spans = [np.arange(ends[k], ends[k + 1]) for k in range(len(like))]
@@ -82,18 +81,18 @@ class Schur(System):
             return np.inf
         return self.least_seconds + sum(s.seconds for s in self.sandwiches.values())
 
-    def _holders(self, like: Sequence[Curvature], spans: list[Index], free: Vector) -> list[_Block]:
+    def _holders(self, like: Sequence[Curvature], spans: list[Index], free: Vector) -> list[Block]:
         """The blocks of cones whose rows are variables that no other such cone reads."""
-        matrix = self.matrix
+        _, columns, values = self._entries
         cones = [k for k, part in enumerate(like) if isinstance(part, Congruence)]
-        entries = [slice(*matrix.indptr[[spans[k][0], spans[k][-1] + 1]]) for k in cones]
-        read = np.concatenate([matrix.indices[at] for at in entries])
+        entries = [slice(*self._starts[[spans[k][0], spans[k][-1] + 1]]) for k in cones]
+        read = np.concatenate([columns[at] for at in entries])
         own = free & (np.bincount(read, minlength=free.size) == 1)
-        lengths = np.diff(matrix.indptr)
+        lengths = np.diff(self._starts)
         return [
-            _Block(k, spans[k], columns=matrix.indices[at], stretch=matrix.data[at])
+            Block(k, spans[k], columns=columns[at], stretch=values[at])
             for k, at in zip(cones, entries, strict=True)
-            if (lengths[spans[k]] == 1).all() and own[matrix.indices[at]].all()
+            if (lengths[spans[k]] == 1).all() and own[columns[at]].all()
         ]
 
     def _arrange(self, spans: list[Index], equal: Vector) -> int:
@@ -101,23 +100,44 @@ class Schur(System):
         self.damped = damped = np.ones(self.A.shape[1])
         for block in self.held:
             damped[block.columns] = 0.0
-        stays = equal | (abs(self.matrix) @ (1.0 - self.damped) > 0)
-        self.kept: list[_Block] = []
-        self.gone: list[_Block] = []
+        stays = equal.copy()
+        if self.held:
+            stays[self._entries[0][damped[self._entries[1]] == 0]] = True
+        self.kept: list[Block] = []
+        self.gone: list[Block] = []
         for k in sorted(set(range(len(spans))) - {block.part for block in self.held}):
             rows = spans[k]
             if not self.like[k].is_diagonal:
-                (self.kept if stays[rows].any() else self.gone).append(_Block(k, rows))
+                (self.kept if stays[rows].any() else self.gone).append(Block(k, rows))
                 continue
             for blocks, chosen in ((self.kept, stays[rows]), (self.gone, ~stays[rows])):
                 if chosen.any():
-                    blocks.append(_Block(k, rows[chosen], np.flatnonzero(chosen)))
+                    blocks.append(Block(k, rows[chosen], np.flatnonzero(chosen)))
         self.loose = np.flatnonzero(self.damped)
         self.staying = np.concatenate([np.empty(0, int)] + [block.rows for block in self.kept])
         return self.loose.size + self.staying.size
 
-    def _on_loose(self, rows: Index) -> Any:
-        return self.matrix[rows][:, self.loose] if self.held else self.matrix[rows]
+    def _within(self, rows: Index, columns: Index) -> tuple[Index, Index, Vector]:
+        """The entries of that part of the matrix, numbered within it, row by row."""
+        i, j, values = self._entries
+        if rows.size and rows[-1] - rows[0] + 1 == rows.size and (np.diff(rows) == 1).all():
+            span = slice(self._starts[rows[0]], self._starts[rows[-1] + 1])
+            i, j, values = i[span] - rows[0], j[span], values[span]
+        else:
+            counts = self._starts[rows + 1] - self._starts[rows]
+            i = np.arange(rows.size).repeat(counts)
+            at = np.arange(i.size) + (self._starts[rows + 1] - counts.cumsum())[i]
+            j, values = j[at], values[at]
+        numbers = np.full(self.A.shape[1], -1)
+        numbers[columns] = np.arange(columns.size)
+        kept = (j := numbers[j]) >= 0
+        return (i, j, values) if kept.all() else (i[kept], j[kept], values[kept])
+
+    def dense(self, rows: Index, columns: Index) -> Matrix:
+        i, j, values = self._within(rows, columns)
+        part = np.zeros((rows.size, columns.size))
+        part[i, j] = values
+        return part
 
     @cached_property
     def sandwiches(self) -> dict[int, Sandwich]:
@@ -125,29 +145,36 @@ class Schur(System):
         for block in self.gone + self.held:
             if isinstance(part := self.like[block.part], Congruence):
                 if block.columns.size:
-                    entries = self.matrix[self.staying][:, block.columns].tocoo()
-                    places, matrices = entries.col, entries.row
-                    values = entries.data / block.stretch[places]
+                    matrices, places, values = self._within(self.staying, block.columns)
+                    values = values / block.stretch[places]
                 else:
-                    entries = self._on_loose(block.rows).tocoo()
-                    places, matrices, values = entries.row, entries.col, entries.data
+                    places, matrices, values = self._within(block.rows, self.loose)
                 found[block.part] = Sandwich(part.groups, part.order, matrices, places, values)
         return found
 
     @cached_property
     def _operators(self) -> dict[int, Operator]:
         """The other rows that go."""
-        others = [block for block in self.gone if block.part not in self.sandwiches]
-        return {block.part: compact(Sparse(self._on_loose(block.rows))) for block in others}
+        found = {}
+        for block in self.gone:
+            if block.part not in self.sandwiches:
+                i, j, values = self._within(block.rows, self.loose)
+                lines = i.searchsorted(np.arange(block.rows.size + 1)), j, values
+                found[block.part] = compact(Sparse.of_rows(self.loose.size, lines))
+        return found
+
+    @cached_property
+    def dense_P(self) -> Matrix | float:
+        return self.P.columns(self.loose).rows(self.loose).to_dense() if self.P else 0.0
 
     @cached_property
     def border(self) -> Matrix:
-        return self._on_loose(self.staying).toarray()
+        return self.dense(self.staying, self.loose)
 
     def _factor(self, columns: Curvature, rows: Curvature) -> None:
         raise NotImplementedError("a Schur complement needs the scalings apart")
 
-    def scaling(self, block: _Block) -> Curvature:
+    def scaling(self, block: Block) -> Curvature:
         part = self.parts[block.part]
         return Structured(part.diagonal_entries()[block.within]) if part.is_diagonal else part
 
@@ -156,7 +183,7 @@ class Schur(System):
         self.weights = [self.scaling(block).explicit_inverse() for block in self.gone]
         M = np.diag(columns.diagonal_entries()[self.loose])
         if self.P:
-            M += self.P.columns(self.loose).rows(self.loose).to_dense()
+            M += self.dense_P
         for block, weight in zip(self.gone, self.weights, strict=True):
             if isinstance(weight, Congruence):
                 self.sandwiches[block.part].add(weight.W, M)

@@ -7,9 +7,10 @@ gap has closed. `B` holds the constraint matrices in each cone's own scale, and 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import blas, lapack
 
 from iadmm_backends.core import costs, memory
 from iadmm_backends.core.arrays import Matrix, Vector
@@ -17,7 +18,7 @@ from iadmm_backends.curvature.congruence import Congruence
 from iadmm_backends.curvature.congruence_products import congruent
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.linalg.orthogonal import Orthogonal
-from iadmm_backends.linalg.schur import Schur
+from iadmm_backends.linalg.schur import Block, Schur
 
 _LONGEST_SECONDS = 5.0  # of one orthogonal factor
 _CHEAP_SECONDS = 1e-4  # one that is taken from the first step on
@@ -28,8 +29,10 @@ class GuardedSchur(Schur):
 
     _wanted = False
     _orthogonal: Orthogonal | None = None
+    _roots: list[tuple[Block, slice, _Root]]
+    """The blocks that are scaled, and their rows of `B`."""
 
-    @property
+    @cached_property
     def _seconds(self) -> float:
         width = self.staying.size if self.held else self.loose.size
         height = sum(self.A.shape) - (self.A.shape[1] - self.loose.size)
@@ -62,103 +65,109 @@ class GuardedSchur(Schur):
         self._orthogonal = Orthogonal((self._of_rows if self.held else self._of_columns)(columns))
         self.columns = columns
 
+    @cached_property
+    def _transposes(self) -> dict[int, Matrix]:
+        """Of the rows of each of the `kept` and the `gone`, but for those in a sandwich."""
+        blocks = enumerate(self.kept + self.gone)
+        return {
+            k: np.ascontiguousarray(self.dense(block.rows, self.loose).T)
+            for k, block in blocks
+            if block.part not in self.sandwiches
+        }
+
     def _of_columns(self, columns: Curvature) -> Matrix:
         """`B'` for the unknowns `x`: every row goes, and the columns' own weights come last."""
-        (m, n), self._blocks = self.A.shape, self.kept + self.gone
-        B = np.zeros((n, m + n))
-        self._roots = [_Root(self.scaling(block).explicit_inverse()) for block in self._blocks]
-        start = 0
-        for block, root in zip(self._blocks, self._roots, strict=True):
+        m, n = self.A.shape
+        B, start, self._roots = np.zeros((n, m + n)), 0, []
+        for k, block in enumerate(self.kept + self.gone):
+            root = _Root(self.scaling(block).explicit_inverse())
             span, start = slice(start, start + block.rows.size), start + block.rows.size
-            if root.stack is not None and block.part in self.sandwiches:
-                self.sandwiches[block.part].write_scaled(root.stack, B, span.start)
+            self._roots.append((block, span, root))
+            if k in self._transposes:
+                B[:, span] = root.of_rows(self._transposes[k])
             else:
-                B[:, span] = root.of_rows(self.matrix[block.rows].T.toarray())
+                self.sandwiches[block.part].write_scaled(root.R, B, span.start)
         own = np.diag(columns.diagonal_entries())
-        B[:, m:] = np.linalg.cholesky(own + self.P.to_dense()) if self.P else np.sqrt(own)
+        B[:, m:] = _lower_factor(own + self.dense_P) if self.P else np.sqrt(own)
         return B
 
     def _of_rows(self, columns: Curvature) -> Matrix:
         """`B'` for the multipliers that stay: the loose columns go, and then the held ones."""
         m, n, held = self.staying.size, self.loose.size, sum(b.rows.size for b in self.held)
-        B, start = np.zeros((m, n + held + m)), n
-        self._lower = np.linalg.cholesky(self.column_matrix(columns))
-        B[:, :n] = self._divided(self.border.T).T
-        self._roots = [_Root(self.parts[block.part]) for block in self.held]
-        for block, root in zip(self.held, self._roots, strict=True):
-            self.sandwiches[block.part].write_scaled(root.stack, B, start)  # type: ignore[arg-type]
-            start += block.rows.size
-        B[:, start:] = np.linalg.cholesky(self.row_matrix())
+        B, start, self._roots = np.zeros((m, n + held + m)), n, []
+        M = self.column_matrix(columns)
+        if n:
+            self._lower = _lower_factor(M)
+            B[:, :n] = blas.dtrsm(1.0, self._lower, self.border.T, lower=True).T
+        for block in self.held:
+            root = _Root(self.parts[block.part])
+            self.sandwiches[block.part].write_scaled(root.R, B, start)
+            self._roots.append((block, slice(start, start := start + block.rows.size), root))
+        N = self.row_matrix()
+        is_diagonal = all(self.parts[block.part].is_diagonal for block in self.kept)
+        B[:, start:] = np.sqrt(N) if is_diagonal else _lower_factor(N)
         return B
-
-    def _divided(self, v: Matrix, way: int = 0) -> Matrix:
-        if not self.loose.size:
-            return v
-        return scipy.linalg.solve_triangular(self._lower, v, way, lower=True, check_finite=False)
 
     def solve(self, rhs: Vector, target: Vector) -> tuple[Vector, Vector]:
         if not self._orthogonal:
             return super().solve(rhs, target)
+        scaled, y = np.zeros(len(self._orthogonal.reflectors)), np.zeros(target.size)
         if self.held:
-            return self._solve_for_rows(self._orthogonal, rhs, target)
-        pairs = list(zip(self._blocks, self._roots, strict=True))
-        scaled = [root.inward(target[block.rows]) for block, root in pairs]
-        x, residual = self._orthogonal.solve(np.concatenate((*scaled, 0 * rhs)), -rhs)
-        y, start = np.empty(target.size), 0
-        for block, root in pairs:
-            y[block.rows] = -root.outward(residual[start : start + block.rows.size])
-            start += block.rows.size
+            return self._solve_for_rows(self._orthogonal, rhs, target, scaled, y), y
+        for block, span, root in self._roots:
+            scaled[span] = root.inward(target[block.rows])
+        x, residual = self._orthogonal.solve(scaled, -rhs)
+        for block, span, root in self._roots:
+            y[block.rows] = -root.outward(residual[span])
         return x, y
 
     def _solve_for_rows(
-        self, factor: Orthogonal, rhs: Vector, target: Vector
-    ) -> tuple[Vector, Vector]:
-        pairs, start = list(zip(self.held, self._roots, strict=True)), self.loose.size
-        scaled = [self._divided(self.pulled(rhs, target))]
-        for block, root in pairs:
-            scaled.append(root.inward(rhs[block.columns] / block.stretch))
-            scaled[-1] += _Root(self.parts[block.part].explicit_inverse()).inward(
-                target[block.rows]
-            )
-        below = target[self.staying]
-        u, residual = factor.solve(np.concatenate((*scaled, 0 * below)), below)
-        x, y = np.zeros(rhs.size), np.zeros(target.size)
-        x[self.loose], y[self.staying] = self._divided(residual[:start], 1), u
+        self, factor: Orthogonal, rhs: Vector, target: Vector, scaled: Vector, y: Vector
+    ) -> Vector:
+        """It works in `scaled`, and fills `y`."""
+        n, x = self.loose.size, np.zeros(rhs.size)
+        if n:
+            scaled[:n] = blas.dtrsv(self._lower, self.pulled(rhs, target), lower=True)
+        for block, span, root in self._roots:
+            scaled[span] = root.inward(rhs[block.columns] / block.stretch)
+            scaled[span] += congruent(root.inverse, target[block.rows])
+        y[self.staying], residual = factor.solve(scaled, target[self.staying])
+        if n:
+            x[self.loose] = blas.dtrsv(self._lower, residual[:n], lower=True, trans=1)
         force = rhs - self.A.rmatvec(y)
-        for block, root in pairs:
+        for block, span, root in self._roots:
             y[block.rows] = force[block.columns] / block.stretch
-            x[block.columns] = root.outward(residual[start : start + block.rows.size])
-            x[block.columns] /= block.stretch
-            start += block.rows.size
+            x[block.columns] = root.outward(residual[span]) / block.stretch
         self.fill_gone(x, target, y)
-        return x, y
+        return x
+
+
+def _lower_factor(M: Matrix) -> Matrix:
+    L, failed = lapack.dpotrf(M.T, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
+    return L
 
 
 class _Root:
-    """An `R` for which `R R'` is the curvature."""
+    """An `R` for which `R R'` is the curvature: a diagonal, a matrix, or a congruence's stack."""
 
     def __init__(self, H: Curvature) -> None:
-        self.stack = H.root if isinstance(H, Congruence) else None
-        if self.stack is None:
-            is_diagonal = H.is_diagonal
-            self.R = (
-                np.sqrt(H.diagonal_entries()) if is_diagonal else np.linalg.cholesky(H.to_dense())
-            )
+        if isinstance(H, Congruence):
+            self.R, self.inverse = H.root, H.inverse_root
+        else:
+            self.R = np.sqrt(H.diagonal_entries()) if H.is_diagonal else _lower_factor(H.to_dense())
 
     def of_rows(self, V: Matrix) -> Matrix:
         """`V R`."""
-        if self.stack is not None:
-            return self.inward(V.ravel()).reshape(V.shape)
-        return V * self.R if self.R.ndim == 1 else V @ self.R
+        return self.inward(V.ravel()).reshape(V.shape) if self.R.ndim == 3 else self.inward(V)
 
     def inward(self, v: Vector) -> Vector:
         """`R' v`."""
-        if (F := self.stack) is None:
-            return self.of_rows(v)
-        return congruent(F, v)
+        R = self.R
+        return v * R if R.ndim == 1 else v @ R if R.ndim == 2 else congruent(R, v)
 
     def outward(self, v: Vector) -> Vector:
         """`R v`."""
-        if (F := self.stack) is None:
-            return self.R * v if self.R.ndim == 1 else self.R @ v
-        return congruent(F, v, True)
+        R = self.R
+        return R * v if R.ndim == 1 else R @ v if R.ndim == 2 else congruent(R, v, True)

@@ -239,7 +239,12 @@ class _Cones:
         self._starts = np.append(0, np.bincount(targets, minlength=size).cumsum())
         shape = size, self._cones.max(initial=0) + 1
         members = sp.csr_array((np.ones(targets.size, bool), (targets, self._cones)), shape)
-        return sp.triu(members @ members.T, format="csr")
+        whole = members @ members.T
+        whole.data = whole.indices >= np.arange(size, dtype=whole.indices.dtype).repeat(
+            np.diff(whole.indptr)
+        )
+        whole.eliminate_zeros()
+        return whole
 
     def values(self, indptr: Index, indices: Index, stacks: Sequence[Any]) -> Vector:
         W = np.concatenate([stack.ravel() for stack in stacks])
