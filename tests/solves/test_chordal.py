@@ -113,7 +113,7 @@ def test_other_cones_and_a_quadratic_share_the_system(in_variable):
     cvxpy = pytest.importorskip("cvxpy")
 
     def model(cp):
-        n, rng = 40, np.random.default_rng(1)
+        n, rng = 60, np.random.default_rng(1)
         L, y = sparse.signed_laplacian(sparse.band(n, 2)), cp.Variable(n)
         X = cp.Variable((n, n), symmetric=True)
         cost, rules = cp.sum(y), [cp.diag(y) - L >> 0]
@@ -191,7 +191,7 @@ def test_a_dense_parameter_leaves_the_cone_whole():
 
 
 def test_derivatives_keep_the_cone_whole():
-    n = 31
+    n = 45
     scale, y = im.Parameter(value=2.0), im.Variable(n)
     L = sparse.laplacian(sparse.ring(n))
     problem = im.Problem(im.Minimize(im.sum_squares(y)), [im.diag(y) - scale * L >> 0])

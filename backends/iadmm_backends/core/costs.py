@@ -134,13 +134,13 @@ def eigenvectors(order: int) -> float:
     return calls(3) + passes(70, order**2) + 6 * _MULTIPLICATION * order**3
 
 
-def whole_cone_step(order: int, unknowns: int) -> float:
-    """An interior-point step on one semidefinite cone, by a Schur complement on the `unknowns`."""
-    return calls(500) + 40 * matrix_product(order) + dense_factor(unknowns)
+def cone_step(order: int) -> float:
+    """The products and decompositions of one semidefinite cone, in an interior-point step."""
+    return 40 * matrix_product(order)
 
 
 def clique_step(order: int) -> float:
-    """What a small cone adds to such a step, where its scaling is a block of a sparse system."""
+    """The same with its share of a sparse Schur complement, in which it is a dense block."""
     width = order * (order + 1) / 2
     return calls(3 + 2 * order) + passes(25, width**2) + _MULTIPLICATION * width**3
 

@@ -21,7 +21,9 @@ from iadmm_backends.linalg.symbolic import Places, Tree, analyse, dissected
 CHORDAL_FROM = 30  # the order; a smaller cone is solved whole in a few milliseconds
 CHORDAL_DENSITY = 0.3  # a pattern with a larger share of the entries has hardly smaller cliques
 CHORDAL_GAIN = 1.5  # in a step's time; cliques take some more steps, and longer to set up
-DISSECTED_FROM = 0.3  # the share of a second ordering's time that a step must take
+DISSECTED_FROM = 16  # the order of a clique, from which a second ordering costs little beside it
+DISSECTION_GAIN = 20  # the most that this ordering can be hoped to save
+_CALLS_A_STEP = 100
 _ROUNDING = 256 * EPSILON  # of a block's norm: a shift that leaves it a safe factor
 
 
@@ -81,14 +83,23 @@ def decomposition(order: int, places: Places, unknowns: int, copies: int = 1) ->
     `places` are the entries above the diagonal, and `unknowns` is the order of the whole matrix's
     Schur complement. A node stands for `copies` rows of a real matrix.
     """
-    whole = costs.whole_cone_step(copies * order, unknowns) / CHORDAL_GAIN
+    schur = costs.calls(_CALLS_A_STEP) + costs.dense_factor(unknowns)
+    whole = (schur + costs.cone_step(copies * order)) / CHORDAL_GAIN
     cost = cache(lambda size: costs.clique_step(copies * size))
     tree = analyse(order, places)
     top, seconds = _merged(tree, cost)
-    if DISSECTED_FROM * costs.nested_dissection(order, places[0].size) < min(seconds, whole):
+    if copies * tree.counts.max() >= DISSECTED_FROM and seconds < DISSECTION_GAIN * whole:
         other = dissected(places, tree)
         if other is not tree and (found := _merged(other, cost))[1] < seconds:
             tree, (top, seconds) = other, found
+    # The connected components share no entries, so the Schur complement takes them as it is.
+    roots = _merged(tree, lambda size: 0.0)[0]
+    orders, counts = np.unique(np.unique(roots, return_counts=True)[1], return_counts=True)
+    apart = schur + sum(
+        count * costs.cone_step(copies * n) for n, count in zip(orders, counts, strict=True)
+    )
+    if apart < seconds:
+        top, seconds = roots, apart
     return _cliques(tree, top, places) if seconds < whole and len(set(top)) > 1 else None
 
 
