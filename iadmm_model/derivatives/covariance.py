@@ -1,6 +1,6 @@
 """The inverse Hessian of the Lagrangian at a solution, mapped to an expression.
 
-A force `dq` added to the objective's gradient moves the solution by `-K dq`, where `K` inverts the
+A vector `dq` added to the objective's gradient moves the solution by `-K dq`, where `K` inverts the
 Hessian on the directions that stay free. So each column of `K` is one solve with the factor that
 derivatives use, and the covariance of an expression with the Jacobian `J` is `J K J'`.
 """
@@ -99,14 +99,14 @@ def _mapped(sensitivity: Sensitivity, J: Any, doubts: set[str]) -> Matrix:
     """`J K J'`, by a solve for each row of `J`, or for each column in use if those are fewer."""
     used = np.unique(J.indices)
     by_columns = used.size < J.shape[0]
-    forces = sp.eye_array(J.shape[1], format="csr")[used] if by_columns else J
-    product = np.empty((forces.shape[0],) * 2)
-    for k in range(forces.shape[0]):
-        move, own = sensitivity.inverse_hessian(forces[[k]].toarray().ravel())
+    gradients = sp.eye_array(J.shape[1], format="csr")[used] if by_columns else J
+    product = np.empty((gradients.shape[0],) * 2)
+    for k in range(gradients.shape[0]):
+        move, own = sensitivity.inverse_hessian(gradients[[k]].toarray().ravel())
         for doubt, text in _REFUSALS.items():
             if doubt in own:
                 raise UnsupportedError(f"there is no covariance, since {text}")
-        product[k] = forces @ move
+        product[k] = gradients @ move
         doubts |= own
     return J[:, used] @ (J[:, used] @ product).T if by_columns else product
 

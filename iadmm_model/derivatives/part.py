@@ -80,10 +80,12 @@ class Part:
         if self._quadratic:
             self._quadratic.scatter(self._quadratic.multiplier(found.x), add)
 
-    def forward(self, changes: Arrays, force: Vector, slopes: Vector) -> tuple[Vector, set[str]]:
-        """From the changes of the forms' values, of the forces, and of the objective's slopes."""
+    def forward(
+        self, changes: Arrays, dual_change: Vector, slopes: Vector
+    ) -> tuple[Vector, set[str]]:
+        """From the changes of the forms' values, of `A'y`, and of the objective's slopes."""
         found = self.sensitivity
-        dq, (dy, db) = self.columns.pick(force), np.zeros((2, found.A.shape[0]))
+        dq, (dy, db) = self.columns.pick(dual_change), np.zeros((2, found.A.shape[0]))
         for piece, at in self._each():
             dy[piece.rows], db[piece.rows] = piece.forward(changes, slopes, at)
         if dy.any():

@@ -1,7 +1,7 @@
 """Each stack of terms as it was solved, and what a change of its data amounts to.
 
 A change of a weight or of a setting moves the graph of a function's subgradients. To first order
-that is a shift `db` of its argument and a change `dy` of its multiplier, which acts as a force.
+that is a shift `db` of its argument and a change `dy` of its multiplier, which acts as a `dq`.
 """
 
 from __future__ import annotations
@@ -202,7 +202,7 @@ class QuadraticPiece(_Operands):
         return self.linear.transposed_times(self.multiplier(x), self._width)
 
     def forward(self, changes: Arrays, slopes: Vector, x: Vector) -> Vector:
-        """The change of the pull, at a fixed `x` and for fixed coefficients of the operands."""
+        """The change of the gradient, at a fixed `x` and for fixed coefficients of the operands."""
         v, dy = self._operand(x), self._middle.times(self.gather(changes))
         for term, matrix, weight, _ in self._terms:
             if slope := slopes[term.weights].item():

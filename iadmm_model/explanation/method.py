@@ -159,7 +159,7 @@ def _notes(facts: Facts) -> list[Line]:
     weights = [_weights("W", plan.row_weights)] if plan.row_weights.size else []
     if plan.method == "PPPM" or plan.q_bound:
         weights.append(_weights("V", plan.z_weights))
-    around = "".join(f"{stage.reason} " for stage in plan.reductions)
+    around = "".join(f"{reduction.reason} " for reduction in plan.reductions)
     if around:
         around += "The figures above are then those of a first, smaller problem. "
     if _restarts(facts) and not plan.schedule:
@@ -173,9 +173,9 @@ def _notes(facts: Facts) -> list[Line]:
         around += "After a few of these steps, the finish that was asked for takes over:"
     lines = [line("", "Equilibration gives the diagonal ", *listed(weights), ".")] * bool(weights)
     lines += [line("", around.strip())] * bool(around)
-    for leg in plan.phases if facts.options.finish else ():
-        name = plan.method.lower() if leg.name == "iadmm" else leg.name
-        lines.append(line("-", f"{name}: {leg.reason}."))
+    for phase in plan.phases if facts.options.finish else ():
+        name = plan.method.lower() if phase.name == "iadmm" else phase.name
+        lines.append(line("-", f"{name}: {phase.reason}."))
     return lines
 
 

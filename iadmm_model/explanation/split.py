@@ -22,8 +22,8 @@ _MOST_LINES = 4  # of one kind
 _SLACKED = ("the variables of the spectral functions; each other one is a multiple of its row",)
 
 
-def model_section(goal: Objective, constraints: list[Constraint]) -> Section:
-    terms = summands(goal.expr)
+def model_section(sense: Objective, constraints: list[Constraint]) -> Section:
+    terms = summands(sense.expr)
     objective: list[Piece] = [of(terms[0])]
     for term in terms[1:6]:
         if type(term) is Sum and len(term.args) == 1 and (weight := term.weights[0]) < 0:
@@ -33,12 +33,12 @@ def model_section(goal: Objective, constraints: list[Constraint]) -> Section:
             objective += [" ", Math("+ #0", r"+\ #0", term)]
     if len(terms) > 6:
         objective.append(f" and {len(terms) - 6:,} more terms")
-    lines = [line(type(goal).__name__.lower(), *objective)]
+    lines = [line(type(sense).__name__.lower(), *objective)]
     shown = constraints if len(constraints) <= _MOST_LINES else constraints[: _MOST_LINES - 1]
     lines += [line("" if k else "subject to", of(c)) for k, c in enumerate(shown)]
     if len(shown) < len(constraints):
         lines.append(line("", f"and {len(constraints) - len(shown):,} more constraints"))
-    nodes = postorder([goal.expr, *(arg for c in constraints for arg in c.args)])
+    nodes = postorder([sense.expr, *(arg for c in constraints for arg in c.args)])
     if variables := [node for node in nodes if isinstance(node, Variable)]:
         lines.append(line("over", *listed([_sized(x, x.shape) for x in variables], 6)))
         lines += _label_lines(variables)

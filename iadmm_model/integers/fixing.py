@@ -51,8 +51,11 @@ def reduced(mixed: Mixed, bounds: Bounds) -> Reduced | None:
     if P:
         origin = np.zeros(x.size) if anchor is None else anchor
         offset = is_fixed * (x - origin)
-        pull = P @ offset
-        q, constant = q + pull, constant + 0.5 * pull.dot(offset) - pull[kept].dot(origin[kept])
+        gradient = P @ offset
+        q, constant = (
+            q + gradient,
+            constant + 0.5 * gradient.dot(offset) - gradient[kept].dot(origin[kept]),
+        )
 
     problem = replace(problem, b=problem.A @ x + problem.b)
     is_constant = problem.A.row_norms(1.0 * ~is_fixed) == 0

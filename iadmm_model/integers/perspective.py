@@ -73,9 +73,11 @@ def with_squares(problem: Composite, switches: Switches) -> tuple[Composite, Swi
     switches = switches.take(problem.ridge[switches.columns] > 0)
     center = np.zeros(problem.columns)
     center[switches.columns] = problem.center[switches.columns]
-    pull = problem.ridge * center
-    constant = problem.constant + 0.5 * pull.dot(center)
-    moved = replace(problem, center=problem.center - center, q=problem.q - pull, constant=constant)
+    gradient = problem.ridge * center
+    constant = problem.constant + 0.5 * gradient.dot(center)
+    moved = replace(
+        problem, center=problem.center - center, q=problem.q - gradient, constant=constant
+    )
     return moved, switches
 
 
@@ -136,9 +138,9 @@ def _diagonal_taken_out(problem: Composite, columns: Index) -> Composite | None:
 
     def quadratic(x: Vector) -> tuple[float, Vector]:
         v, offset = A @ x + problem.b, x if problem.anchor is None else x - problem.anchor
-        pull, rows = P @ offset if P else np.zeros(n), np.flatnonzero(is_square)
-        value = problem.h.base.take(rows).value(v[rows]) + 0.5 * pull.dot(offset)
-        return value, pull + A.rmatvec(is_square * problem.square_slopes(v))
+        gradient, rows = P @ offset if P else np.zeros(n), np.flatnonzero(is_square)
+        value = problem.h.base.take(rows).value(v[rows]) + 0.5 * gradient.dot(offset)
+        return value, gradient + A.rmatvec(is_square * problem.square_slopes(v))
 
     anchor = np.zeros(n)  # the minimiser, about which a close fit keeps its digits
     anchor[used] = -inverse @ quadratic(anchor)[1][used]

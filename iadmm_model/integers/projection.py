@@ -157,9 +157,9 @@ class Projected:
         return best
 
     def _is_near(self, bound: float, value: float) -> bool:
-        room = self._incumbent.cutoff - bound
-        allowed = _NEAR_ENOUGH * room if room < math.inf else _WITHOUT_CUTOFF * abs(bound)
-        return room <= 0 or value - bound <= allowed or self._budget.is_spent()
+        gap = self._incumbent.cutoff - bound
+        allowed = _NEAR_ENOUGH * gap if gap < math.inf else _WITHOUT_CUTOFF * abs(bound)
+        return gap <= 0 or value - bound <= allowed or self._budget.is_spent()
 
     def _adjust(self, excess: float, last: tuple[float, float] | None) -> tuple[float, float]:
         """A secant step towards the multiplier at which the budget is just used."""

@@ -54,11 +54,11 @@ class LinearRows:
             is_open = relief == np.inf
             relief[is_open] = 0.0
             opens = self.totals(is_open)
-            room = self.limits + self.totals(relief)
-            room += margin(self.totals(np.abs(relief)) + np.abs(self.limits))
-            if ((room < 0) & (opens == 0)).any():
+            slack = self.limits + self.totals(relief)
+            slack += margin(self.totals(np.abs(relief)) + np.abs(self.limits))
+            if ((slack < 0) & (opens == 0)).any():
                 return None
-            new = (room[sides] - relief) / self._sizes
+            new = (slack[sides] - relief) / self._sizes
             sizes = np.abs(new)
             wanted = np.where(self._is_whole, new, new + _WORTH_A_ROUND * sizes)
             gains = (wanted < caps[self._capped]) & (opens[sides] == is_open)

@@ -167,12 +167,12 @@ class Search:
     def _fixed_by_reduced_costs(self, bounds: Bounds, found: Relaxed, values: Vector) -> Bounds:
         """An integer on its bound cannot move so far that its multiplier alone would bring the
         objective up to the incumbent's."""
-        room, integers = self.incumbent.value - found.bound, self.mixed.integers
-        if found.w is None or not 0 < room < math.inf:
+        gap, integers = self.incumbent.value - found.bound, self.mixed.integers
+        if found.w is None or not 0 < gap < math.inf:
             return bounds
         (lower, upper), w = bounds, found.w[integers]
         w = np.where(self.mixed.problem.r.sloped[integers], 0.0, _OF_A_REDUCED_COST * w)
-        reach = np.floor(room / np.maximum(np.abs(w), 1e-15 * room))
+        reach = np.floor(gap / np.maximum(np.abs(w), 1e-15 * gap))
         capped, floored = (w < 0) & (values - lower <= INTEGRAL), (w > 0)
         floored &= upper - values <= INTEGRAL
         return (

@@ -66,8 +66,8 @@ class Component:
         q, P, anchor = self.columns.pick(q), None, None
         if self.quadratic:
             self.quadratic.update(slopes)
-            anchor, pull, at_zero = self.quadratic.centred()
-            q, P, constant = q + pull, self.quadratic.P, constant + at_zero
+            anchor, linear, at_zero = self.quadratic.centred()
+            q, P, constant = q + linear, self.quadratic.P, constant + at_zero
         h, b = placement.h()
         self.composite = Composite(
             P,

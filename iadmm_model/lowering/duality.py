@@ -60,17 +60,17 @@ class ConicSet:
 
     def support(self, model: Terms, y: Expression) -> Expression:
         """Its least value, under the terms that this adds, is the support at `y`."""
-        force: Expression = Scatter(y, (self._width,), self._own)
+        dual_residual: Expression = Scatter(y, (self._width,), self._own)
         bound: Expression = Constant(0.0)
         for term in self._terms:
             u = reshaped(_in_dual_cone(model, term), (term.operand.size,))
-            force = force + as_sparse(term.form.linear, self._width).T @ u
+            dual_residual = dual_residual + as_sparse(term.form.linear, self._width).T @ u
             if term.form.offset is not None:
                 offset = np.ravel(dense(term.form.offset))
                 missing = np.flatnonzero(np.isinf(offset))  # an infinite bound has no multiplier
                 model.equality(u[missing])
                 bound = bound + np.where(np.isinf(offset), 0.0, offset) @ u
-        model.equality(force)
+        model.equality(dual_residual)
         return bound
 
 

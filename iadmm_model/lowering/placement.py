@@ -90,18 +90,18 @@ class Placement:
     def add_ridge(self, batch: Batch, weights: Vector) -> None:
         """Add weighted squares of single entries."""
         linear, offset = batch.linear, batch.offset
-        pull = 2.0 * weights * linear.values
+        slopes = 2.0 * weights * linear.values
         self.places[batch], self.squares = "ridge", (batch, linear, offset, weights)
         if linear.first is not None and linear.values.all():  # one square for each entry
             batch.require(np.isfinite(offset))
             span = slice(linear.first, linear.first + linear.size)
-            np.multiply(pull, linear.values, out=self.ridge[span])
+            np.multiply(slopes, linear.values, out=self.ridge[span])
             np.divide(0.0 - offset, linear.values, out=self.center[span])
             return
-        self.ridge = np.bincount(linear.columns, pull * linear.values, self.width).astype(float)
+        self.ridge = np.bincount(linear.columns, slopes * linear.values, self.width).astype(float)
         if offset.any():
             batch.require(np.isfinite(offset))
-            moment = np.bincount(linear.columns, pull * offset, self.width)
+            moment = np.bincount(linear.columns, slopes * offset, self.width)
             self.center = 0.0 - moment / np.where(self.ridge > 0, self.ridge, 1.0)
             left = linear.values * self.center[linear.columns] + offset
             self.constant += float(weights.dot(left * left))

@@ -24,7 +24,7 @@ from iadmm_model.lowering.terms import COST, Stack, Term
 _LEAST_SIZE = 1e-3  # of the move that would cost the whole objective: an operand may be all noise
 _FAINT = 1e-6  # of the largest group: a smaller one is tried at zero, and the check decides
 _MARGIN, _WIDEST_MARGIN = 10.0, 0.1  # times the root of the error; and of a multiplier
-_SHARP, _MORE_STEPS, _FEW_STEPS = 1e-10, 4, 100  # the private solve's tolerance, and its budget
+_TIGHT, _MORE_STEPS, _FEW_STEPS = 1e-10, 4, 100  # the private solve's tolerance, and its budget
 
 
 class ProxSide:
@@ -86,8 +86,8 @@ class ProxSide:
             solver = Solver(problem)
             solver.resume_from(solution)
             steps = _MORE_STEPS * (len(solution.history) + _FEW_STEPS)
-            sharper = solver.solve(Options(tol=_SHARP, max_iter=steps))
-            solution = sharper if _error(sharper) < _error(solution) else solution
+            tighter = solver.solve(Options(tol=_TIGHT, max_iter=steps))
+            solution = tighter if _error(tighter) < _error(solution) else solution
         return self._everywhere(solution)
 
     def _has_clear_kinks(self) -> bool:
@@ -124,10 +124,10 @@ class ProxSide:
         return found
 
     def _prox(self, oracle: Oracle, v: Vector, y: Vector, reach: float = 1.0) -> Vector:
-        if not (pull := largest(y)):
+        if not (multiplier := largest(y)):
             return v
         whole = abs(self.solution.objective - self.problem.constant) / np.abs(y).sum()
-        step = max(largest(v), _LEAST_SIZE * whole) / pull or 1.0
+        step = max(largest(v), _LEAST_SIZE * whole) / multiplier or 1.0
         with np.errstate(all="ignore"):
             return oracle.prox(v + (reach * step) * y, step)
 

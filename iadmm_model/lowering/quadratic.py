@@ -95,6 +95,6 @@ class Quadratic(Stack):
         left = self.offset + linear.values * anchor[linear.columns]
         if not left.any():
             return anchor, 0.0, 0.0
-        pull = self.middle.transposed_times(left, self.size)
-        slopes = linear.transposed_times(pull, self.columns.width)
-        return anchor, slopes, 0.5 * pull.dot(left) - slopes.dot(anchor)
+        gradient = self.middle.transposed_times(left, self.size)
+        slopes = linear.transposed_times(gradient, self.columns.width)
+        return anchor, slopes, 0.5 * gradient.dot(left) - slopes.dot(anchor)

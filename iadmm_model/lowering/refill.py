@@ -88,8 +88,8 @@ class Refill:
         for atom in model.lowering.costs:
             q[:, model.lowering.forms.columns[atom]] = 0.0
         if (q != model.q).any():
-            pull = self._component.quadratic.centred()[1] if self._component.quadratic else 0.0
-            self._each("q")[:] = q[:, self.columns] + pull
+            linear = self._component.quadratic.centred()[1] if self._component.quadratic else 0.0
+            self._each("q")[:] = q[:, self.columns] + linear
         return slopes
 
     def _offsets(self, stack: Stack) -> Matrix | None:

@@ -50,8 +50,8 @@ def _is_global(component: Component, shares: Shares, tol: float) -> bool:
     if box and component.boxes:
         lower, upper = _implied_bounds(box, x.size)
         reach = np.maximum(upper - x, x - lower)
-        pulls = box.layout.scale * shares.of_stacks[component.boxes]
-        w = np.abs(np.bincount(box.layout.slots, pulls, x.size)[: x.size])
+        multipliers = box.layout.scale * shares.of_stacks[component.boxes]
+        w = np.abs(np.bincount(box.layout.slots, multipliers, x.size)[: x.size])
         allowed = tol * abs(shares.solution.objective) / x.size  # the loss that each may cause
         with np.errstate(all="ignore"):
             gained = 2.0 * (w / reach + allowed / reach**2)

@@ -31,14 +31,14 @@ cdef class Exponential(Nonsymmetric):
 
     cdef void derivatives(self, Int k, const double* s, double* shadow, double* R) noexcept nogil:
         cdef double v = s[1], w = s[2], logarithm = log(w / v)
-        cdef double psi = v * logarithm - s[0], bend = v / psi
+        cdef double psi = v * logarithm - s[0], ratio = v / psi
         shadow[0], shadow[1] = -1.0 / psi, (logarithm - 1.0) / psi + 1.0 / v
-        shadow[2] = (bend + 1.0) / w
+        shadow[2] = (ratio + 1.0) / w
         if R != NULL:  # with `u` eliminated, the Hessian in relative moves of `v` and `w` is 2 x 2
             R[0], R[1], R[2] = v * (logarithm - 1.0), v, 0.0
             R[3], R[4], R[5] = v, 0.0, w
             R[6], R[7], R[8] = psi, 0.0, 0.0
-            set_roots(R, -bend, 1.0 + bend, 1.0 + 2.0 * bend)
+            set_roots(R, -ratio, 1.0 + ratio, 1.0 + 2.0 * ratio)
 
     cdef void shadow_of_dual(self, Int k, const double* d, double* shadow) noexcept nogil:
         """With `y = psi / v`, the equations reduce to `y + log(1 + y) = depth`."""

@@ -43,9 +43,9 @@ cdef class Power(Nonsymmetric):
         R[0], R[1], R[2] = u, 0.0, flat * w * alpha
         R[3], R[4], R[5] = 0.0, v, flat * w * beta
         R[6], R[7], R[8] = 0.0, 0.0, psi / sqrt(2.0 * total)
-        bend, first, across = steep * alpha * beta, flat * alpha * alpha + beta, flat * alpha * beta
-        determinant = first * (flat * beta * beta + alpha) - across * across + bend * (flat + 1.0)
-        set_roots(R, across - bend, first + bend, determinant)
+        hess, first, across = steep * alpha * beta, flat * alpha * alpha + beta, flat * alpha * beta
+        determinant = first * (flat * beta * beta + alpha) - across * across + hess * (flat + 1.0)
+        set_roots(R, across - hess, first + hess, determinant)
 
     cdef void shadow_of_dual(self, Int k, const double* d, double* shadow) noexcept nogil:
         """Newton's method on the logarithm of `y = psi / w^2`, in which it is nearly linear."""
@@ -73,8 +73,8 @@ cdef class Power(Nonsymmetric):
         cdef double u = s[0], v = s[1], alpha = self.alphas[k], beta = 1.0 - alpha
         cdef double p = _mean(alpha, u, v), on_u, on_v, on_w = 0.0, sign
         au, av, bu, bv = a[0] / u, a[1] / v, b[0] / u, b[1] / v
-        qa, qb, bend = au - av, bu - bv, -alpha * beta * p
-        aHb, Ha, Hb = bend * qa * qb, bend * qa, bend * qb
+        qa, qb, hess = au - av, bu - bv, -alpha * beta * p
+        aHb, Ha, Hb = hess * qa * qb, hess * qa, hess * qb
         Tu, Tv = alpha * aHb - au * Hb - bu * Ha, beta * aHb + av * Hb + bv * Ha
         on_u, on_v = -2.0 * beta * au * bu, -2.0 * alpha * av * bv
         for sign in (-1.0, 1.0):

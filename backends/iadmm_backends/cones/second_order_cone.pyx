@@ -194,20 +194,20 @@ cdef inline void _rotate(
 ) noexcept nogil:
     """`factor` times the rotation of `v`, or with `sign = -1` its inverse."""
     cdef double along = sign * _tails(n, w, v), first = v[0]
-    cdef double pull = sign * (first + along / (1.0 + w[0]))
+    cdef double share = sign * (first + along / (1.0 + w[0]))
     cdef Int i
     out[0] = factor * (w[0] * first + along)
     for i in range(1, n):
-        out[i] = factor * (v[i] + pull * w[i])
+        out[i] = factor * (v[i] + share * w[i])
 
 
 cdef inline double _longest(Int n, const double* v, const double* move, double most) noexcept nogil:
     """By the rotation that takes `v` to the cone's axis."""
     cdef double radius = _radius(n, v), square = 0.0
     cdef double rise = (v[0] * move[0] - _tails(n, v, move)) / radius
-    cdef double pull = (rise + move[0]) / (v[0] + radius)
+    cdef double share = (rise + move[0]) / (v[0] + radius)
     cdef Int i
     for i in range(1, n):
-        square += (move[i] - pull * v[i]) * (move[i] - pull * v[i])
+        square += (move[i] - share * v[i]) * (move[i] - share * v[i])
     speed = sqrt(square) - rise
     return radius / speed if speed * most > radius else most

@@ -42,8 +42,8 @@ cdef class KKTSolver:
         with gil:
             if target == NULL and y == NULL:
                 return store(self.system.solve_reduced(copied(rhs, self.columns)), x, self.columns)
-            goal = np.zeros(self.rows) if target == NULL else copied(target, self.rows)
-            found = self.system.solve(copied(rhs, self.columns), goal)
+            wanted = np.zeros(self.rows) if target == NULL else copied(target, self.rows)
+            found = self.system.solve(copied(rhs, self.columns), wanted)
             if y != NULL:
                 store(found[1], y, self.rows)
             return store(found[0], x, self.columns)

@@ -266,7 +266,7 @@ cdef void advance(
 ) noexcept nogil:
     """Choose the next step, or finish."""
     cdef double s = search.step, t = search.level, low = search.low, high = search.high
-    cdef double rate = 0.0, size = 0.0, moved = 0.0, pace = 0.0, travel = 0.0, speed, shift
+    cdef double rate = 0.0, size = 0.0, moved = 0.0, top_speed = 0.0, travel = 0.0, speed, shift
     cdef double noise = abs(t) + s  # what rounding does to the excess
     for i in range(width):
         speed, shift = drift[i] / s, abs(nearest[i] - p[i])
@@ -274,7 +274,7 @@ cdef void advance(
             rate += (v[i] - p[i]) / s * speed
         noise += max(abs(speed * v[i]), shift / s * abs(p[i]))
         size, moved = max(size, abs(v[i])), max(moved, shift)
-        pace, travel = max(pace, abs(speed), shift / s), travel + shift * shift
+        top_speed, travel = max(top_speed, abs(speed), shift / s), travel + shift * shift
     rate = max(rate, 0.0)
     noise = 2.0 * EPSILON * noise if noise < INFINITY else 0.0
     # Where `f` is steep, aim just inside: raising `t` by the noise would move it too far.
@@ -303,16 +303,16 @@ cdef void advance(
         search.shrink = max(search.shrink * search.shrink, 1e-100)
     # Once all steps in the bracket give the same point, end on its feasible side.
     cdef double span = (high - low) / (4.0 * EPSILON)
-    if span <= low or (high <= 2.0 * low and span <= abs(t) + s and span * pace <= size):
+    if span <= low or (high <= 2.0 * low and span <= abs(t) + s and span * top_speed <= size):
         new = high
     new = max(new, LEAST_STEP)
 
     # The noise is an estimate, and never excuses a point that is plainly outside.
-    cdef double leeway = 8.0 * sqrt(width)
-    cdef Bool feasible = value - t - s <= 64.0 * leeway * EPSILON * (abs(t) + s + size)
+    cdef double slack = 8.0 * sqrt(width)
+    cdef Bool feasible = value - t - s <= 64.0 * slack * EPSILON * (abs(t) + s + size)
     cdef Bool stalled = gain > 0.5 and turn > 1
     search.is_done = (
-        (feasible and abs(excess) <= (leeway if stalled else 1.0) * noise)
+        (feasible and abs(excess) <= (slack if stalled else 1.0) * noise)
         or (excess < 0 and s <= EPSILON * abs(t) and moved <= EPSILON * size)
         or new == s
         or excess != excess

@@ -22,7 +22,7 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.rank_one import RankOneOracle
 from iadmm_backends.functions.sum_largest import Max
 
-_WIDEST_BLOCK = 16  # beyond this, a Hessian is cheaper to apply as a diagonal less a dyad
+_WIDEST_BLOCK = 16  # beyond this, a Hessian is cheaper to apply as a diagonal less a rank-one term
 
 
 class LogSumExp(RankOneOracle):

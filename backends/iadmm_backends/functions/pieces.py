@@ -42,7 +42,7 @@ def separable_quadratic(ridge: View, center: View, q: View, x: View) -> tuple[fl
     gradient: Out = np.empty(len(x))
     value = 0.0
     for i in range(len(x)):
-        pull = ridge[i] * (x[i] - center[i])
-        value += 0.5 * pull * (x[i] - center[i]) + q[i] * x[i]
-        gradient[i] = pull + q[i]
+        slope = ridge[i] * (x[i] - center[i])
+        value += 0.5 * slope * (x[i] - center[i]) + q[i] * x[i]
+        gradient[i] = slope + q[i]
     return value, gradient.base

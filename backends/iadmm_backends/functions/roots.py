@@ -67,8 +67,8 @@ def interpolated(v: View, first: float, width: float, values: View, rises: View)
         position = (v[i] - first) * scale
         k: Int = max(min(cython.cast(Int, position), len(values) - 2), 0)
         t, chord = position - k, values[k + 1] - values[k]
-        bend = (1.0 - t) * (rises[k] - chord) + t * (chord - rises[k + 1])
-        result[i] = values[k] + t * (chord + (1.0 - t) * bend)
+        curvature = (1.0 - t) * (rises[k] - chord) + t * (chord - rises[k + 1])
+        result[i] = values[k] + t * (chord + (1.0 - t) * curvature)
     return result.base
 
 

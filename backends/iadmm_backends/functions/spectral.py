@@ -44,8 +44,8 @@ class Spectral(Oracle):
             self.order, self.entries = min(sides), math.prod(sides)
             self.seconds = costs.singular_vectors(*sorted(sides))
         super().__init__(inner.groups, self.entries + inner.width - self.order)
-        room = 8.0 * _WORKING_COPIES * self.size
-        memory.require(room, f"The decomposition of a matrix with {self.order:,} rows")
+        size = 8.0 * _WORKING_COPIES * self.size
+        memory.require(size, f"The decomposition of a matrix with {self.order:,} rows")
         # The last matrices that were decomposed, and the last result with its spectrum. Threads
         # may share these, since each is checked against its argument and replaced as a whole.
         self._decomposed: tuple[Vector, Frame] | None = None

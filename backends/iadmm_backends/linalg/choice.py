@@ -18,7 +18,7 @@ _LONGEST_FACTOR_SECONDS = 60.0  # no limit or interrupt is served inside a dense
 _FEW_ENTRIES = 2e5  # up to here, treating dense data as sparse costs little
 _BYTES_TO_ANALYSE, _BYTES_IN_FACTOR = 100.0, 12.0  # for an entry of the matrix, and of L
 # What an ill-conditioned system pays for a sparse factor: this many dense ones, and a little more.
-_STIFF_PREMIUM, _STIFF_EXTRA_SECONDS = 4, costs.calls(1000)
+_SPARSE_PREMIUM, _SPARSE_EXTRA_SECONDS = 4, costs.calls(1000)
 _FACTORS_AN_ANALYSIS = 4  # few runs take fewer factorisations
 _ILL_CONDITIONED = 5  # times the typical iterations: on dense data, or with unknown weights
 _TYPICAL_ITERATIONS = 60  # of conjugate gradients on a well-conditioned system
@@ -42,12 +42,12 @@ def direct_system(
     entries = A.cost + (P.cost if P else 0)
     explicit = A.explicit and (P is None or P.explicit) and memory.fits(_BYTES_TO_ANALYSE * entries)
     if ill_conditioned:
-        worth_a_look = entries <= _FEW_ENTRIES or A.is_sparse
+        is_candidate = entries <= _FEW_ENTRIES or A.is_sparse
     else:
-        worth_a_look = dense > _NEGLIGIBLE_SECONDS and (A.is_sparse or not A.cost)
-    allowance = _STIFF_EXTRA_SECONDS + _STIFF_PREMIUM * dense if ill_conditioned else dense
+        is_candidate = dense > _NEGLIGIBLE_SECONDS and (A.is_sparse or not A.cost)
+    allowance = _SPARSE_EXTRA_SECONDS + _SPARSE_PREMIUM * dense if ill_conditioned else dense
     analysis = costs.sparse_analysis(sum(A.shape), entries, shared=ill_conditioned)
-    if explicit and worth_a_look and analysis < max(allowance, _FACTORS_AN_ANALYSIS * dense):
+    if explicit and is_candidate and analysis < max(allowance, _FACTORS_AN_ANALYSIS * dense):
         sparse = SparseKKT(P, A, blocks)
         affordable = sparse.factor_seconds < min(allowance, _LONGEST_FACTOR_SECONDS)
         if affordable and memory.fits(_BYTES_IN_FACTOR * sparse.nonzeros):

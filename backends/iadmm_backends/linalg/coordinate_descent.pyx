@@ -33,7 +33,7 @@ cdef Int ENTRIES_PER_POLL = 50_000_000  # between two looks for Ctrl-C
 cdef Int MOST_FACTORS = 12
 cdef Int UNTHREADED_BELOW = 64  # the order of a factor; see `upper_factor`
 cdef Int FULL_EVERY = 4  # the sweeps between skip the unknowns that rest on a bound
-cdef Int JUDGED_FROM = 24  # sweeps, after which the rate means something
+cdef Int RATE_FROM = 24  # sweeps, after which the rate means something
 cdef double LEAST_GAIN = 0.2  # slopes within a sweep can be far below those between sweeps
 cdef double ROUNDING = 1e-12  # a relative rise of the value that is no fault of an extrapolation
 
@@ -112,17 +112,17 @@ cdef int _follow(
         for k in range(len(free)):
             axpy(len(x), direction[k], &H[free[k], 0], &image[0])
         for _ in range(len(free)):
-            descent, bend, length, first = 0.0, 0.0, INFINITY, 0
+            descent, curvature, length, first = 0.0, 0.0, INFINITY, 0
             for k in range(len(free)):
                 i, d = free[k], direction[k]
                 if d != 0.0:
-                    descent, bend = descent + d * slope[i], bend + d * image[i]
-                    room = ((high[i] if d > 0 else low[i]) - x[i]) / d
-                    if room < length:
-                        length, first = room, k
-            if not (descent < 0.0 and bend > 0.0):
+                    descent, curvature = descent + d * slope[i], curvature + d * image[i]
+                    reach = ((high[i] if d > 0 else low[i]) - x[i]) / d
+                    if reach < length:
+                        length, first = reach, k
+            if not (descent < 0.0 and curvature > 0.0):
                 break
-            blocked, length = length < -descent / bend, min(length, -descent / bend)
+            blocked, length = length < -descent / curvature, min(length, -descent / curvature)
             for k in range(len(free)):
                 i = free[k]
                 x[i] = min(max(x[i] + length * direction[k], low[i]), high[i])
@@ -148,7 +148,7 @@ def sweep_to_minimum(
     cdef Int n = len(start), k = 0, work = 0
     cdef size_t size = (n + rows) * sizeof(double)
     cdef Out2 states = np.zeros((2, n + rows + 1))  # each is `x`, and `A` times its move
-    cdef Out move = np.empty(n), slopes = np.full(<Int> max(budget, JUDGED_FROM) + 3, INFINITY)
+    cdef Out move = np.empty(n), slopes = np.full(<Int> max(budget, RATE_FROM) + 3, INFINITY)
     cdef double* state = &states[0, 0]
     cdef double* best = &states[1, 0]
     cdef Anderson anderson = Anderson(n, n + rows)
@@ -182,7 +182,7 @@ def sweep_to_minimum(
                 anderson.clear()
                 is_mixed = False
             slopes[k + 1] = min(max(worst, 1.01 * tolerance), slopes[k])
-            is_too_slow = k >= JUDGED_FROM and not _in_time(slopes, k + 1, tolerance, budget - k)
+            is_too_slow = k >= RATE_FROM and not _in_time(slopes, k + 1, tolerance, budget - k)
             k, work = k + 1, work + len(data)
             if work > ENTRIES_PER_POLL:
                 work = check_signals()
@@ -202,25 +202,25 @@ cdef double _sweep(
 ) noexcept nogil:
     """Returns the largest slope that was followed. A full column's `places` are never read."""
     cdef double* image = x + p.columns
-    cdef double worst = 0.0, pull
+    cdef double worst = 0.0, product
     cdef Int first, count, m = p.rows
     for i in range(p.columns):
         if not (is_full or (x[i] != p.low[i] and x[i] != p.high[i])):
             continue
-        first, count, pull = starts[i], starts[i + 1] - starts[i], 0.0
+        first, count, product = starts[i], starts[i + 1] - starts[i], 0.0
         if count < m or not count:
             for k in range(first, first + count):
-                pull += data[k] * image[places[k]] * (p.weights[places[k]] if p.weights else 1.0)
+                product += data[k] * image[places[k]] * (p.weights[places[k]] if p.weights else 1.0)
         elif floating is double:
             if p.weights:
-                pull = dot3(m, &data[first], image, p.weights)
+                product = dot3(m, &data[first], image, p.weights)
             else:
-                pull = dot(m, &data[first], image)
+                product = dot(m, &data[first], image)
         elif p.weights:
-            pull = dot3_single(m, &data[first], image, p.weights)
+            product = dot3_single(m, &data[first], image, p.weights)
         else:
-            pull = dot_single(m, &data[first], image)
-        slope = p.first_slope[i] + p.ridge[i] * (x[i] - p.start[i]) + p.factor * pull
+            product = dot_single(m, &data[first], image)
+        slope = p.first_slope[i] + p.ridge[i] * (x[i] - p.start[i]) + p.factor * product
         new = min(max(x[i] - slope / p.diagonal[i], p.low[i]), p.high[i])
         move = new - x[i]
         if move != 0.0:

@@ -147,8 +147,8 @@ cdef class DenseSolver(KKTSolver):
                 axpy(n, weights[i] * target[i], A + i * n, v)
         self._substitute(v)
         for i in range(m if y != NULL else 0):
-            goal = target[i] if target != NULL else 0.0
-            y[i] = weights[i] * (dot(n, A + i * n, v) - goal) if weights[i] != 0 else 0.0
+            wanted = target[i] if target != NULL else 0.0
+            y[i] = weights[i] * (dot(n, A + i * n, v) - wanted) if weights[i] != 0 else 0.0
         memcpy(x, v, n * sizeof(double))
         return 0
 
@@ -160,7 +160,7 @@ cdef class DenseSolver(KKTSolver):
         cdef const double* A = &self.A[0]
         cdef const double* columns = &self.weights[0]
         cdef double* found = &self.of_columns[0]
-        cdef double* force = found + n
+        cdef double* Aty = found + n
         cdef double* total = &self.of_rows[0]
         cdef double* move = total + self.rows
         memset(total, 0, self.count * sizeof(double))
@@ -172,12 +172,12 @@ cdef class DenseSolver(KKTSolver):
                 move[k] = dot(n, A + i * n, found) - total[k] / columns[n + i]
                 move[k] -= target[i] if target != NULL else 0.0
             self._substitute(move)
-            memset(force, 0, n * sizeof(double))
+            memset(Aty, 0, n * sizeof(double))
             for k in range(self.count):
                 total[k] += move[k]
-                axpy(n, move[k], A + self.active[k] * n, force)
+                axpy(n, move[k], A + self.active[k] * n, Aty)
             for j in range(n):
-                found[j] -= force[j] / columns[j]
+                found[j] -= Aty[j] / columns[j]
         memcpy(x, found, n * sizeof(double))
         if y != NULL:
             memset(y, 0, self.rows * sizeof(double))

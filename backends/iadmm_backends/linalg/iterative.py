@@ -61,9 +61,9 @@ class ConjugateGradients(Reduced):
         x, residual = np.zeros(rhs.size), rhs.copy()
         direction = self.scale * residual
         energy = residual.dot(direction)
-        goal = self.tolerance**2 * energy
+        threshold = self.tolerance**2 * energy
         for k in range(1, _MOST_ITERATIONS):
-            if not energy > goal:
+            if not energy > threshold:
                 break
             if k % _PATIENCE == 0 and self._hand_over(k):
                 return self.solve_reduced(rhs)
@@ -82,8 +82,8 @@ class ConjugateGradients(Reduced):
     def _hand_over(self, of_this_solve: int) -> bool:
         if (system := self.direct()) is None:
             return False
-        is_last_look = of_this_solve + _PATIENCE >= _MOST_ITERATIONS
-        premium = _PREMIUM if is_last_look or system.factor_seconds < UNNOTICED_SECONDS else 1
+        is_last_chance = of_this_solve + _PATIENCE >= _MOST_ITERATIONS
+        premium = _PREMIUM if is_last_chance or system.factor_seconds < UNNOTICED_SECONDS else 1
         if system.factor_seconds > premium * self.iterations * self.iteration_seconds:
             return False
         system.factor(self.columns, self.rows)

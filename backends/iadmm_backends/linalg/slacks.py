@@ -56,7 +56,7 @@ class WithSlacks(System):
         if not (self.columns.is_diagonal and self.rows.is_diagonal):
             self._for_coupled.tolerance = self.tolerance
             return self._for_coupled.solve(rhs, target)
-        x, pull = np.empty(rhs.size), rhs[self.slacks]
-        x[self.kept], y = self.inner.solve(rhs[self.kept], target - self.S @ (self.give * pull))
-        x[self.slacks] = self.give * (pull - self.S.rmatvec(y))
+        x, own = np.empty(rhs.size), rhs[self.slacks]
+        x[self.kept], y = self.inner.solve(rhs[self.kept], target - self.S @ (self.give * own))
+        x[self.slacks] = self.give * (own - self.S.rmatvec(y))
         return x, y

@@ -32,9 +32,9 @@ class Collinearity(Enum):
     BEYOND_ROUNDING = "what told the columns apart has been rounded away"
 
 
-def unrestrained(problem: Composite, w: Vector, force: float) -> Index:
+def unrestrained(problem: Composite, w: Vector, multiplier: float) -> Index:
     """The variables that nothing keeps from going far: no curvature, norm, bound or multiplier."""
-    r, weak = problem.r, HIDES_A_SLOPE * force
+    r, weak = problem.r, HIDES_A_SLOPE * multiplier
     loose = r.in_base & (np.abs(w) <= weak) & (problem.ridge + r.moduli <= HIDES_A_SLOPE**2)
     if np.count_nonzero(loose) > 1:
         loose &= (r.base.growth_rates() <= weak) & (r.base.upper - r.base.lower > 1 / HIDES_A_SLOPE)

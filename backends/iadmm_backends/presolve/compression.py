@@ -87,7 +87,7 @@ class Compression(Reduction):
             rank = len(self._triangle)
             self._c = np.zeros(rank)
             if self._triangle[0, 0]:
-                force = self.problem.A.rmatvec(self._weights * offset)[self._pivots[:rank]]
-                self._c = blas.dtrsv(self._triangle[:, :rank], force, trans=1)
+                gradient = self.problem.A.rmatvec(self._weights * offset)[self._pivots[:rank]]
+                self._c = blas.dtrsv(self._triangle[:, :rank], gradient, trans=1)
             self._offset = offset
         return self._c

@@ -38,11 +38,11 @@ class Reconditioning(Reduction):
         self,
         problem: Composite,
         scales: ResidualScales,
-        looks: Sequence[Reconditioner],
+        reconditioners: Sequence[Reconditioner],
         needs: Reconditioner | None = None,
     ) -> None:
         super().__init__(problem, scales)
-        self.looks, self.needs = looks, needs
+        self.reconditioners, self.needs = reconditioners, needs
 
     def reduce(self, point: Point) -> Part | None:
         if self.rounds or not largest(point.x) + largest(point.y) < np.inf:
@@ -50,9 +50,9 @@ class Reconditioning(Reduction):
         self.rounds += 1
         self.changes: list[Change] = [in_users_units(self.problem, self.scales)]
         point = self.changes[0].reduce(point)
-        for look in self.looks:
-            if (change := look(self.changes[-1].problem, point)) is None:
-                if look is self.needs:
+        for reconditioner in self.reconditioners:
+            if (change := reconditioner(self.changes[-1].problem, point)) is None:
+                if reconditioner is self.needs:
                     return None
                 continue
             self.changes.append(change)

@@ -140,8 +140,8 @@ cdef int assess(
     cdef double primal = worst(rows.violation, rows.mismatch), dual = columns.residual
     cdef double error = worst(worst(gap / scale, primal), worst(dual, 0.0 * objective))
     # Inside a curved set, a point is as far from the solution as the root of its gap.
-    cdef Bool is_blunt = claim.interior and not (is_piecewise or p.r.is_spectral or p.h.is_spectral)
-    cdef double margin = INSIDE_A_CURVE if is_blunt else 1.0 if is_bound else ESTIMATED
+    cdef Bool is_round = claim.interior and not (is_piecewise or p.r.is_spectral or p.h.is_spectral)
+    cdef double margin = INSIDE_A_CURVE if is_round else 1.0 if is_bound else ESTIMATED
     cdef double tight = worst(
         worst(error, rows.violation / TIGHTER),
         worst(gap / max(size, TIGHTER * floor) * margin, 0.0 if is_bound else 100.0 * dual),

@@ -14,7 +14,7 @@ _RULES = {
 }
 _HEURISTIC = "beta *= 1.5 if primal > 10 * dual else 1 / 1.5 if primal < dual / 10 else 1"
 _OUTER = """\
-# PPPM: once this subproblem is roughly solved, move its anchor and weaken its pull.
+# PPPM: once this subproblem is roughly solved, move its anchor and lower its weight.
 if primal < whole / 10 and max(primal, dual) < 1 / (10 * outer**3):
     anchor, outer, sigma = z, outer + 1, max(sigma / 2, 1e-6)"""
 _DOUBLING = """
@@ -61,20 +61,20 @@ def iteration(dual: bool, linearised: bool, proximal: bool, rule: str, answer: s
 
 
 def _z_step(dual: bool, linearised: bool, proximal: bool, violation: str) -> str:
-    pull = " + sigma * V * anchor" * proximal
+    proximal_term = " + sigma * V * anchor" * proximal
     if linearised:
         weight = "(beta * bound + sigma)" if proximal else "beta * bound"
         return (
             "# 2. Over z. C ties its entries together, so linearise the penalty: a prox is left.\n"
             f"slope = C.T @ (multiplier + beta * W * ({violation}))\n"
             f"s = 1 / (H + {weight} * V)\n"
-            f"previous, z = z, prox_g(s * (beta * bound * V * z - slope - c{pull}), s)"
+            f"previous, z = z, prox_g(s * (beta * bound * V * z - slope - c{proximal_term}), s)"
         )
     target = "-beta * W * y" if dual else "beta * W * (y + b)"
     matrix = "H + beta * gram" + " + np.diag(sigma * V)" * proximal
     return (
         "# 2. Over z: a linear solve. A factorisation could be kept while beta stands still.\n"
-        f"right_side = C.T @ ({target} - multiplier) - c{pull}\n"
+        f"right_side = C.T @ ({target} - multiplier) - c{proximal_term}\n"
         f"previous, z = z, np.linalg.solve({matrix}, right_side)"
     )
 
@@ -84,12 +84,12 @@ def _stop(dual: bool, linearised: bool, proximal: bool, answer: str) -> str:
     lines = [
         "# The relative residuals. The library also asks for a small duality gap.",
         f"size = max(norm(y, W), {'' if dual else 'norm(b, W), '}norm(z, V), 1e-100)",
-        "force = max(norm(multiplier, 1 / W), 1e-6 * beta * size)",
-        "primal = norm(violation, W) / max(size, 1e-6 * force / beta)",
-        f"dual = beta * {moved} / force",
+        "scale = max(norm(multiplier, 1 / W), 1e-6 * beta * size)",
+        "primal = norm(violation, W) / max(size, 1e-6 * scale / beta)",
+        f"dual = beta * {moved} / scale",
     ]
     if proximal:
-        lines.append("whole = max(dual, sigma * norm(z - anchor, V) / force)  # without the pull")
+        lines.append("whole = max(dual, sigma * norm(z - anchor, V) / scale)  # without the anchor")
     residual = "whole" if proximal else "dual"
     lines += [f"history.append((primal, {residual}, beta))", f"if max(primal, {residual}) <= tol:"]
     return "\n".join([*lines, f"    return {answer}, np.array(history)"])

@@ -207,7 +207,7 @@ cdef class Loop:
         for i in range(m):
             multiplier[i] += gamma * betas[i] * target[i]
         if self.sigma:
-            self._add_proximal_pull()
+            self._add_proximal_gradient()
         self.has_stepped, self.penalty.is_new = True, False
         return 0
 
@@ -232,10 +232,10 @@ cdef class Loop:
         self.primal = norm(m, violation) / max(size, 1e-6 * dual_size / beta, TINY)
         self.dual = self.inner_dual = error / max(dual_size, 1e-6 * beta * size, TINY)
 
-    cdef void _add_proximal_pull(self) noexcept nogil:
+    cdef void _add_proximal_gradient(self) noexcept nogil:
         """The gradient of PPPM's term is what the original problem lacks in dual feasibility."""
-        cdef double pull = self.sigma * _distance(self.n, self.z, self.center)
-        self.dual = max(self.inner_dual, min(pull / max(norm(self.m, self.multiplier), TINY), 1.0))
+        cdef double term = self.sigma * _distance(self.n, self.z, self.center)
+        self.dual = max(self.inner_dual, min(term / max(norm(self.m, self.multiplier), TINY), 1.0))
 
     cdef int _prepare(self) except -1 nogil:
         """Whatever comes between two steps."""
@@ -294,7 +294,7 @@ cdef class Loop:
     cdef bint _subproblem_is_solved(self) noexcept nogil:
         cdef double k = self.outer
         if self.is_held and self.sigma <= SIGMA_FLOOR:
-            # A new center ends an extrapolation, so it waits until its pull is the largest error.
+            # A new center ends an extrapolation, so it waits until the old one is the worst error.
             return self.dual > max(self.primal, self.inner_dual)
         cdef double inner = max(self.primal, self.inner_dual)
         return self.primal < self.dual / AHEAD and inner < 0.1 / (k * k * k)

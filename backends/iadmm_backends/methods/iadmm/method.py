@@ -21,7 +21,7 @@ from iadmm_backends.problem.residual_scales import ResidualScales
 _LEAST_PERIOD = 15  # steps between two changes of the weights
 _STEPS_A_FACTOR = 2.0  # in time, between two changes of the weights
 _STRIDE = 4  # steps between two extrapolations
-_DEAR_STEP = 25  # times the loop's own work: from here, each step is extrapolated
+_EXPENSIVE_STEP = 25  # times the loop's own work: from here, each step is extrapolated
 
 
 class Splitting(Method):
@@ -34,7 +34,7 @@ class Splitting(Method):
         self._loop: Loop | None = None
         own = costs.calls(0.3) + costs.passes(8, z_step.rows + z_step.columns)
         self._seconds = own + z_step.seconds + prox_seconds(self.problem)
-        self._stride = 1 if self._seconds > _DEAR_STEP * own else _STRIDE
+        self._stride = 1 if self._seconds > _EXPENSIVE_STEP * own else _STRIDE
         if self.weighs and isinstance(z_step, FactoredStep):
             factor = z_step.factor_seconds
             self._period = max(_LEAST_PERIOD, _STEPS_A_FACTOR * factor / self._seconds)

@@ -274,8 +274,8 @@ class ProjectingRoute(Route):
     def point(self, iterate: Iterate) -> Point:
         """Of the last iterate."""
         problem, x, y = self.problem, iterate.z, self.projection.multiplier
-        pull = -problem.quadratic(x)[1] - problem.A.rmatvec(y)
-        return Point(x, problem.r.base.nearest_subgradient(x, pull), problem.h.base.lower, y)
+        descent = -problem.quadratic(x)[1] - problem.A.rmatvec(y)
+        return Point(x, problem.r.base.nearest_subgradient(x, descent), problem.h.base.lower, y)
 
 
 class DualRoute(Route):

@@ -294,21 +294,21 @@ cdef class FactoredStep(Step):
         """Solve for the change of `v`, so that the solver's error fades with the steps."""
         cdef const double* ridge = &self.by_column[0, 0]
         cdef double* change = &self.by_column[4, 0]
-        cdef double* force = &self.by_row[0, 0]
+        cdef double* multiplier = &self.by_row[0, 0]
         for i in range(self.rows):
-            force[i] = penalties[i] * (target[i] - image[i])
-        self.A.multiply_transposed(force, change)
+            multiplier[i] = penalties[i] * (target[i] - image[i])
+        self.A.multiply_transposed(multiplier, change)
         for j in range(self.columns):
             rhs[j] += change[j] - (ridge[j] + self.sigma) * v[j]
         for k in range(self.rows - self.top):
-            rhs[self.copied[k]] += force[self.top + k]
+            rhs[self.copied[k]] += multiplier[self.top + k]
         if self.P is not None:
             self.P.multiply(v, change)
             for j in range(self.columns):
                 rhs[j] -= change[j]
         if self.transposed:
-            memset(force, 0, self.rows * sizeof(double))
-            self.solver.solve(force, rhs, &self.by_row[1, 0], change)
+            memset(multiplier, 0, self.rows * sizeof(double))
+            self.solver.solve(multiplier, rhs, &self.by_row[1, 0], change)
         else:
             self.solver.solve(rhs, NULL, change, NULL)
         for j in range(self.columns):

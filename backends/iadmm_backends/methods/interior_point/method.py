@@ -95,8 +95,8 @@ class InteriorPoint(Method):
             )
             x = np.concatenate((x, extra))
             multiplier = np.concatenate((point.w * self.problem.r.in_base, extra, y))
-        is_blunt = bool(lifted.cones) and not self.problem.decomposition_seconds
-        self._path = PathFollowing(lifted, self.system, start.tight and is_blunt)
+        is_curved = bool(lifted.cones) and not self.problem.decomposition_seconds
+        self._path = PathFollowing(lifted, self.system, start.tight and is_curved)
         self._path.start(x, multiplier, self._earlier)
         self._earlier = None
         return n

@@ -98,16 +98,16 @@ cdef class PrimalDual:
     ) except -1 nogil:
         """It leaves the quadratic's value in `objective`, and sets the `gradient_norm`."""
         cdef double* gradient = self.work
-        cdef double value = 0.0, offset, bend
+        cdef double value = 0.0, offset, Px
         cdef bint has_P = self.P is not None
         cdef Int j
         if has_P:
             self.P.multiply(x, gradient)
         self.A.multiply_transposed(y + self.n, out)
         for j in range(self.n):
-            offset, bend = x[j] - self.center[j], gradient[j] if has_P else 0.0
-            value += 0.5 * self.ridge[j] * offset * offset + (self.q[j] + 0.5 * bend) * x[j]
-            gradient[j] = self.ridge[j] * offset + self.q[j] + bend
+            offset, Px = x[j] - self.center[j], gradient[j] if has_P else 0.0
+            value += 0.5 * self.ridge[j] * offset * offset + (self.q[j] + 0.5 * Px) * x[j]
+            gradient[j] = self.ridge[j] * offset + self.q[j] + Px
             out[j] += gradient[j] + y[j]
         self.objective, self.gradient_norm = value, largest(self.n, gradient)
         return 0

@@ -41,7 +41,9 @@ class LinearStep(Subproblem):
             self._block, self._beta, self._rhs = F, beta, -spread(F.linear, n)
         if system.iterative:
             system.tolerance = 1e-2  # of a correction, which itself shrinks as IADMM converges
-            change, force = system.solve(self._rhs - system.apply_columns(previous), target - image)
-            return previous + change, target + force / beta
-        v, force = system.solve(self._rhs, target)
-        return v, target + force / beta
+            change, multiplier = system.solve(
+                self._rhs - system.apply_columns(previous), target - image
+            )
+            return previous + change, target + multiplier / beta
+        v, multiplier = system.solve(self._rhs, target)
+        return v, target + multiplier / beta

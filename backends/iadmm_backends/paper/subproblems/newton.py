@@ -53,7 +53,7 @@ class NewtonStep(Subproblem):
 
     def reset(self) -> None:
         self._first_beta = 0.0
-        self._force: tuple[Vector, Vector] | None = None
+        self._dual: tuple[Vector, Vector] | None = None
         """The last `u`, and `M'u`."""
         self._gathered: tuple[Index, Operator] | None = None
 
@@ -70,33 +70,31 @@ class NewtonStep(Subproblem):
             self.q_bound = self.damping * (self._first_beta / beta) ** 2
         oracle = F.oracle or Piecewise.of(n)
         step = 1.0 / spread(F.ridge + beta * self.q_bound, n)
-        compliance = np.full(M.shape[0], 1.0 / beta)
+        scaling = np.full(M.shape[0], 1.0 / beta)
         if M is not self.M:
-            compliance[m:] = 1.0
+            scaling[m:] = 1.0
             target, image = np.append(target, np.zeros(M.shape[0] - m)), M @ previous
 
-        if self._force is None:
-            u = (image - target) / compliance
-            self._force = u, M.rmatvec(u)
-        u, pull = self._force
-        argument = step * (beta * self.q_bound * previous - F.linear - pull)
+        if self._dual is None:
+            u = (image - target) / scaling
+            self._dual = u, M.rmatvec(u)
+        u, Mtu = self._dual
+        argument = step * (beta * self.q_bound * previous - F.linear - Mtu)
         v = oracle.prox(argument, step)
         Mv = self._product(v)
         for _ in range(_MOST_STEPS):
-            gradient = compliance * u + target - Mv
+            gradient = scaling * u + target - Mv
             if norm(gradient) <= 1e-4 * norm(Mv - image) + 1e-12 * max(norm(Mv), norm(target)):
                 break
-            du = self._direction(
-                oracle.jacobian(argument, step, v).times(step), compliance, gradient
-            )
-            slope, curvature = gradient.dot(du), du.dot(compliance * du)
+            du = self._direction(oracle.jacobian(argument, step, v).times(step), scaling, gradient)
+            slope, curvature = gradient.dot(du), du.dot(scaling * du)
             if not slope < 0:
                 break
             back = M.rmatvec(du)
             line = partial(_along, oracle, argument, v, step, back, slope, curvature)
             t, (argument, v) = search(line, slope)
-            u, pull, Mv = u + t * du, pull + t * back, self._product(v)
-        self._force = u, pull
+            u, Mtu, Mv = u + t * du, Mtu + t * back, self._product(v)
+        self._dual = u, Mtu
         return v, Mv[:m]
 
     def _few_columns(self, v: Vector) -> tuple[Index, Operator] | None:
@@ -114,12 +112,12 @@ class NewtonStep(Subproblem):
         few = self._few_columns(v)
         return few[1] @ v[few[0]] if few else self.rows @ v
 
-    def _direction(self, active: Curvature, compliance: Vector, gradient: Vector) -> Vector:
+    def _direction(self, active: Curvature, scaling: Vector, gradient: Vector) -> Vector:
         system = self.system
         if active.is_diagonal and (few := self._few_columns(active.diagonal_entries())):
             system = Cholesky(None, few[1].T)
             active = Structured(active.diagonal_entries()[few[0]])
-        system.factor(Structured(compliance), active)
+        system.factor(Structured(scaling), active)
         return system.solve_reduced(-gradient)
 
 

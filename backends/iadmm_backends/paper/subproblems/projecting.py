@@ -18,7 +18,7 @@ from iadmm_backends.operators.identity import Identity
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.paper.split import Block, Subproblem
 
-_STIFF = 1e9  # the weight of a row of unit length; a finite one lets rows depend on each other
+_ROW_WEIGHT = 1e9  # the weight of a row of unit length; a finite one lets rows depend on each other
 _HELD = 1e30  # the curvature that keeps a variable on its bound
 _INEXACT = 0.03  # of the z-step's first gradient, which itself shrinks as the run converges
 _MOST_NEWTON_STEPS, _MOST_HALVINGS = 30, 20
@@ -38,7 +38,7 @@ class Projection(Subproblem):
         self.M, self.system = Identity(n).scaled(np.full(n, -1.0), None), SparseKKT(None, A)
         self.seconds = self.system.solve_seconds + 2 * costs.product(A)
         squares = A.row_norms(np.ones(n)) ** 2
-        self.weights = Structured(_STIFF / np.where(squares > 0, squares, 1.0))
+        self.weights = Structured(_ROW_WEIGHT / np.where(squares > 0, squares, 1.0))
         self.multiplier = np.zeros(m)
         """Of the equations, at the last result."""
 
@@ -47,9 +47,9 @@ class Projection(Subproblem):
     ) -> tuple[Vector, Vector]:
         A, system = self.A, self.system
         system.factor(Structured(np.ones(target.size)), self.weights)
-        pull = -target - previous - A.rmatvec(self.multiplier) / beta
-        move, force = system.solve(pull, self.b - A @ previous)
-        y, self.multiplier = previous + move, self.multiplier + beta * force
+        descent = -target - previous - A.rmatvec(self.multiplier) / beta
+        move, multiplier = system.solve(descent, self.b - A @ previous)
+        y, self.multiplier = previous + move, self.multiplier + beta * multiplier
         return y, -y
 
 
@@ -72,9 +72,9 @@ class BoxedQuadratic(Subproblem):
         box = F.oracle
         assert isinstance(box, Piecewise)
         z, shift, enough = box.clip(previous), F.ridge + beta, None
-        bend = self.last[1] if np.array_equal(z, self.last[0]) else self.P @ z
+        Pz = self.last[1] if np.array_equal(z, self.last[0]) else self.P @ z
         for _ in range(_MOST_NEWTON_STEPS):
-            slope = bend + shift * z + F.linear - beta * target
+            slope = Pz + shift * z + F.linear - beta * target
             free = np.where(slope > 0, z > box.lower, z < box.upper)
             size = norm(slope * free)
             if size <= (enough := enough or _INEXACT * size):
@@ -89,8 +89,8 @@ class BoxedQuadratic(Subproblem):
                     break
             else:
                 break  # only rounding is left
-            z, bend = new, bend + change
-        self.last = z, bend
+            z, Pz = new, Pz + change
+        self.last = z, Pz
         return z, z
 
 
