@@ -8,7 +8,10 @@ from iadmm_backends import settings
 from iadmm_backends.core import costs
 from iadmm_backends.methods.iadmm.linearised.method import LinearisedIADMM, step_seconds
 from iadmm_backends.methods.iadmm.routes import SplitChoice
-from iadmm_backends.operators.in_place import stencils
+from iadmm_backends.operators.blocks import Blocks
+from iadmm_backends.operators.in_place import leaves, stencils
+from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.operators.stencil import Stencil
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.options import Options
@@ -34,16 +37,20 @@ def pays(problem: Composite, options: Options, is_reduced: bool = False) -> bool
         or not LinearisedIADMM.applies(problem)
     ):
         return False
-    if h.smoothness < math.inf or not h.sloped.any() or problem.decomposition_seconds:
+    if not h.sloped.any() or problem.decomposition_seconds:
         return False
+    if h.smoothness < math.inf:  # Newton steps would find the kinks by conjugate gradients
+        return not (A.has_gram or problem.r.others or problem.r.free.all())
     if any(
         isinstance(leaf.matrix, Stencil) and min(leaf.matrix.grid[1:]) > settings.MESH_WIDTH
         for leaf in stencils(A)
     ):
         return True
-    if not (A.is_stored_sparsely and h.is_finite):
+    if not (h.is_finite and (thin := A if A.is_stored_sparsely else _thin_part(A))):
         return False
-    depth, columns, rows = middle_level(A.to_sparse())
+    depth, columns, rows = middle_level(thin.to_sparse())
+    if thin is not A:  # no factor is at hand, so a narrower mesh will do
+        return depth >= settings.MESH_DEPTH and columns >= settings.MESH_WIDTH
     if depth >= settings.MESH_DEPTH and columns >= settings.MESH_WIDTH * A.cost / problem.rows:
         return True
     steps = settings.LINEARISED_STEPS_A_FACTOR
@@ -52,6 +59,16 @@ def pays(problem: Composite, options: Options, is_reduced: bool = False) -> bool
     expensive = costs.dense_factor(min(columns, rows)) > steps * step_seconds(problem)
     # With a ridge, conjugate gradients do well without a factor.
     return expensive and not (is_reduced or problem.ridge.any())
+
+
+def _thin_part(A: Operator) -> Operator | None:
+    """The blocks with few entries a row, such as the differences beside a blur."""
+    blocks = [
+        (leaf.rows.start, leaf.columns.start, Sparse(leaf.matrix.to_sparse()))
+        for leaf in leaves(A)
+        if leaf.matrix.entries <= settings.THIN * leaf.matrix.shape[0]
+    ]
+    return Blocks.of(A.shape, blocks) if blocks else None
 
 
 def split(problem: Composite, displaced: SplitChoice) -> SplitChoice:
