@@ -28,11 +28,10 @@ class SparseKKT(System):
 
     def __init__(self, P: Operator | None, A: Operator, blocks: Blocks | None = None) -> None:
         super().__init__(P, A)
-        self._entries = P.nonzeros() if P else None, A.nonzeros()
         self._bordered: tuple[bytes, SparseSolver] | None = None
         self.refines = False
         self.added: LowRank | None = None
-        self.first = SparseSolver(A.shape, *self._entries, *blocks or ())
+        self.first = SparseSolver(A.shape, *self._entries(), *blocks or ())
         self.solver, pattern = self.first, self.first.pattern
         self.nonzeros = pattern.nonzeros
         self.factor_seconds = costs.passes(3, A.cost) + pattern.factor_seconds
@@ -41,8 +40,10 @@ class SparseKKT(System):
     def take_matrices(self, P: Operator | None, A: Operator) -> bool:
         """Keep the analysis for new values. Returns False, and is spent, if they lie elsewhere."""
         self.P, self.A, self._bordered = P, A, None
-        self._entries = P.nonzeros() if P else None, A.nonzeros()
-        return self.first.take_entries(*self._entries)
+        return self.first.take_entries(*self._entries())
+
+    def _entries(self) -> tuple[Entries | None, Entries]:
+        return self.P.nonzeros() if self.P else None, self.A.nonzeros()
 
     def compile(self) -> KKTSolver:
         return self.first
@@ -71,7 +72,7 @@ class SparseKKT(System):
         places, signs = [piece[:2] for piece in pieces], np.sign(diagonal[sum(self.A.shape) :])
         key = b"".join([signs.tobytes(), *(index.tobytes() for pair in places for index in pair)])
         if not self._bordered or self._bordered[0] != key:
-            self._bordered = key, SparseSolver(self.A.shape, *self._entries, places, signs)
+            self._bordered = key, SparseSolver(self.A.shape, *self._entries(), places, signs)
         return self._bordered[1]
 
     def _blocks(self, columns: Curvature, rows: Curvature) -> tuple[list[Entries], Vector]:

@@ -53,9 +53,10 @@ class Pattern:
         # Not part of the analysis, since many patterns are analysed only to learn their cost.
         dissection = costs.nested_dissection(size, self.first.size)
         if not self._is_small and dissection < _DISSECTION_WORTH * self.factor_seconds:
-            self._tree = tree = dissected(places, tree)
+            tree = dissected(places, tree)
             self._estimate(float(tree.counts.sum()), tree.flops)
         memory.require(8 * self.nonzeros, "The sparse factor")
+        self._tree = None  # one factor serves all values
         return SupernodalLDL(places, self.signs, tree)
 
     def may_pivot(self) -> bool:
