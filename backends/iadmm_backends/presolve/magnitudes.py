@@ -13,6 +13,7 @@ from iadmm_backends.presolve import ruiz
 from iadmm_backends.problem.composite import Composite
 
 _SCATTERED = 0.6 + np.sin(2.4 * np.arange(4099))  # a prime length, so that groups differ
+_SUSPECT, _CANCELLED = 1e-8, 1e-14  # of the largest cost; and of the largest for a unit column
 
 
 class Magnitudes(NamedTuple):
@@ -50,8 +51,16 @@ def magnitudes(problem: Composite) -> Magnitudes:
         offset = problem.b[index]
         primal[index + n] = np.maximum(np.abs(offset), _distance(oracle, offset))
     largest = ruiz.drop_noise(primal, slack)
-    ruiz.drop_noise(dual, dual)
+    top = ruiz.drop_noise(dual, dual)
+    if problem.A.explicit and ((dual[:n] > 0) & (dual[:n] < _SUSPECT * top)).any():
+        _drop_cancelled(dual[:n], problem.A.unit_column_norms)
     return Magnitudes(sizes, largest)
+
+
+def _drop_cancelled(costs: Vector, lengths: Vector) -> None:
+    """A cost that is a sum over a column, as `c'A` is, may cancel to the rounding of its terms."""
+    prices = np.divide(costs, lengths, out=np.zeros(costs.size), where=lengths > 0)
+    costs[(prices > 0) & (prices < _CANCELLED * prices.max())] = 0.0
 
 
 def _distance(oracle: Oracle, v: Vector) -> Vector:
