@@ -4,12 +4,14 @@ import cvxpy
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import linear_sum_assignment
 
 import iadmm_model as im
 from iadmm_backends.functions import legendre
 from iadmm_backends.functions.conjugate import Conjugate
 from iadmm_backends.functions.legendre import tabled_conjugate
 from iadmm_backends.functions.piecewise import Piecewise
+from iadmm_backends.linalg import bounded
 from iadmm_backends.strategy import estimates
 
 RNG = np.random.default_rng(0)
@@ -102,6 +104,19 @@ def test_margins_that_disagree_by_their_rounding_take_one_run():
     assert problem.status == "optimal"
     assert table.value == pytest.approx(np.outer(rows, columns) / 1e8, rel=1e-8)
     assert problem.solver_stats.num_iters == 0 and problem.solver_stats.newton_iters <= 10
+
+
+@pytest.mark.parametrize("sweeps", [False, True])
+def test_a_nearly_linear_transport_cools_to_the_assignment(sweeps, monkeypatch):
+    if sweeps:  # they prove too slow on the way, and a matrix takes over
+        monkeypatch.setattr(bounded, "_WORTH_SWEEPS", -1e9)
+    costs = np.random.default_rng(1).random((20, 20))
+    plan = im.Variable((20, 20))
+    cost = im.sum(im.multiply(costs, plan)) - 1e-4 * im.sum(im.entr(plan))
+    problem = im.Problem(im.Minimize(cost), [im.sum(plan, axis=k) == 1 for k in (0, 1)])
+    assert problem.solve() == pytest.approx(costs[linear_sum_assignment(costs)].sum(), abs=1e-5)
+    assert problem.status == "optimal"
+    assert sweeps or problem.solver_stats.num_iters == 0
 
 
 def test_an_infeasible_model_is_left_to_the_other_methods(monkeypatch):

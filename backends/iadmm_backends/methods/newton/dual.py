@@ -15,6 +15,7 @@ from iadmm_backends.paper.split import Block
 from iadmm_backends.problem.composite import Composite
 
 _SAMPLE = 200  # variables
+_HOTTEST = 1e8
 _SHORT_STEP = 1e-4  # of a prox, whose Jacobian shows the curvature
 _SPREAD, _MEAN = 5.0, 10.0  # of the costs over the curvature; for an entropy, of the exponents
 
@@ -59,4 +60,6 @@ def first_temperature(problem: Composite) -> float:
     slopes = r.jacobian(ones, _SHORT_STEP, r.prox(ones, _SHORT_STEP)).diagonal_entries()
     curvature = problem.ridge[sample] + (1 / np.where(slopes > 0, slopes, 1.0) - 1) / _SHORT_STEP
     moves = problem.q[sample][curvature > 0] / curvature[curvature > 0]
-    return max(moves.std() / _SPREAD, abs(moves.mean()) / _MEAN, 1.0) if moves.size else 1.0
+    if not moves.size:
+        return 1.0
+    return min(_HOTTEST, max(1.0, moves.std() / _SPREAD, abs(moves.mean()) / _MEAN))

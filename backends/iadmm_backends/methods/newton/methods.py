@@ -23,6 +23,7 @@ from iadmm_backends.problem.point import Point
 _SPARE, _ENOUGH = 1e-3, 0.3  # of the tolerance: with a factor, digits beyond it cost little
 _TIGHTER = 1e3  # the check wants so much less of a violation than of a dual residual
 _BARRIER_PASSES = 3000  # over the variables, in a barrier step with a cone for each
+_PREDICTOR_DAMPING = 1e-10
 _COOLING, _NEAR_THE_PATH = 5.0, 0.01  # the fall of the temperature, and the error at which it falls
 
 
@@ -147,9 +148,13 @@ class DualProjectedNewton(_Newton):
         steps.report_as_dual(strictness * temperature)
 
     def _predicted(self, point: Point, ratio: float) -> Vector:
-        """The rows must shrink with the temperature, as nearly as the last Newton matrix allows."""
+        """The rows must shrink with the temperature, as nearly as they can in the Hessian's norm."""
         dual, system = self._method.problem, self._method.system
-        slope = (1.0 - ratio) * dual.A.rmatvec(dual.h.hessian(point.u).apply(point.u))
+        if system.exhausted:
+            return point.x
+        hessian = dual.h.hessian(point.u)
+        system.weigh(hessian, dual.ridge + dual.r.base.ridge, _PREDICTOR_DAMPING, False)
+        slope = (1.0 - ratio) * dual.A.rmatvec(hessian.apply(point.u))
         bounds = dual.r.base.lower, dual.r.base.upper
         return system.solve(slope, point.x, *bounds, _NEAR_THE_PATH * largest(slope))
 
