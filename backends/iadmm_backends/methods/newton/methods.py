@@ -148,7 +148,7 @@ class DualProjectedNewton(_Newton):
         steps.report_as_dual(strictness * temperature)
 
     def _predicted(self, point: Point, ratio: float) -> Vector:
-        """The rows must shrink with the temperature, as nearly as they can in the Hessian's norm."""
+        """The rows shrink with the temperature, as nearly as they can in the Hessian's norm."""
         dual, system = self._method.problem, self._method.system
         if system.exhausted:
             return point.x
