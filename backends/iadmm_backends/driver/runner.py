@@ -164,7 +164,7 @@ class Runner:
         began = time.perf_counter()
         method, rule, beta = phase.method(now.space), phase.rule(now), now.warm_start.beta
         penalty = 1.0 / beta if self.plan.split.route == "dual" else beta
-        resume = bool(now.attempt) and (self.plan.split.fused or not self.plan.options.finish)
+        resume = bool(now.attempt) and (self.plan.split.linearised or not self.plan.options.finish)
         start = Start(
             point, beta, penalty, criteria.tol, criteria.tight, resume, monitor.shows_blocks
         )

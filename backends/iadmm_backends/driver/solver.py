@@ -278,7 +278,7 @@ def _layout(problem: Composite) -> list[tuple[bytes, int]]:
 def _kind(problem: Composite, plan: Plan) -> object:
     """What must stay the same for a runner's steps and factors to serve again."""
     split, masks = plan.split, (problem.r.free.tobytes(), problem.square_rows.tobytes())
-    choice = split.method, split.route, split.lifted, split.folds, split.fused, split.slacks
+    choice = split.method, split.route, split.lifted, split.folds, split.linearised, split.slacks
     return choice, split.projects, plan.reductions, masks, problem.ridge.min() > 0
 
 

@@ -82,4 +82,4 @@ def split(problem: Composite, displaced: SplitChoice) -> SplitChoice:
     )
     lost[PRIMAL] = "it runs, but not with an exact z-step, which would need that factor"
     sigma *= sigma > NEGLIGIBLE
-    return SplitChoice("IADMM", "primal", sigma, reason, fused=True, lost=lost)
+    return SplitChoice("IADMM", "primal", sigma, reason, linearised=True, lost=lost)

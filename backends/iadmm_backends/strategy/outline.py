@@ -71,9 +71,9 @@ def of_plan(problem: Composite, scales: ResidualScales, plan: Plan, sigma_g: flo
             problem, scales = part.problem, part.scales
         plan = plan.below(problem)
     space, schedule = Workspace(problem, split, plan.options), ""
-    if split.fused:
-        name, bound, held = "linearised", float(space.fused.stepper.bounds.sum()), False
-        q_bound, schedule = bound, space.fused.schedule
+    if split.linearised:
+        name, bound, held = "linearised", float(space.linearised.stepper.bounds.sum()), False
+        q_bound, schedule = bound, space.linearised.schedule
     else:
         step = space.splitting.z_step
         name, bound, q_bound, held = step.name, step.bound, step.q_bound, step.holds_penalty
@@ -92,7 +92,7 @@ def of_plan(problem: Composite, scales: ResidualScales, plan: Plan, sigma_g: flo
         q_bound=q_bound,
         holds_penalty=held,
         schedule=schedule,
-        weighs=not split.fused and space.splitting.weighs,
+        weighs=not split.linearised and space.splitting.weighs,
         reductions=tuple(reductions),
         phases=plan.phases,
         slacks=split.slacks,

@@ -146,12 +146,12 @@ def _splitting_rule(now: SolverState) -> SwitchingRule:
             if now.attempt
             else settings.OPENING_STEPS
         )
-    if space.choice.fused:
+    if space.choice.linearised:
         is_smooth = space.problem.h.smoothness < math.inf
-        steps = settings.SMOOTH_LINEARISED_STEPS if is_smooth else settings.LINEARISED_STEPS
+        first = settings.SMOOTH_LINEARISED_STEPS if is_smooth else settings.LINEARISED_STEPS
         return LinearisedRule(
             now.tol,
-            steps * settings.RETRY_GROWTH**now.attempt,
+            first * settings.RETRY_GROWTH**now.attempt,
             partial(_linearised_finish, space),
         )
     problem, step = space.problem, space.splitting.cost()
@@ -222,7 +222,7 @@ def _linearised_finish(space: Workspace) -> float:
         return 0.0
     if not space.options.finish or space.system.iterative:
         return math.inf
-    return settings.LARGE_FINISH * space.semismooth.cost() / space.fused.cost()
+    return settings.LARGE_FINISH * space.semismooth.cost() / space.linearised.cost()
 
 
 def _projecting_finish(space: Workspace) -> float:
@@ -304,7 +304,7 @@ DUAL = PhaseRule(
 SPLITTING = PhaseRule(
     "iadmm",
     "the steps above, which are the cheapest, and often finish a small model or a re-solve",
-    lambda space: space.fused if space.choice.fused else space.splitting,
+    lambda space: space.linearised if space.choice.linearised else space.splitting,
     _splitting_rule,
     _opens,
 )

@@ -170,9 +170,9 @@ class Plan:
             reductions = tuple(rule for rule in reductions if rule is WORKING_SET)
         reductions = _from_first_that_suits(reductions, problem)
         split = replace(
-            self.split, fused=not reductions and linearising.pays(problem, self.options)
+            self.split, linearised=not reductions and linearising.pays(problem, self.options)
         )
-        if self.reductions[0] is CLASSICAL and not (reductions or split.fused):
+        if self.reductions[0] is CLASSICAL and not (reductions or split.linearised):
             split = projecting.weighed(problem, with_new_bounds(problem, split), self.options)
         return replace(
             self, split=split, reductions=reductions, phases=phases(problem, self.options)

@@ -39,14 +39,14 @@ class Workspace:
 
     def __init__(self, problem: Composite, choice: SplitChoice, options: Options) -> None:
         self.A = problem.A
-        if not choice.fused:
+        if not choice.linearised:
             self.A = compact(formed(problem.A) if estimates.entries_pay(problem) else problem.A)
         self._z_steps: dict[object, Step] = {}
         self.update(problem, choice, options)
 
     def update(self, problem: Composite, choice: SplitChoice, options: Options) -> None:
         self.problem, self.choice, self.options = replace(problem, A=self.A), choice, options
-        for name in ("splitting", "fused", "dual"):
+        for name in ("splitting", "linearised", "dual"):
             vars(self).pop(name, None)
         if "barrier" in vars(self):
             self.barrier.update(self.problem)
@@ -61,7 +61,7 @@ class Workspace:
         return Splitting(route, step, options)
 
     @cached_property
-    def fused(self) -> LinearisedIADMM:
+    def linearised(self) -> LinearisedIADMM:
         return LinearisedIADMM(self.problem, self.options.restarts)
 
     @property

@@ -39,7 +39,7 @@ class SplitChoice:
     """Whether `r` is in `f`, acting on a copy of `x`."""
     folds: bool = False
     """Whether the rows of squares belong to `g`."""
-    fused: bool = False
+    linearised: bool = False
     """Whether the z-step is linearised, and the steps are compiled passes."""
     slacks: bool = field(default=False, kw_only=True)
     """Whether the variables outside the spectral functions are `y` itself: see `SlackRoute`."""
