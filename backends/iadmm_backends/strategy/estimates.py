@@ -58,15 +58,19 @@ def quadratic_models_pay(problem: Composite) -> bool:
     terms = smooth_terms(h)
     if sum(term.f.size for term in terms) < settings.MODELLED_SHARE * problem.rows:
         return False
+    is_finite = all(term.f.has_derivatives for term in terms)
+    if is_finite and _rests(problem):
+        return False  # a working set takes it as it is
     if models_compress(problem):
         # Semismooth steps and second-order cones cost far less than a cone for each row.
         is_plain = h.is_finite or all(term.f.strong_convexity for term in terms)
-        return problem.rows >= (
-            settings.PLAIN_MODELLED_FROM if is_plain else settings.MODELLED_FROM
-        )
-    # Many columns suit a working set, which cannot itself keep a loss inside its domain.
-    has_root = all(term.f.width == 1 for term in terms) or problem.rows <= problem.columns
-    return has_root and not all(term.f.has_derivatives for term in terms) and _rests(problem)
+        fewest = settings.PLAIN_MODELLED_FROM if is_plain else settings.MODELLED_FROM
+        return problem.rows >= fewest
+    # Each model then has a working set, which pays where the barrier's factor is expensive.
+    if any(term.f.width > 1 for term in terms):
+        return _rests(problem) and problem.rows <= problem.columns
+    is_expensive = dense_seconds(None, problem.A) > settings.MODELLED_FACTOR_SECONDS
+    return _rests(problem) and is_expensive and not problem.A.is_sparse
 
 
 def losses_outweigh_constraints(problem: Composite) -> bool:
@@ -77,8 +81,13 @@ def losses_outweigh_constraints(problem: Composite) -> bool:
 
 
 def models_compress(problem: Composite) -> bool:
-    is_tall = problem.rows >= settings.MODELLED_ROWS_A_COLUMN * problem.columns
-    return is_tall and problem.columns <= settings.FOLD_UP_TO and not _rests(problem)
+    """Whether all the dense factors of the models cost less than the barrier's work on the rows."""
+    A, (m, n) = problem.A, problem.A.shape
+    if m < settings.MODELLED_ROWS_A_COLUMN * n:
+        return False
+    saved = costs.passes(settings.BARRIER_PASSES_A_ROW, m)
+    saved += settings.GRAMS_SAVED * costs.dense_factor(0, A.gram_cost())
+    return settings.FACTORS_OF_THE_MODELS * costs.dense_factor(n, 0.5 * n**3) < saved
 
 
 def _rests(problem: Composite) -> bool:
