@@ -15,7 +15,8 @@ from iadmm_model.expressions.selection import reshaped
 from iadmm_model.expressions.sums import Alias
 from iadmm_model.expressions.traits import AFFINE, INCREASING
 
-_SHORT = 100
+_SHORT = 100  # the length of a vector whose triangular matrix costs as much as new variables
+_VERY_SHORT = 8  # up to which the triangle is thin, however many vectors there are
 
 
 class Cumsum(Atom):
@@ -74,7 +75,9 @@ def cumsum(x: Any, axis: int | None = 0) -> Expression:
     if axis is None or not x.ndim:
         x, axis = reshaped(x, (x.size,)), 0
     axis = normalize_axis_index(axis, x.ndim)
-    if x.shape[axis] > _SHORT or x.ndim > 2:
+    length = x.shape[axis]
+    is_heavy = length > _VERY_SHORT and x.size * length > _SHORT**2
+    if length > _SHORT or is_heavy or x.ndim > 2:
         return Cumsum(x, axis)
-    ones = np.tri(x.shape[axis])
+    ones = np.tri(length)
     return Alias("cumsum", (x, "axis=1") if axis else (x,), x @ ones.T if axis else ones @ x)
