@@ -34,6 +34,7 @@ def conic_system(lifted: Lifted) -> System | None:
     best: System = dense
     entries = sum(cone.size + cone.extra for cone in matrices)
     least = costs.calls(_SPARSE_SCHUR_CALLS) + costs.passes(_PASSES_AN_ENTRY, entries)
+    least += costs.dense_factor(max(cone.size / cone.count for cone in matrices))
     if least < dense.least_seconds and memory.fits(_BYTES_AN_ENTRY * entries):
         best = SparseSchur(P, A, like, free)
         if dense.least_seconds < _step_seconds(best):
