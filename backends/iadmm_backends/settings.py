@@ -21,6 +21,7 @@ UNREPAIRED_WORTH = 0.5  # on their price under curved constraints, where IADMM n
 WEIGHTED_STEPS, WEIGHTED_WARM_STEPS = 170, 80  # what IADMM with weights on the rows often takes
 NEWTON_PATIENCE = 40  # Newton steps without progress, in a first attempt
 TYPICAL_SEMISMOOTH_STEPS, TYPICAL_WARM_STEPS = 8, 4  # of semismooth Newton
+STEPS_THAT_IADMM_SAVES = 25  # of those, where strong convexity keeps its rate up
 COLD_SEMISMOOTH_STEPS = 40  # on wide groups, from an opening whose error is above `NEAR_THE_FACE`
 NEAR_THE_FACE = 1e-4
 PRICING_SHARE = 1.5  # of their time: the most that an analysis may cost, to ask the barrier's price

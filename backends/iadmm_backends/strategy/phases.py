@@ -188,11 +188,11 @@ def _splitting_rule(now: SolverState) -> SwitchingRule:
         if now.projects:
             return switch + space.projected.cost() / step
         if problem.h.is_finite or space.system.iterative:
-            typical = (
-                settings.TYPICAL_WARM_STEPS
-                if warm and not now.attempt
-                else settings.TYPICAL_SEMISMOOTH_STEPS
-            )
+            typical = settings.TYPICAL_SEMISMOOTH_STEPS
+            if warm and not now.attempt:
+                typical = settings.TYPICAL_WARM_STEPS
+            elif space.choice.sigma_g and problem.h.is_finite:
+                typical = settings.STEPS_THAT_IADMM_SAVES
             return switch + typical * space.semismooth.cost() / step
         # The interior-point method's own figure would take its set-up.
         solves = 3 * space.splitting.z_step.seconds + costs.passes(100, sum(space.A.shape))
