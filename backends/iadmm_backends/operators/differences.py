@@ -21,27 +21,19 @@ class Differences(Stencil):
     explicit = has_gram = True
     gram_bound = 8.0
 
-    def __init__(self, images: int, height: int, width: int) -> None:
-        self.grid = (images, height, width)
+    def __init__(self, images: int, height: int, width: int, own: float = -1.0) -> None:
+        """`own` is the weight of the pixel itself: 1 gives the magnitudes, for products only."""
+        self.grid, self.own = (images, height, width), own
         self.shape = (2 * images * (height - 1) * (width - 1), images * height * width)
         self.cost = 2 * self.shape[0]
 
     def add_product(self, v: Vector, factor: float, out: Vector, team: Team) -> None:
-        team.share(
-            stencil_products.differences,
-            self.grid[1] - 1,
-            self.cost,
-            *self.grid,
-            v,
-            factor,
-            -1.0,
-            out,
-        )
+        arguments = *self.grid, v, factor, self.own, out
+        team.share(stencil_products.differences, self.grid[1] - 1, self.cost, *arguments)
 
     def add_transposed(self, v: Vector, factor: float, out: Vector, team: Team) -> None:
-        team.share(
-            stencil_products.divergence, self.grid[1], self.cost, *self.grid, v, factor, -1.0, out
-        )
+        arguments = *self.grid, v, factor, self.own, out
+        team.share(stencil_products.divergence, self.grid[1], self.cost, *arguments)
 
     def cosine_bound(self) -> Matrix:
         """The grid's Laplacian, which also has the differences along the last row and column."""

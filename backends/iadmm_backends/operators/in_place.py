@@ -13,6 +13,7 @@ from iadmm_backends.core.arrays import Vector, is_uniform
 from iadmm_backends.core.threads import Team
 from iadmm_backends.operators import sparse_products
 from iadmm_backends.operators.blocks import Blocks
+from iadmm_backends.operators.differences import Differences
 from iadmm_backends.operators.operator import COPY_BYTES, Operator, Scaled
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.operators.stencil import Stencil
@@ -52,6 +53,22 @@ def leaves(A: Operator) -> Iterator[Leaf]:
 
 def stencils(A: Operator) -> list[Leaf]:
     return [leaf for leaf in leaves(A) if isinstance(leaf.matrix, Stencil)]
+
+
+def magnitudes(A: Operator) -> tuple[Operator, Vector]:
+    """At least `|A|`, entry by entry, in the rows where that is cheap; and which rows those are."""
+    blocks, known = [], np.ones(A.shape[0], bool)
+    for rows, columns, matrix, *sides in leaves(A):
+        if isinstance(matrix, Differences):
+            matrix = Differences(*matrix.grid, own=1.0)
+        elif matrix.is_stored_sparsely and memory.fits(COPY_BYTES * matrix.cost):
+            matrix = Sparse(abs(matrix.to_sparse()))
+        else:
+            known[rows] = False
+            continue
+        sides = [None if side is None else np.abs(side) for side in sides]
+        blocks.append((rows.start, columns.start, matrix.scaled(*sides)))
+    return Blocks(A.shape, blocks), known
 
 
 def _moved(span: slice, by: int) -> slice:

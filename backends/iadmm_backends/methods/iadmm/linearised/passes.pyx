@@ -1,7 +1,8 @@
 """The two passes of a step that hold a prox. Each takes the tiles from `first` to `last`.
 
-A pass reads a product from `work`, mixes its result into the `state`, and clears `work`. Its data
-are lanes: a number that all entries share is kept as one tile of copies, which stays in the cache.
+A pass reads a product from `work`, mixes its result into the `state`, and clears `work`. The
+`weights` multiply the step or the penalty. Data are lanes: a number that all entries share is kept
+as one tile of copies, which stays in the cache.
 """
 
 import numpy as np
@@ -43,30 +44,31 @@ cdef class Table:
 
 
 def table_columns(
-    Int first, Int last, Table g, double step, double theta, Out lead,
+    Int first, Int last, Table g, double step, Flat weights, double theta, Out lead,
     Mix mix, Out work, Flat anchor, Out state,
 ):
     """The prox of `g` at `z - step A'y`. The `lead` goes on from there by `theta` moves."""
     with nogil:
         for k in range(first, last):
             at, size = k * TILE, min(<Int> TILE, state.shape[0] - k * TILE)
-            _prox(size, g, k, step, theta, &state[at], &work[at], &lead[at])
+            _prox(size, g, k, step, tile(weights, k), theta, &state[at], &work[at], &lead[at])
             _mix(size, mix, &work[at], tile(anchor, k), &state[at])
 
 
 def table_rows(
-    Int first, Int last, Table h, Flat b, double beta, Mix mix, Out work, Flat anchor, Out state
+    Int first, Int last, Table h, Flat b, double beta, Flat weights,
+    Mix mix, Out work, Flat anchor, Out state,
 ):
     """The subgradient of `h` at its prox of `Az + b + y / beta`."""
     with nogil:
         for k in range(first, last):
             at, size = k * TILE, min(<Int> TILE, state.shape[0] - k * TILE)
-            _subgradient(size, h, k, beta, tile(b, k), &state[at], &work[at])
+            _subgradient(size, h, k, beta, tile(weights, k), tile(b, k), &state[at], &work[at])
             _mix(size, mix, &work[at], tile(anchor, k), &state[at])
 
 
 def norm_rows(
-    Int first, Int last, Int width, Flat radii, Flat b, double beta,
+    Int first, Int last, Int width, Flat radii, Flat b, double beta, Flat weights,
     Mix mix, Out work, Flat anchor, Out state,
 ):
     """The same for Euclidean norms of groups: a projection on balls. A tile holds `TILE` groups."""
@@ -75,8 +77,8 @@ def norm_rows(
         for k in range(first, last):
             end = min((k + 1) * width, (rows + TILE - 1) // TILE)
             for part in range(k * width, end):
-                at = part * TILE
-                _ascend(min(<Int> TILE, rows - at), beta, tile(b, part), &state[at], &work[at])
+                at, size = part * TILE, min(<Int> TILE, rows - part * TILE)
+                _ascend(size, beta, tile(weights, part), tile(b, part), &state[at], &work[at])
             size = min(<Int> TILE, rows // width - k * TILE)
             _project(size, width, tile(radii, k), &work[k * TILE * width])
             for part in range(k * width, end):
@@ -85,12 +87,14 @@ def norm_rows(
 
 
 cdef Dispatched _prox(
-    Int size, Table g, Int k, double step, double theta, In z, double* work, double* lead
+    Int size, Table g, Int k, double length, In weights, double theta,
+    In z, double* work, double* lead,
 ) noexcept nogil:
     cdef In ridge = tile(g.ridge, k), kink = tile(g.kink, k), left = tile(g.left, k)
     cdef In right = tile(g.right, k), lower = tile(g.lower, k), upper = tile(g.upper, k)
-    cdef double d, p
+    cdef double step, d, p
     for i in range(size):
+        step = length * weights[i]
         d = z[i] - step * work[i] - kink[i]
         p = kink[i] + (d - min(max(d, step * left[i]), step * right[i])) / (1.0 + step * ridge[i])
         p = min(max(p, lower[i]), upper[i])
@@ -98,22 +102,22 @@ cdef Dispatched _prox(
 
 
 cdef Dispatched _subgradient(
-    Int size, Table h, Int k, double beta, In b, In y, double* work
+    Int size, Table h, Int k, double penalty, In weights, In b, In y, double* work
 ) noexcept nogil:
     cdef In ridge = tile(h.ridge, k), kink = tile(h.kink, k), left = tile(h.left, k)
     cdef In right = tile(h.right, k), lower = tile(h.lower, k), upper = tile(h.upper, k)
-    cdef double v, s, flat
+    cdef double beta, v, s, flat
     for i in range(size):
-        v = work[i] + b[i]
+        beta, v = penalty * weights[i], work[i] + b[i]
         s = y[i] + beta * (v - kink[i])
         flat = min(max(s, left[i]), right[i])
         s = flat + (s - flat) * ridge[i] / (ridge[i] + beta)
         work[i] = min(max(s, y[i] + beta * (v - upper[i])), y[i] + beta * (v - lower[i]))
 
 
-cdef Dispatched _ascend(Int size, double beta, In b, In y, double* work) noexcept nogil:
+cdef Dispatched _ascend(Int size, double beta, In weights, In b, In y, double* work) noexcept nogil:
     for i in range(size):
-        work[i] = y[i] + beta * (work[i] + b[i])
+        work[i] = y[i] + beta * weights[i] * (work[i] + b[i])
 
 
 cdef Dispatched _project(Int groups, Int width, In radii, double* y) noexcept nogil:

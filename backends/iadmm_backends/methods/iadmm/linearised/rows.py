@@ -19,7 +19,9 @@ from iadmm_backends.methods.iadmm.linearised.passes import Table, lane, tiles
 Mix = tuple[float, float, float]
 """The weights of a step's result, of the state before it, and of the anchor, in the next state."""
 PLAIN: Mix = (1.0, 0.0, 0.0)
-ZERO = lane(0.0)
+Move = tuple[float, Vector, Mix, Vector, Vector, Vector]
+"""`beta`, the weights of the rows, the mix, `Az`, the anchor, and `y`."""
+ZERO, ONE = lane(0.0), lane(1.0)
 _MOST_RUNS = 8  # each costs a bound on its matrix, and a call in each step
 
 
@@ -30,14 +32,12 @@ class Rows(ABC):
         self.span, self.oracle, self.b = span, oracle, b
 
     @abstractmethod
-    def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
-    ) -> None:
-        """Mix into `y` the slope at the prox of `image + b + y / beta`, and clear `image`."""
+    def step(self, move: Move, team: Team) -> None:
+        """Mix into `y` the subgradient at the prox of `Az + b + y / beta`, and clear `Az`."""
 
     @abstractmethod
     def witness(self, y: Vector, v: Vector) -> Vector:
-        """A point near `v` at which `y` is a slope."""
+        """A point near `v` at which `y` is a subgradient."""
 
     def estimates(self, y: Vector, v: Vector) -> tuple[float, float, float]:
         """At `v`: the value, its excess over the tangent of slope `y`, and a relative residual."""
@@ -58,11 +58,9 @@ class TableRows(Rows):
         self.piecewise = oracle
         self.table, self.offset = Table(*oracle.table), lane(b)
 
-    def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
-    ) -> None:
-        arguments = self.table, self.offset, beta, mix, image, anchor, y
-        team.share(passes.table_rows, tiles(y.size), 2 * y.size, *arguments)
+    def step(self, move: Move, team: Team) -> None:
+        size = self.b.size
+        team.share(passes.table_rows, tiles(size), 2 * size, self.table, self.offset, *move)
 
     def witness(self, y: Vector, v: Vector) -> Vector:
         return self.piecewise.witness(self.piecewise.nearest_slope(y), v)
@@ -73,11 +71,9 @@ class NormRows(Rows):
         super().__init__(span, oracle, b)
         self.radii, self.offset = lane(radii), lane(b)
 
-    def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
-    ) -> None:
-        f, arguments = self.oracle, (self.radii, self.offset, beta, mix, image, anchor, y)
-        team.share(passes.norm_rows, tiles(f.groups), 2 * y.size, f.width, *arguments)
+    def step(self, move: Move, team: Team) -> None:
+        f, data = self.oracle, (self.oracle.width, self.radii, self.offset)
+        team.share(passes.norm_rows, tiles(f.groups), 2 * f.size, *data, *move)
 
     def witness(self, y: Vector, v: Vector) -> Vector:
         return np.zeros(y.size)
@@ -90,18 +86,17 @@ class NormRows(Rows):
 
 
 class OracleRows(Rows):
-    """Any other function, by its prox."""
+    """Any other function, by its prox. Its rows have no weights."""
 
-    def step(
-        self, beta: float, mix: Mix, image: Vector, anchor: Vector, y: Vector, team: Team
-    ) -> None:
-        argument = image + self.b + y / beta
+    def step(self, move: Move, team: Team) -> None:
+        beta, _, mix, Az, anchor, y = move
+        argument = Az + self.b + y / beta
         self.last = self.oracle.prox(argument, 1.0 / beta)
         y *= mix[1]
         y += (mix[0] * beta) * (argument - self.last)
         if anchor is not ZERO:
             y += mix[2] * anchor
-        image.fill(0.0)
+        Az.fill(0.0)
 
     def witness(self, y: Vector, v: Vector) -> Vector:
         return self.last

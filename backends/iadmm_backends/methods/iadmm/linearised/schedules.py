@@ -13,11 +13,12 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Vector, norm
 from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
+from iadmm_backends.methods.iadmm.linearised.weights import Weights
 from iadmm_backends.paper import penalty
 
 CLIMB = 0.4  # of the way to the top of the interval: at the very top, flat parts of an image ring
 MOST_RESTARTS = 200
-_SHORTEST_RUN, _SHARE_OF_A_RUN = 20, 0.2  # steps; and of all the steps so far
+_SHORTEST_RUN, _SHARE_OF_A_RUN = 20, 0.13  # steps; and of all the steps so far
 _LARGEST_JUMP = 100.0
 # A variable with a ridge settles at the rate `ridge / beta`, so `beta` may grow by only this share
 # of a typical ridge in a step. The paper's interval allows a half.
@@ -73,6 +74,8 @@ def averaging(stepper: Stepper, state: State, jumps: bool) -> Iterator[Report]:
     firm = np.percentile(stepper.problem.ridge, 90)
     ceiling = _GROWTH * firm if firm >= FIRM_RIDGE else math.inf
     anchor, total, restarts = (z.copy(), y.copy()), 0, 0
+    stepper.weights = stepper.even
+    weights = Weights(stepper) if jumps and not stepper.by_transform else None
     while True:
         length = max(_SHORTEST_RUN, int(total * _SHARE_OF_A_RUN / (1 - _SHARE_OF_A_RUN)))
         for k in range(1, length):
@@ -86,5 +89,7 @@ def averaging(stepper: Stepper, state: State, jumps: bool) -> Iterator[Report]:
             ratio = np.sqrt(turned / (moved * np.sqrt(bounds) * betas))
             betas = betas * np.where(ratio > 0, ratio.clip(1 / _LARGEST_JUMP, _LARGEST_JUMP), 1)
             betas *= min(1.0, ceiling * (total + length + _HEAD_START) / betas.dot(bounds))
+            if weights and weights.d:
+                weights.follow(z - anchor[0], y - anchor[1], betas)
         anchor[0][:], anchor[1][:] = z, y
         total, restarts = total + length, restarts + 1

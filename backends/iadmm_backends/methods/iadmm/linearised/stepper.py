@@ -20,7 +20,7 @@ from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, norm
 from iadmm_backends.core.threads import Team
 from iadmm_backends.linalg.bounds import gram_bound
 from iadmm_backends.methods.iadmm.linearised.passes import Table, table_columns, tiles
-from iadmm_backends.methods.iadmm.linearised.rows import PLAIN, ZERO, Mix, runs_of
+from iadmm_backends.methods.iadmm.linearised.rows import ONE, PLAIN, ZERO, Mix, runs_of
 from iadmm_backends.operators.in_place import InPlace, leaves
 from iadmm_backends.operators.stencil import Stencil
 from iadmm_backends.problem.composite import Composite
@@ -40,6 +40,8 @@ class Stepper:
         self.runs = runs_of(problem.h, problem.b)
         self.bounds = np.array([self._bound(rows.span) or 1.0 for rows in self.runs])
         """On `lambda_max(A'A)`, for each run of rows."""
+        self.weights = self.even = ONE, [ONE] * len(self.runs)
+        """Factors on the step of each column, and on the penalty of each row, run by run."""
         self.by_transform = False
         """Whether `M` is diagonal in the cosine transform, and not a multiple of the identity."""
 
@@ -69,20 +71,22 @@ class Stepper:
         g: Table | None = None,
     ) -> None:
         """Overwrite the state. The next penalties are `betas / theta`. With `theta = 0` they stay,
-        and this is a proximal gradient step on the dual. A `g` replaces the problem's own."""
+        and this is a proximal gradient step on the dual. A `g` replaces the problem's own, and the
+        metric is then plain."""
         (z, y), team, length = state, self.team, 1.0 / betas.dot(self.bounds)
         Aty, lead, Az = self._work
         self.A.add_transposed(y, Aty, team)
+        of_columns, of_rows = self.even if g else self.weights
         if self.by_transform and not g:
             g = _NO_FUNCTION
             self._precondition(z, betas, length)
-        arguments = g or self.g, length, theta, lead, mix, Aty, anchor[0], z
+        arguments = g or self.g, length, of_columns, theta, lead, mix, Aty, anchor[0], z
         team.share(table_columns, tiles(z.size), 4 * z.size, *arguments)
         self.A.add_product(lead, Az, team)
-        for rows, beta in zip(self.runs, betas.tolist(), strict=True):
+        for rows, beta, weights in zip(self.runs, betas.tolist(), of_rows, strict=True):
             at = rows.span
             own = ZERO if anchor[1] is ZERO else anchor[1][at]
-            rows.step(beta / (theta or 1.0), mix, Az[at], own, y[at], team)
+            rows.step((beta / (theta or 1.0), weights, mix, Az[at], own, y[at]), team)
 
     def length(self, move: Vector) -> float:
         """Of a move of `z`, about in the metric `M` over its largest eigenvalue."""
