@@ -13,6 +13,7 @@ import scipy.sparse as sp
 import iadmm_model as im
 from iadmm_backends.core import threads
 from iadmm_backends.operators.convolution import Convolution
+from problems import first_order
 
 SHAPE = (54, 52)
 KERNEL = np.array([[1.0, 2, 1, 0], [2, 5, 2, 1], [1, 2, 1, 1]]) / 19
@@ -65,6 +66,30 @@ def test_iadmm_alone_reaches_the_optimum(name):
     peer, problem = build(cvxpy, name)[0], build(im, name)[0]
     assert_solved_by_iadmm(problem, peer.solve(solver="CLARABEL"))
     assert all(np.max(constraint.violation()) < 1e-9 for constraint in problem.constraints)
+
+
+@pytest.mark.parametrize(
+    ("model", "side", "optimum", "most_steps"),
+    [
+        (first_order.inpainting, 64, 308.3823522, 500),
+        (first_order.deblurring_by_matrices, 32, 0.1260322844, 800),
+        (first_order.generalised_variation, 32, 10.17536244, 3000),
+        (first_order.tomography, 52, 100.5628737, 500),
+    ],
+)
+def test_models_without_strong_convexity_take_few_steps(model, side, optimum, most_steps):
+    """The optima are Clarabel's, at a tolerance of 1e-10."""
+    cost, constraints = model(im, side)
+    problem = im.Problem(im.Minimize(cost), constraints)
+    assert_solved_by_iadmm(problem, optimum)
+    assert problem.solver_stats.num_iters < most_steps
+
+
+def test_a_sampled_transform_takes_about_the_steps_of_fista():
+    A, b = first_order.sampled_transform(2048)
+    problem = first_order.sensing(im, A, b)
+    assert_solved_by_iadmm(problem, first_order.fista(A, b, tol=1e-10))
+    assert problem.solver_stats.num_iters < 800 and "on the dual" in str(problem.explain())
 
 
 def test_colour():

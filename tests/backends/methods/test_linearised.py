@@ -11,6 +11,7 @@ from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.methods.iadmm.linearised import schedules
 from iadmm_backends.methods.iadmm.linearised.stepper import Stepper
+from iadmm_backends.methods.iadmm.linearised.weights import Weights
 from iadmm_backends.methods.iadmm.routes import PrimalRoute, SplitChoice
 from iadmm_backends.operators.differences import Differences
 from iadmm_backends.paper import penalty
@@ -69,3 +70,18 @@ def test_a_climbing_penalty_stays_in_the_interval():
         beta = 8.0 * report.betas[0]
         assert last < beta < (last * last + last) ** 0.5
         last = beta
+
+
+@pytest.mark.parametrize("name", ["table", "norms"])
+def test_weights_from_any_moves_keep_the_steps_stable(name):
+    """The condition is that `A`, between the roots of the penalties and the steps, is no longer
+    than 1."""
+    stepper, betas = Stepper(problem_with(name, 1)), np.array([3.0])
+    (m, n), weights = stepper.problem.A.shape, Weights(stepper)
+    for _ in range(3):
+        weights.follow(rng.standard_cauchy(n), rng.standard_cauchy(m), betas)
+    of_columns, (of_rows,) = stepper.weights
+    steps = of_columns / betas.dot(stepper.bounds)
+    scaled = stepper.problem.A.scaled(np.sqrt(betas * of_rows), np.sqrt(steps)).to_dense()
+    assert of_rows.max() > 10 * of_rows.min()
+    assert 0.5 < np.linalg.eigvalsh(scaled.T @ scaled)[-1] <= 1 + 1e-12
