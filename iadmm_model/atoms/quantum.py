@@ -9,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from iadmm_backends.core.arrays import EPSILON
 from iadmm_model.atoms.atom import Terms
 from iadmm_model.atoms.convolve import kron
 from iadmm_model.atoms.eigenvalues import von_neumann_entr
 from iadmm_model.atoms.implicit import Implicit
 from iadmm_model.atoms.semidefinite import require_semidefinite
-from iadmm_model.expressions.complex import conj, real
+from iadmm_model.expressions.complex import conj, imag, real
+from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.data import dense
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.reductions import trace
 from iadmm_model.expressions.selection import bmat
-from iadmm_model.expressions.sums import Alias
-from iadmm_model.expressions.traits import REAL
+from iadmm_model.expressions.sums import Alias, call_text
+from iadmm_model.expressions.traits import REAL, UNKNOWN
 from iadmm_model.expressions.triangles import partial_trace, square_matrix
 
 _ROUNDING = 1e-6  # of the largest eigenvalue: a smaller one counts as zero, as in a solution
@@ -45,21 +48,95 @@ class QuantumRelEntr(Implicit):
         return p[p > 0] @ np.log(p[p > 0]) - shares[q > 0] @ np.log(q[q > 0])
 
     def add_definition(self, model: Terms) -> None:
-        """The entropy is `-e' A^(1/2) log(A^(-1/2) B A^(-1/2)) A^(1/2) e`, where `A` and `B` are
-        `X` and `Y'` as Kronecker factors, and `e` holds the identity's entries."""
         X, Y = (0.5 * (M + M.H) for M in self.args)
         identity = np.eye(X.shape[0])
-        A, mean, e = kron(X, identity), kron(identity, conj(Y)), identity.ravel()
-        kind = "symmetric" if X.is_real() and Y.is_real() else "hermitian"
+        if Y.is_constant():
+            bound = _to_a_constant(model, X, Y)
+        elif X.is_constant() and (X.parameters() or dense(X.value).any()):
+            # D(X, Y) = D(X, cI) + trace(X (log(cI) - log(Y))), and `c` centres the quadrature.
+            c = real(trace(X)) / X.shape[0]
+            columns, weights = (identity, X) if X.parameters() else (_root(X), None)
+            bound = self._log_ratio(model, Constant(identity), Y / c, columns, weights)
+            bound = bound + QuantumRelEntr(X, c * identity, self.m, self.k)
+        else:
+            A, B = kron(X, identity), kron(identity, conj(Y))
+            bound = self._log_ratio(model, A, B, identity.reshape(-1, 1), None)
+        model.inequality(bound - self)
+
+    def _log_ratio(
+        self, model: Terms, A: Expression, B: Expression, E: Any, weights: Expression | None
+    ) -> Expression:
+        """A bound on the trace of `-E' A^(1/2) log(A^(-1/2) B A^(-1/2)) A^(1/2) E`, times the
+        `weights` if there are any. For `A` and `B` that are `X` and `Y'` as Kronecker factors, and
+        the identity's entries in `E`, that is the entropy."""
+        is_real = all(M.is_real() for M in self.args)
+        kind, mean = {"symmetric" if is_real else "hermitian": True}, B
         for _ in range(self.k):  # each is below the geometric mean of `A` and the last
-            last, mean = mean, model.variable(A.shape, **{kind: True})
+            last, mean = mean, model.variable(A.shape, **kind)
             require_semidefinite(model, bmat([[last, mean], [mean, A]]))
-        nodes, weights = np.polynomial.legendre.leggauss(self.m)
-        terms, column = model.variable((self.m,)), (A @ e)[:, None]
-        for j, t in enumerate((nodes + 1) / 2):
-            corner = (real(e @ A @ e) - t * terms[j])[None, None]
-            require_semidefinite(model, bmat([[A + t * (mean - A), column], [column.H, corner]]))
-        model.inequality(-(2.0**self.k * weights / 2) @ terms - self)
+        nodes, shares = np.polynomial.legendre.leggauss(self.m)
+        columns, terms = A @ E, []
+        for t, share in zip((nodes + 1) / 2, 2.0**self.k * shares / 2, strict=True):
+            T = model.variable((E.shape[1],) * 2, **kind)
+            corner = E.conj().T @ columns - t * T
+            require_semidefinite(model, bmat([[A + t * (mean - A), columns], [columns.H, corner]]))
+            terms.append(-share * real(trace(T if weights is None else weights @ T)))
+        return sum(terms[1:], terms[0])
+
+
+class OnSupport(Expression):
+    """Of a constant semidefinite matrix: its logarithm on its range, and zero on its kernel. Or, if
+    `is_kernel`, the projection on that."""
+
+    own_curvature = UNKNOWN
+
+    def __init__(self, Y: Expression, is_kernel: bool) -> None:
+        self.is_kernel = is_kernel
+        super().__init__(Y.shape, (Y,))
+
+    def compute(self, *values: Any) -> Any:
+        q, V, kernel = _support(values[0])
+        return kernel @ kernel.conj().T if self.is_kernel else V * np.log(q) @ V.conj().T
+
+    def matches(self, other: Any) -> bool:
+        return self.is_kernel == other.is_kernel
+
+    def format(self, depth: int) -> str:
+        return call_text("kernel" if self.is_kernel else "logm", self.args, depth)
+
+
+def _support(M: Any) -> tuple[Any, Any, Any]:
+    """The positive eigenvalues, their eigenvectors, and the others."""
+    values, V = np.linalg.eigh(0.5 * (dense(M) + dense(M).conj().T))
+    if values[0] < -_ROUNDING * abs(values[-1]):
+        raise ValueError(
+            "a constant argument of quantum_rel_entr must be positive semidefinite, and has the "
+            f"eigenvalue {values[0]:.3g}"
+        )
+    used = values > len(V) * EPSILON * values[-1]
+    return values[used], V[:, used], V[:, ~used]
+
+
+def _root(X: Expression) -> Any:
+    values, V, _ = _support(X.value)
+    return V * np.sqrt(values)
+
+
+def _to_a_constant(model: Terms, X: Expression, Y: Expression) -> Expression:
+    """The entropy itself, which is finite only if `X` vanishes on the kernel of `Y`."""
+    if Y.parameters():
+        kernel, inner = OnSupport(Y, True), X
+    else:
+        _, V, kernel = _support(Y.value)
+        kernel, inner = Constant(kernel.conj().T), V.conj().T @ X @ V
+    rest = kernel @ X
+    for part in (real(rest), imag(rest)) if rest.is_complex() else (rest,):
+        model.equality(part)
+    return _entropy(inner, X, OnSupport(Y, False))
+
+
+def _entropy(inner: Expression, X: Expression, logarithm: Any) -> Expression:
+    return -von_neumann_entr(inner) - real(X.flatten("C") @ logarithm.flatten("F"))
 
 
 def quantum_rel_entr(X: Any, Y: Any, quad_approx: Sequence[int] = (8, 3)) -> Expression:
@@ -72,8 +149,9 @@ def quantum_rel_entr(X: Any, Y: Any, quad_approx: Sequence[int] = (8, 3)) -> Exp
         semidefinite.
     quad_approx : (int, int), default (8, 3)
         The quadrature nodes and the square roots with which a solve approximates the logarithm, by
-        cones of order up to `2 n^2`. The default is good to about 1e-6 while the eigenvalues of `X`
-        and `Y` are within a factor of 1e6. A fixed, positive definite `Y` needs no approximation.
+        cones of order up to `2 n^2`, or `2 n` if `X` is constant. The default is good to about 1e-6
+        while the eigenvalues of `X` and `Y` are within a factor of 1e6. A constant `Y` needs no
+        approximation.
 
     Returns
     -------
@@ -92,19 +170,10 @@ def quantum_rel_entr(X: Any, Y: Any, quad_approx: Sequence[int] = (8, 3)) -> Exp
             f"quantum_rel_entr needs matrices of one shape and a node, and has {X.shape}, "
             f"{Y.shape} and quad_approx={quad_approx}"
         )
-    if Y.is_constant() and not Y.parameters() and (logarithm := _logarithm(Y)) is not None:
-        return Alias(
-            "quantum_rel_entr",
-            (X, Y),
-            -von_neumann_entr(X) - real(X.flatten("C") @ logarithm.ravel("F")),
-        )
+    is_fixed = Y.is_constant() and not (Y.parameters() or X.is_constant())
+    if is_fixed and not _support(Y.value)[2].size:
+        return Alias("quantum_rel_entr", (X, Y), _entropy(X, X, OnSupport(Y, False)))
     return QuantumRelEntr(X, Y, m, k)
-
-
-def _logarithm(Y: Expression) -> Any:
-    value = dense(Y.value)
-    values, V = np.linalg.eigh(0.5 * (value + value.conj().T))
-    return V * np.log(values) @ V.conj().T if values[0] > 0 else None
 
 
 def quantum_cond_entr(

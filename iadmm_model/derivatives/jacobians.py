@@ -24,7 +24,7 @@ from iadmm_model.atoms.perspective import Perspective
 from iadmm_model.atoms.pnorm import PNorm
 from iadmm_model.atoms.power import Power
 from iadmm_model.atoms.quad_form import QuadForm, Vouched
-from iadmm_model.atoms.quantum import QuantumRelEntr
+from iadmm_model.atoms.quantum import OnSupport, QuantumRelEntr
 from iadmm_model.derivatives.settings import by_group, diagonal, rates
 from iadmm_model.derivatives.subgradients import off_apex, subgradient
 from iadmm_model.errors import UnsupportedError
@@ -239,10 +239,21 @@ def _quantum_rel_entr(node: QuantumRelEntr, k: int, values: Values, moves: Value
     (p, U), (q, V) = np.linalg.eigh(X), np.linalg.eigh(Y)
     if not k:
         return _row((U * (np.log(p) + 1.0) @ U.conj().T - V * np.log(q) @ V.conj().T).conj())
-    # The derivative of a matrix's logarithm, in its eigenvectors (Daleckii and Krein).
+    return _row(-(V @ (_log_quotients(q) * (V.conj().T @ X @ V)) @ V.conj().T).conj())
+
+
+@jacobian.register
+def _on_support(node: OnSupport, k: int, values: Values, moves: Values) -> Any:
+    """For a definite matrix, and a move that keeps it Hermitian."""
+    q, V = np.linalg.eigh(dense(values[0]))
+    basis, factors = np.kron(V, V.conj()), _log_quotients(q) * (not node.is_kernel)
+    return sp.csr_array(basis * factors.ravel() @ basis.conj().T)
+
+
+def _log_quotients(q: Any) -> Any:
+    """The derivative of a matrix's logarithm, in its eigenvectors (Daleckii and Krein)."""
     excess = q[:, None] / q - 1.0
-    factors = np.where(excess == 0, 1.0, np.log1p(excess) / excess) / q
-    return _row(-(V @ (factors * (V.conj().T @ X @ V)) @ V.conj().T).conj())
+    return np.where(excess == 0, 1.0, np.log1p(excess) / excess) / q
 
 
 @jacobian.register
