@@ -27,6 +27,7 @@ from iadmm_backends.functions.eigenvalues import SemidefiniteCone
 FREE, ZERO, SIGNED, DIAGONAL, OFF_DIAGONAL = range(5)
 """What `K` asks of an entry. The last two are those of a packed matrix."""
 
+_IN_MATRICES = DIAGONAL, OFF_DIAGONAL
 _SIGNIFICANT = 1e-6  # of the largest: a smaller weight or eigenvalue might be held up by rounding
 _NOISE = 1e-13  # of the largest: such an entry is meant to be zero
 _RANK = 1e-9  # of a matrix with a unit diagonal: the least eigenvalue that is not its rounding
@@ -147,8 +148,10 @@ class Alternative:
         total, off = count(ordered), count((kinds == OFF_DIAGONAL) * values * values)
         signs = np.where(own == FREE, np.sign(total), (own == SIGNED) | (own == DIAGONAL))
         breaks = (ordered * signs[columns] < 0) | ((kinds == ZERO) & (values != 0))
-        # The Frobenius norm of a semidefinite matrix is at most its trace.
-        return signs * ((count(breaks) == 0) & (off <= total * total))
+        # A semidefinite matrix is no longer than its trace, and empty beside a zero diagonal.
+        diagonal, beside = (count((kinds == kind) & (values != 0)) for kind in _IN_MATRICES)
+        may_be = (off <= total * total) & (2 * beside <= diagonal * (diagonal - 1))
+        return signs * ((count(breaks) == 0) & may_be)
 
     def evident(self) -> Certificate | None:
         """The sum of all the certificates that have a single entry in `a`."""

@@ -33,6 +33,7 @@ _WORTH_SECONDS = 0.1  # modelled, for the steps beyond the fewest that make no p
 _PROGRESS = 0.5  # of the least residual so far
 _IDLE = 1e-5  # a multiplier's room, over the distance to its kink or bound
 _STILL_GOOD = 0.1  # a factor whose step left less of the residual serves the next step too
+_BESIDE_A_BARRIER = 1000  # iterations on a matrix's Jacobian: a solve on its face costs no more
 _INEXACT = 1e-4  # the tolerance of an iterative solve
 
 MayFactor = Callable[[], bool]
@@ -62,6 +63,8 @@ def balanced(
     r = _Term.at_pair(problem.r.take(columns), x[columns], point.w[columns], sigma)
     h = _Term.at_pair(problem.h, v, point.y, sigma)
     descent = _Descent(problem.restricted(columns), gradient[columns], r, h, sigma)
+    if point.interior and has_implicit_jacobians(problem):
+        descent.iterations_left = _BESIDE_A_BARRIER
     converged = descent.run(enough, may_factor)
     move, w = np.zeros(x.size), point.w.copy()
     move[columns], w[columns] = descent.move, r.side.multiplier
@@ -150,6 +153,7 @@ class _Descent:
         self.problem, self.gradient, self.r, self.h = problem, gradient, r, h
         self.A, self.damping = compact(problem.A), _DAMPING * sigma
         self.move, self.gain = np.zeros(gradient.size), 0.0
+        self.iterations_left = np.inf
         self.first_size = largest(h.side.multiplier)
 
     def run(self, enough: float, may_factor: MayFactor) -> bool:
@@ -167,7 +171,9 @@ class _Descent:
                 return residual is None
             if norm(residual) < _PROGRESS * least:
                 idle, least = 0, norm(residual)
-            if (idle := idle + 1) > _FEWEST_STEPS + _WORTH_SECONDS / seconds:
+            if (
+                idle := idle + 1
+            ) > _FEWEST_STEPS + _WORTH_SECONDS / seconds or self.iterations_left < 0:
                 return False
             try:
                 if not norm(residual) < _STILL_GOOD * norm(last):
@@ -176,12 +182,14 @@ class _Descent:
                     columns = self.r.hessian(self.r.side).shifted(self.problem.ridge + self.damping)
                     system.factor(columns, self.h.hessian(self.h.side))
                 system.tolerance = _INEXACT
+                before = getattr(system, "iterations", 0)
                 step = system.solve_reduced(-residual)
+                self.iterations_left -= getattr(system, "iterations", 0) - before
             except np.linalg.LinAlgError:
                 self.damping, last = 1e3 * self.damping, 0 * last
                 continue
-            before = last.dot(last_step)
-            carried = max((residual - last).dot(step) / before, 0.0) if before else 0.0
+            energy = last.dot(last_step)
+            carried = max((residual - last).dot(step) / energy, 0.0) if energy else 0.0
             direction, last, last_step = step + carried * direction, residual, step
             if not residual.dot(direction) < 0:
                 direction = step

@@ -155,7 +155,9 @@ class Search:
         that a run has all but solved."""
         if not (self.degeneracy or self.is_on_a_face):
             return False
-        return len(self.seen) > 1 or self.seen[0].error <= _ALL_BUT_SOLVED
+        first = self.seen[0]
+        is_feasible = max(first.primal_residual, first.dual_residual) <= self.options.tol
+        return len(self.seen) > 1 or is_feasible or first.error <= _ALL_BUT_SOLVED
 
     def _idle_runs(self) -> int:
         """Since the last that has halved the error."""
@@ -230,7 +232,8 @@ class Search:
             return None
         problem, scales, criteria = part.problem, part.scales, self._criteria()
         criteria = Criteria(_TIGHTER * criteria.tol, criteria.tight)
-        runner = Runner(problem, scales, make_plan(problem, scales, self.options))
+        options = replace(self.options, working_set=False) if self.degeneracy else self.options
+        runner = Runner(problem, scales, make_plan(problem, scales, options))
         is_resized = retry.changes == (resize,) and not problem.is_piecewise
         if (
             is_resized
@@ -317,7 +320,7 @@ class Search:
         if self.degeneracy and self.degeneracy.best:
             found, rivals = self.degeneracy.best, []
         elif not closest.error <= self.options.tol:
-            if closest.error < CLOSE:
+            if max(closest.primal_residual, closest.dual_residual) < CLOSE:
                 self._price(rivals, merits, closest.point.y)
             if min(merits) < merits[0]:
                 x = rivals[merits.index(min(merits))]

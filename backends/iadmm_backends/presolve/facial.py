@@ -18,6 +18,7 @@ from scipy.linalg import lapack
 
 from iadmm_backends.certify.certificates import EXACT
 from iadmm_backends.certify.faces import DIAGONAL, SIGNED, Certificate, matrix_of
+from iadmm_backends.certify.status import status_of
 from iadmm_backends.core.arrays import Vector, largest
 from iadmm_backends.presolve.cone_program import ConeProgram, Side, Substitution, is_semidefinite
 from iadmm_backends.presolve.reduction import Lifted, Part, Reduction
@@ -195,11 +196,19 @@ class FacialReduction(Reduction):
         self._faces = faces = Faces(self.problem, self.scales)
         faces.take_evident(dual=list(_shows_a_face(self.problem))[1])
         self.replaces_whole = bool(faces.conflict or faces.forcing().any())
-        return faces.part() if faces.steps and not faces.conflict else None
+        self._part = faces.part() if faces.steps and not faces.conflict else None
+        return self._part
 
     def lift(self, found: Point, solved: bool) -> Lifted:
         if not solved:
             return Lifted(self._faces.lift(found, None) if self.replaces_whole else self._start)
+        if self.replaces_whole and self._part:
+            # The lifted multipliers are so large that they would hide a gentle slope on the face.
+            own = Checker(self._part.problem, self._part.scales, self.tol)
+            status = status_of(own, own(found))
+            found, self.replaces_whole = status.residuals.point, status.is_optimal
+            if not status.is_optimal:
+                return Lifted(self._start, is_candidate=False)
         tried, checker = [], Checker(self.problem, self.scales, self.tol)
         for residuals in self._faces.checked_lifts(found, checker):
             tried.append(residuals)

@@ -173,7 +173,7 @@ def scaling_at(problem: Composite, point: Point) -> Scaling:
     columns, rows = units[:n], units[n:]
     rows[rows == 0] = np.median(rows[rows > 0]) if rows.any() else 1.0
     # A variable outside the curved functions takes the size at which it would matter to its rows.
-    reach = A.column_norms(1.0 / rows)
+    reach = problem.r.pooled(A.column_norms(1.0 / rows))  # a group at zero still has one unit
     by_rows = (problem.r.in_base | (columns == 0)) & (reach > 0)
     columns[by_rows] = 1.0 / reach[by_rows]
     columns[columns == 0] = 1.0

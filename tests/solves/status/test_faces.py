@@ -130,3 +130,33 @@ def test_a_function_cannot_be_held_to_an_infimum_that_it_never_attains(f, cost):
 def test_but_it_can_be_held_just_above(level):
     x = im.Variable()
     assert solved(im.square(x), [im.exp(x) <= level]).status != "infeasible"
+
+
+@pytest.mark.parametrize("slope", [1e-4, 1e-7])
+def test_large_multipliers_do_not_hide_a_gentle_ray_on_the_face(slope):
+    X, u = im.Variable((3, 3), PSD=True), np.array([1.0, 1, 0])
+    constraints = [u @ X @ u == 0, X[0, 0] == 1, X[0, 2] == 0]
+    problem = solved(X[0, 0] + X[1, 2] - slope * X[2, 2], constraints)
+    assert problem.status in ("unbounded", "user_limit")
+
+
+def test_the_best_point_at_a_limit_does_not_owe_its_value_to_a_violation():
+    """The worst residual of an anchored iteration without a fixed point is only approached, by
+    ever larger matrices. It lies between the rate with a fixed point and the proved bound."""
+    steps = 6
+    e = np.eye(steps + 3)
+    start, v = e[:2]
+    pairs, x = [(0 * v, -v)], start
+    for k in range(steps + 1):
+        pairs.append((x, e[k + 2]))
+        x = (start + (k + 1) * e[k + 2]) / (k + 2)
+    G, miss = im.Variable((len(e), len(e)), PSD=True), pairs[-1][0] - pairs[-1][1] - v
+    constraints = [G[0, 0] <= 1] + [v @ G @ (v - a + p) <= 0 for a, p in pairs[1:]]
+    for (a, p), (b, q) in itertools.combinations(pairs, 2):
+        constraints.append((p - q) @ G @ (p - q) <= (a - b) @ G @ (a - b))
+    problem = im.Problem(im.Maximize(miss @ G @ miss), constraints)
+    with warnings.catch_warnings(action="ignore"):
+        problem.solve(tol=1e-9)
+    bound = np.sqrt(np.sum(1 / np.arange(1, steps + 1)) + 12) + 1
+    assert 2 <= np.sqrt(problem.value) * (steps + 1) <= bound
+    assert problem.solver_stats.newton_iters < 600
