@@ -16,28 +16,29 @@ from benchmarks.rows import Figure
 from benchmarks.timing import processor_time
 from problems.spellings import BRIDGE, MODELS, written
 
-ENOUGH = 0.15  # seconds for which a spelling is repeated
+ROUNDS = 5  # of which the best counts
 
 
 def warm_up():
     written("lasso", BRIDGE, 0.1)[1]()
 
 
-def least_time(name, spelling, size):
-    """With the optimal value. The first run may load code, so there are at least two."""
-    times = []
-    while len(times) < 2 or (size == 1 and sum(times) < ENOUGH):
-        found, solve = written(name, spelling, size)
-        started = processor_time()
-        value = solve()
-        times.append(processor_time() - started)
-        if found.problem.status != "optimal":
-            raise RuntimeError(f"{spelling} is {found.problem.status}")
-    return min(times), value
+def timed(name, spelling, size):
+    """The seconds, and the optimal value."""
+    found, solve = written(name, spelling, size)
+    started = processor_time()
+    value = solve()
+    seconds = processor_time() - started
+    if found.problem.status != "optimal":
+        raise RuntimeError(f"{spelling} is {found.problem.status}")
+    return seconds, value
 
 
 def slowest_over_fastest(name, size):
-    found = {how: least_time(name, how, size) for how in MODELS[name].spellings}
+    """The spellings take turns, so that a change in the machine's load reaches them all."""
+    spellings = MODELS[name].spellings
+    rounds = [{how: timed(name, how, size) for how in spellings} for _ in range(ROUNDS)]
+    found = {how: min(own[how] for own in rounds) for how in spellings}
     fastest, *_, slowest = sorted(found, key=found.get)
     for how, (_, value) in found.items():
         if not math.isclose(value, found[fastest][1], rel_tol=1e-5):

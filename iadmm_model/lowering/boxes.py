@@ -45,7 +45,9 @@ class Box(NamedTuple):
         from_above = caps & (own > 0) & (self.edges == self.upper[slots])
         from_below = floors & (own < 0) & (self.edges == self.lower[slots])
         tight = np.flatnonzero((from_above | from_below) & np.isfinite(self.edges))
-        first = tight[np.unique(slots[tight], return_index=True)[1]]
+        setters = np.full(multipliers.size, -1)
+        setters[slots[tight[::-1]]] = tight[::-1]
+        first = setters[setters >= 0]
         result = np.zeros(slots.size)
         result[first] = own[first] / scale[first]
         return result

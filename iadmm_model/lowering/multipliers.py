@@ -86,7 +86,9 @@ class Shares:
         if self.boxes and placement.box:
             if placement.sets:
                 tabled, boxed = placement.sets.multipliers(tabled)
-            held = tabled if is_proof else of_bounds(Piecewise(placement.table.copy()), x, tabled)
+            held = tabled
+            if placement.on_variables and not is_proof:
+                held = of_bounds(Piecewise(placement.table.copy()), x, tabled)
             found[self.boxes] = placement.box.shares(np.concatenate((held, [0.0], boxed)))
             tabled = tabled - held
         return found, tabled

@@ -67,9 +67,12 @@ def test_the_collector_stays_on_for_other_threads():
 def test_a_fit_does_not_touch_the_warning_filters(monkeypatch):
     """They are shared by all threads, so a fit in one would silence the solves of another."""
     seen, lowered = [], im.Problem._lowered
-    monkeypatch.setattr(
-        im.Problem, "_lowered", lambda *args: seen.append(list(warnings.filters)) or lowered(*args)
-    )
+
+    def watched(*args, **keywords):
+        seen.append(list(warnings.filters))
+        return lowered(*args, **keywords)
+
+    monkeypatch.setattr(im.Problem, "_lowered", watched)
     X = np.random.default_rng(0).normal(size=(20, 3))
     SqrtLasso(0.1).fit(X, X[:, 0])
     assert seen == [warnings.filters]

@@ -40,6 +40,10 @@ class Kronecker(Operator):
         """The vectors that `inner` acts on, side by side."""
         return v.reshape(self.copies, -1).T if self.by_rows else v.reshape(-1, self.copies)
 
+    def places(self, axis: int) -> Index:
+        """A line for each copy, with the numbers of its rows or of its columns."""
+        return np.ascontiguousarray(self._columns(np.arange(self.shape[axis])).T)
+
     def _flat(self, columns: Matrix) -> Vector:
         return (columns.T if self.by_rows else columns).ravel()
 
@@ -99,9 +103,13 @@ class Kronecker(Operator):
         return map(function, parts)
 
     def row_norms(self, v: Vector) -> Vector:
+        if isinstance(self.inner, Dense) and self.inner.cost <= _CACHED:  # one call for all copies
+            return self._flat(np.sqrt(self.inner.array**2 @ self._columns(v) ** 2))
         return self._flat(np.column_stack([*self._each(self.inner.row_norms, v)]))
 
     def column_norms(self, v: Vector) -> Vector:
+        if isinstance(self.inner, Dense) and self.inner.cost <= _CACHED:
+            return self.T.row_norms(v)
         return self._flat(np.column_stack([*self._each(self.inner.column_norms, v)]))
 
     def gram(self, weights: Vector, index: Index | None = None) -> Matrix:

@@ -41,17 +41,9 @@ def like_parts(problem: Composite, fewest: int, most_entries: float) -> Parts | 
     A, (m, n) = problem.A, problem.A.shape
     if problem.P or not m or not _may_part(A, n / fewest) or _twins(A) < fewest:
         return None
-    graph = _Graph(m + n)
-    graph.add(A, np.arange(m), np.arange(m, m + n))
-    for first, function in ((0, problem.h), (m, problem.r)):
-        for index, oracle in function.others:
-            graph.join(first + index.reshape(-1, oracle.width))
-    labels = graph.components()[: m + n]
-    rows, columns = (_by_label(own) for own in (labels[:m], labels[m:]))
-    if rows is None or columns is None or not len(rows) == len(columns) >= fewest:
+    if not (places := _places(problem)) or len(places[0]) < fewest:
         return None
-    if (labels[rows[:, 0]] != labels[m + columns[:, 0]]).any():
-        return None
+    rows, columns = places
     if rows.shape[1] * columns.shape[1] > most_entries:
         return None
     factors = _row_factors(A, rows, columns)
@@ -63,6 +55,25 @@ def like_parts(problem: Composite, fewest: int, most_entries: float) -> Parts | 
         A = A.scaled(1.0 / factors, None)
     shared = _shared_matrix(A, rows, columns)
     return None if shared is None else Parts(shared, rows, columns, factors)
+
+
+def _places(problem: Composite) -> tuple[Index, Index] | None:
+    """The rows and the columns of each independent part, if all have equally many."""
+    A, (m, n) = problem.A, problem.A.shape
+    if isinstance(A, Kronecker) and problem.h.widest == problem.r.widest == 1:
+        return A.places(0), A.places(1)
+    graph = _Graph(m + n)
+    graph.add(A, np.arange(m), np.arange(m, m + n))
+    for first, function in ((0, problem.h), (m, problem.r)):
+        for index, oracle in function.others:
+            graph.join(first + index.reshape(-1, oracle.width))
+    labels = graph.components()[: m + n]
+    rows, columns = (_by_label(own) for own in (labels[:m], labels[m:]))
+    if rows is None or columns is None:
+        return None
+    return (
+        (rows, columns) if np.array_equal(labels[rows[:, 0]], labels[m + columns[:, 0]]) else None
+    )
 
 
 def _may_part(A: Operator, widest: float) -> bool:
@@ -105,10 +116,7 @@ class _Graph:
             self.add(A.left, rows, between)
             self.add(A.right, between, columns)
         elif isinstance(A, Kronecker):
-            k, both = A.copies, (rows, columns)
-            self.join(
-                np.hstack([v.reshape(k, -1) if A.by_rows else v.reshape(-1, k).T for v in both])
-            )
+            self.join(np.hstack([rows[A.places(0)], columns[A.places(1)]]))
         elif isinstance(A, Sparse):
             self._add_lines(A, *((rows, columns) if A.matrix.format == "csr" else (columns, rows)))
         else:
