@@ -117,9 +117,10 @@ class ClassicalPresolve(Reduction):
     def reduce(self, point: Point) -> Part | None:
         if self.rounds:
             return None
-        self.rounds, self._start = 1, point
+        self.rounds = 1
         self._presolved = presolved = Presolved(self.problem)
-        if not presolved.removed_share:
+        self.replaces_whole = presolved.removed_share > 0
+        if not self.replaces_whole:
             return None
         key = presolved.stays.tobytes()
         if not self._matrices or self._matrices[0] != key:
@@ -130,6 +131,4 @@ class ClassicalPresolve(Reduction):
         return Part(problem, scales, presolved.reduce(point), presolved.lift_x)
 
     def lift(self, found: Point, solved: bool) -> Lifted:
-        if not solved:
-            return Lifted(self._start, is_candidate=False)
-        return Lifted(self._presolved.lift(found))
+        return Lifted(self._presolved.lift(found), is_candidate=solved)

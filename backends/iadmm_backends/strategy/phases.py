@@ -326,7 +326,7 @@ SEMISMOOTH = PhaseRule(
 INTERIOR_POINT = PhaseRule(
     "interior_point",
     "it takes 10 to 40 steps from any start, if a factorisation is affordable",
-    lambda space: space.barrier,
+    Workspace.barrier_alone,
     _newton_rule(300),
     _has_barrier,
 )

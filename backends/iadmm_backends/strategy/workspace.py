@@ -33,6 +33,8 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.strategy import estimates
 from iadmm_backends.strategy.z_steps import is_tiny, z_step
 
+_ONE_SYSTEM_FROM = 200_000  # rows and columns, whose memory is worth a new analysis in a re-solve
+
 
 class Workspace:
     """Each method is an attribute. Everything is made on first use."""
@@ -91,6 +93,17 @@ class Workspace:
     @cached_property
     def barrier(self) -> InteriorPoint:
         return InteriorPoint(self.problem, lambda: self.ill_conditioned_system)
+
+    def barrier_alone(self) -> InteriorPoint:
+        """Where it has a system of its own, a large one of IADMM's makes way for that."""
+        made = vars(self)
+        is_large = sum(self.A.shape) >= _ONE_SYSTEM_FROM
+        if is_large and "splitting" in made and not self.problem.is_piecewise:
+            made.pop("splitting").release()
+            self._z_steps.clear()
+            for name in ("system", "_own_system"):
+                made.pop(name, None)
+        return self.barrier
 
     @cached_property
     def system(self) -> System:

@@ -32,6 +32,7 @@ class Splitting(Method):
         self.weighs = self.jumps and z_step.holds_penalty and route.has_constraints
         """Whether restarts give each row a weight of its own."""
         self._loop: Loop | None = None
+        self._shape = z_step.rows, z_step.columns
         own = costs.calls(0.3) + costs.passes(8, z_step.rows + z_step.columns)
         self._seconds = own + z_step.seconds + prox_seconds(self.problem)
         self._stride = 1 if self._seconds > _EXPENSIVE_STEP * own else _STRIDE
@@ -46,7 +47,7 @@ class Splitting(Method):
     def start(self, start: Start) -> int:
         if not (start.resume and self._loop):
             self._loop = self._new_loop(start)
-        m, n = self.z_step.rows, self.z_step.columns
+        m, n = self._shape
         self._first, width = (0, 2 * m + n) if start.is_detailed else self.route.recorded(m, n)
         self._tol = start.tol
         return width
@@ -78,12 +79,17 @@ class Splitting(Method):
             self.z_step.weights = loop.weights if log.error <= self._tol else None
         return True
 
+    def release(self) -> None:
+        """Give up the loop and the factor. The logged steps can still be read."""
+        del self.z_step
+        self._loop = None
+
     def candidates(self) -> list[Point]:
         assert self._loop
         return [self.route.point(self._loop.iterate)]
 
     def _iterate(self, state: Vector) -> Iterate:
-        m, n = self.z_step.rows, self.z_step.columns
+        m, n = self._shape
         if state.size < 2 * m + n:
             return Iterate(state, state, state, math.nan)  # it is the part that holds `x`
         return Iterate(state[m + n :], state[m : m + n], state[:m], math.nan)

@@ -19,7 +19,7 @@ cdef class NewtonEquations:
 
     cdef double reg_factor  # on the regularisation; it grows when solves are inaccurate
     cdef double rho_factor  # on `rho`; it falls when that holds the point back
-    cdef double rho
+    cdef double rho, delta
     cdef double units  # the size of a typical entry of `z`, over that of `y`
     cdef double row_tolerance, column_tolerance  # what a solve may leave
     cdef double* weights  # of the bounds and kinks of `x`

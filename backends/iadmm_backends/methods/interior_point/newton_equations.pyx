@@ -77,6 +77,7 @@ cdef class NewtonEquations:
         self.row_tolerance = max(self.point.primal_norm, mu / dual, ROUNDING * primal)
         self.column_tolerance = max(self.point.dual_norm, mu / primal, ROUNDING * dual)
 
+        self.delta = delta
         self.point.cones.update_scaling(delta)
         for i in range(n):
             self.weights[i] = 1.0 / self.point.of_x.scaling[i]

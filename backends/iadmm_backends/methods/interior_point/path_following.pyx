@@ -366,12 +366,22 @@ cdef class PathFollowing:
         cdef Int i
         if pull > HOLDS * self.point.dual_norm > self.point.mu / max(self.point.z_norm, 1.0):
             self.equations.rho_factor = max(0.1 * self.equations.rho_factor, RHO_FACTOR_LIMIT)
+        elif self._is_held_by_delta():
+            self.equations.rho_factor = min(10.0 * self.equations.rho_factor, 1.0)
         for i in range(self.point.n):
             self.point.z[i] = (self.point.z[i] + a * move.x[i]) / tau
         for i in range(self.point.length):
             self.point.slacks[i] = (self.point.slacks[i] + a * move.pairs.slacks[i]) / tau
             self.point.duals[i] = (self.point.duals[i] + b * move.pairs.duals[i]) / tau
         self.kappa, self.tau = (self.kappa + a * move.kappa) / tau, self.tau * tau
+
+    cdef bint _is_held_by_delta(self) noexcept nogil:
+        """A stable factor needs a large enough product `rho delta`. After `rho` was weakened,
+        `delta` may have grown until the rows cannot be met."""
+        if self.point.is_curved or self.equations.reg_factor <= 10.0:
+            return False
+        pull = self.equations.delta * largest(self.point.m, self.equations.dy + self.point.n)
+        return pull > HOLDS * self.point.primal_norm > self.point.mu / max(self.point.y_norm, 1.0)
 
     def balanced(self):
         """`z` and its multiplier after a step that removes the residuals and keeps the products.
