@@ -23,6 +23,7 @@ from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Index, Vector, as_index
 from iadmm_backends.core.triangles import SHRINK, layout
 from iadmm_backends.curvature.congruence import Congruence
+from iadmm_backends.curvature.congruence_products import congruent
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.linalg.clique_assembly import assembled
 from iadmm_backends.linalg.ldl import Pattern
@@ -31,6 +32,7 @@ from iadmm_backends.linalg.system import System
 from iadmm_backends.operators.operator import Operator
 
 _CALLS_A_FACTOR, _CALLS_A_SOLVE, _CALLS_A_BATCH = 100, 60, 10
+_DIAGONAL_REG = 2e-15  # of each diagonal entry: about its rounding, so that no pivot is only noise
 
 
 class SparseSchur(System):
@@ -127,16 +129,19 @@ class SparseSchur(System):
         self._blocks |= {k: parts[k] for k in self._merged}
         values = self._cones.values(*self._lines, [self._blocks[k].W for k in sorted(self._blocks)])
         np.add.at(values, self._slots, plain)
+        values[self._lines[0][:-1]] *= 1.0 + _DIAGONAL_REG
         self._ldl = self._ldl or self._pattern.new_factor()
         if not self._ldl.factor(values):
             raise np.linalg.LinAlgError("the LDL' factorisation met a zero or non-finite pivot")
         self.columns = columns
 
     def _applied(self, numbers: list[int], v: Vector) -> Vector:
-        """The blocks of these parts on their rows of `v`, and zeros elsewhere."""
+        """The blocks of these parts on their rows of `v`, and zeros elsewhere. They act by their
+        factors, so that refinement sees the small eigenvalues that the matrix has lost."""
         result = np.zeros(v.size)
         for k in numbers:
-            result[self._spans[k]] = self._blocks[k].apply(v[self._spans[k]])
+            root, span = self._blocks[k].root, self._spans[k]
+            result[span] = congruent(root, congruent(root, v[span]), True)
         return result
 
     def solve(self, rhs: Vector, target: Vector) -> tuple[Vector, Vector]:
