@@ -538,6 +538,7 @@ class Problem:
                 "Parameters with the values that were found in place of the integers"
             )
         progress: Progress | SearchProgress | None = None
+        callback = options.callback
         if verbose:
             if self._has_integers:
                 progress = SearchProgress(self._explained(model, options).summary(), options)
@@ -550,6 +551,12 @@ class Problem:
             if self._has_integers
             else Run(model, options, warm_start)
         )
+        if not self._has_integers and (left := run.for_whole_cones()):
+            whole = self._lowered(options.tol, reduces=False)
+            again = Run(whole, replace(left, callback=callback), warm_start)
+            again.seconds = run.seconds = run.seconds + again.seconds
+            model, run = (model, run) if again.status == USER_LIMIT else (whole, again)
+            self._model = model
         if run.status == OPTIMAL:
             require_global_optimum(model, run.shares, options.tol)
         stats = run.stats(self._rewritten.constraints, setup_time)

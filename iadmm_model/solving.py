@@ -53,6 +53,17 @@ class Run:
         """Whether Ctrl-C was held back, so that the result could be saved first."""
         return False
 
+    def for_whole_cones(self) -> Options | None:
+        """If it has stalled on cliques, what is left of the limits for a solve without them. The
+        overlaps can make a problem degenerate, and a dense system has a more exact factor."""
+        trees = [tree for _, tree in self.model.lowering.decomposed]
+        reasons = {solution.reason for solution in self.solutions if solution.status == USER_LIMIT}
+        steps, seconds = self.options.max_iter - self._steps, self._deadline - time.perf_counter()
+        is_stuck = self.status == USER_LIMIT and reasons == {"stalled"} and min(steps, seconds) > 0
+        if not (is_stuck and trees and all(tree.is_optional for tree in trees)):
+            return None
+        return replace(self.options, max_iter=steps, time_limit=self.options.time_limit and seconds)
+
     def _solve_all(self, warm_start: bool) -> None:
         for number, component in enumerate(self.model.components):
             x0 = _assigned(component) if warm_start else None

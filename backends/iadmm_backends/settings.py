@@ -92,6 +92,15 @@ TIED_SLOWDOWN = 30.0
 OUT_OF_REACH = 20  # such finishes; a barrier that costs more is left out
 UNPROVED_WORTH = 0.2  # on the worth of IADMM's steps, where its point would still need a repair
 
+# When a semidefinite cone is split into cliques. Benchmarks: sparse_semidefinite, sdplib.
+
+CHORDAL_FROM = 30  # the order; a smaller cone is solved whole in a few milliseconds
+CHORDAL_DENSITY = 0.3  # a pattern with a larger share of the entries has hardly smaller cliques
+CHORDAL_GAIN = 1.5  # in a step's time; cliques take some more steps, and longer to set up
+DISSECTED_FROM = 16  # the order of a clique, from which a second ordering costs little beside it
+DISSECTION_GAIN = 20  # the most that this ordering can be hoped to save
+WHOLE_SECONDS = 1.0  # a step up to which the whole matrix is tried where the cliques have stalled
+
 # The split and its linear system. Benchmarks: programs, against_cvxpy.
 
 PROJECTING_STEPS_A_FACTOR = 25  # about ten factors solve a QP, as a few hundred of these steps do

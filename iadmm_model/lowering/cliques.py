@@ -22,7 +22,7 @@ import scipy.sparse as sp
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector, spread
 from iadmm_backends.core.triangles import MERGE, layout, width_of
-from iadmm_backends.presolve.chordal import CHORDAL_DENSITY, CHORDAL_FROM, CliqueTree, decomposition
+from iadmm_backends.presolve.chordal import CliqueTree, decomposition, most_entries
 from iadmm_model.atoms.atom import Reader, Terms
 from iadmm_model.atoms.semidefinite import InCone, require_whole
 from iadmm_model.expressions.constants import Constant
@@ -36,11 +36,6 @@ from iadmm_model.lowering.forms import Forms
 from iadmm_model.lowering.sparsity import Summand, sparse_summands
 
 
-def is_large(X: Expression) -> bool:
-    """Whether it is one matrix, and of an order at which cliques may pay."""
-    return X.ndim == 2 and X.shape[0] >= CHORDAL_FROM
-
-
 def _graph(places: Index, n: int) -> tuple[Index, Index]:
     """The entries above the diagonal, each once, of these places and their mirror images."""
     rows, columns = np.divmod(places, n)
@@ -52,6 +47,10 @@ def _keys(rows: Index, columns: Index, n: int) -> Index:
     return np.minimum(rows, columns) * n + np.maximum(rows, columns)
 
 
+class CliqueShares(Variable):
+    """The unknowns that move parts of the separators' entries from block to block."""
+
+
 class SparseInequality:
     def __init__(self, tree: CliqueTree, summands: list[Summand]) -> None:
         self.tree, self._summands = tree, summands
@@ -60,10 +59,10 @@ class SparseInequality:
     def of(S: Expression, forms: Forms) -> SparseInequality | None:
         """None if the real matrix is better left whole."""
         n = S.shape[0]
-        if not (summands := sparse_summands(S, forms, CHORDAL_DENSITY * S.size)):
+        if not (summands := sparse_summands(S, forms, most_entries(S.size))):
             return None
         graph = _graph(np.concatenate([summand.places for summand in summands]), n)
-        if 2 * graph[0].size > CHORDAL_DENSITY * S.size:
+        if 2 * graph[0].size > most_entries(S.size):
             return None
         leaves = frozenset().union(*[forms.of(summand.source).leaves for summand in summands])
         unknowns = min(sum(leaf.size for leaf in leaves), n + graph[0].size)
@@ -74,7 +73,7 @@ class SparseInequality:
         groups = [nodes for _, nodes in self.tree.by_size()]
         sources = {s.source: reshaped(s.source, (s.source.size,)) for s in self._summands}
         of_entries, of_shares = self._maps(list(sources))
-        shares = model.variable((of_shares.shape[1],))
+        shares = CliqueShares(of_shares.shape[1], "shares")
         matrix = sp.hstack([of_entries, of_shares], format="csr")
         z = hstack([*sources.values(), shares])
         readers, start = [], 0
@@ -152,7 +151,7 @@ class PartialMatrix(Stored):
     def of(X: Variable, is_read: Vector, rows: int) -> PartialMatrix | None:
         """`is_read` says of each stored number whether any of the model's `rows` needs it. None if
         the variable is better left whole."""
-        if is_read.mean() > CHORDAL_DENSITY:
+        if np.count_nonzero(is_read) > most_entries(is_read.size):
             return None
         assert X.layout
         n, placings = X.shape[0], filter(None, (X.layout.real, X.layout.imag))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.presolve.chordal import CliqueTree
+from iadmm_backends.presolve.chordal import CliqueTree, is_large
 from iadmm_model.atoms.atom import Atom, AtomConstraint, Reader, Summed
 from iadmm_model.atoms.norm_inf import NormInf
 from iadmm_model.atoms.semidefinite import require_semidefinite, require_whole
@@ -23,7 +23,7 @@ from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.expressions.selection import broadcast_to, hstack, reshaped
 from iadmm_model.expressions.sums import scale, unwrapped
 from iadmm_model.expressions.traits import CONSTANT, FIXED, NONNEG, NONPOS, REAL
-from iadmm_model.lowering.cliques import PartialMatrix, SparseInequality, is_large, may_be_partial
+from iadmm_model.lowering.cliques import PartialMatrix, SparseInequality, may_be_partial
 from iadmm_model.lowering.constant_rules import holds_within
 from iadmm_model.lowering.forms import BadData, Forms
 from iadmm_model.lowering.jumps import Jumps, jumps, of_jumps
@@ -126,7 +126,7 @@ class Lowering:
             self._decide_on_variables()
 
     def cliques(self, X: Expression) -> Reader | None:
-        if self._partials is None or not is_large(X):
+        if self._partials is None or X.ndim != 2 or not is_large(X.shape[0]):
             return None
         found: PartialMatrix | SparseInequality | None
         if not (isinstance(X, Variable) and may_be_partial(X)):

@@ -16,6 +16,7 @@ from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.selection import Signed
 from iadmm_model.lowering.affine import Form
+from iadmm_model.lowering.cliques import CliqueShares
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.cutting import Lowering
 from iadmm_model.lowering.forms import BadData
@@ -114,7 +115,8 @@ class Model:
 
     def is_declared(self, leaf: Expression) -> bool:
         """Whether an unknown is one of the user's variables."""
-        return isinstance(leaf, Variable) and leaf not in self.lowering.added
+        is_added = isinstance(leaf, CliqueShares) or leaf in self.lowering.added
+        return isinstance(leaf, Variable) and not is_added
 
     def records(self) -> list[Record]:
         records, columns = [], self.lowering.forms.columns

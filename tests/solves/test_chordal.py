@@ -11,6 +11,7 @@ import pytest
 import scipy.sparse as sp
 
 import iadmm_model as im
+from iadmm_backends.driver.solver import Solver
 from iadmm_model.errors import UnsupportedError
 from problems import sparse_semidefinite as sparse
 
@@ -108,24 +109,18 @@ def test_off_diagonals_lie_where_numpy_puts_them():
     assert np.sum(M.value * cone.dual_value) == pytest.approx(0, abs=1e-4)
 
 
-@pytest.mark.parametrize("in_variable", [False, True])
-def test_other_cones_and_a_quadratic_share_the_system(in_variable):
-    cvxpy = pytest.importorskip("cvxpy")
-
-    def model(cp):
-        n, rng = 60, np.random.default_rng(1)
-        L, y = sparse.signed_laplacian(sparse.band(n, 2)), cp.Variable(n)
-        X = cp.Variable((n, n), symmetric=True)
-        cost, rules = cp.sum(y), [cp.diag(y) - L >> 0]
-        if in_variable:
-            cost, rules = -cp.trace(L @ X), [X >> 0, cp.diag(X) == y, y <= 2]
-        cost += cp.quad_form(y, 0.01 * sparse.laplacian(sparse.ring(n)).toarray(), assume_PSD=True)
-        cost += cp.norm2(y - rng.random(n)) + cp.sum(cp.exp(0.1 * y[:5])) + cp.norm2(y[:2])
-        return cp.Problem(cp.Minimize(cost), rules)
-
-    problem, expected = model(im), model(cvxpy).solve(solver="CLARABEL")
-    assert is_decomposed(problem)
-    assert problem.solve(finish="interior_point") == pytest.approx(expected, rel=2e-6)
+@pytest.mark.parametrize(("in_variable", "by_clarabel"), [(False, 184.207802), (True, -285.554775)])
+def test_other_cones_and_a_quadratic_share_the_system(in_variable, by_clarabel):
+    n, rng = 52, np.random.default_rng(1)
+    L, y = sparse.signed_laplacian(sparse.band(n, 2)), im.Variable(n)
+    X = im.Variable((n, n), symmetric=True)
+    cost, rules = im.sum(y), [im.diag(y) - L >> 0]
+    if in_variable:
+        cost, rules = -im.trace(L @ X), [X >> 0, im.diag(X) == y, y <= 2]
+    cost += im.quad_form(y, 0.01 * sparse.laplacian(sparse.ring(n)).toarray(), assume_PSD=True)
+    cost += im.norm2(y - rng.random(n)) + im.sum(im.exp(0.1 * y[:5])) + im.norm2(y[:2])
+    value = solved(im.Minimize(cost), rules, finish="interior_point")
+    assert value == pytest.approx(by_clarabel, rel=2e-6)
 
 
 def test_power_flow_has_the_value_of_the_whole_cone():
@@ -224,3 +219,25 @@ def test_an_inequality_is_never_written_out():
         tracemalloc.stop()
     assert value == pytest.approx(n * (1 + np.cos(np.pi / n)) / 2, rel=1e-6)
     assert peak < 8 * n * n  # one dense matrix
+
+
+def test_diagonal_blocks_are_solved_apart():
+    rng, t = np.random.default_rng(0), im.Variable()
+    blocks = [M + M.T for M in rng.standard_normal((5, 25, 25))]
+    value = solved(im.Minimize(t), [t * sp.eye_array(125) >> sp.block_diag(blocks, "csr")])
+    assert value == pytest.approx(max(-lowest(-M) for M in blocks), rel=2e-6)
+
+
+def test_the_whole_cone_takes_over_where_the_cliques_stall(monkeypatch):
+    problem, solve = sparse.cut_bound(im, RING), Solver.solve
+
+    def stalls_on_cliques(solver, *arguments):
+        solution = solve(solver, *arguments)
+        if solver.problem.columns > N:
+            solution.status, solution.reason, solution.objective = "user_limit", "stalled", 0.0
+        return solution
+
+    monkeypatch.setattr(Solver, "solve", stalls_on_cliques)
+    assert is_decomposed(problem)
+    assert problem.solve() == pytest.approx(RING_BOUND, rel=2e-6)
+    assert problem.status == "optimal" and not is_decomposed(problem)

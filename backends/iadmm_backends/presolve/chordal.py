@@ -14,15 +14,11 @@ from itertools import chain
 
 import numpy as np
 
+from iadmm_backends import settings
 from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import EPSILON, Index, Matrix
 from iadmm_backends.linalg.symbolic import Places, Tree, analyse, dissected
 
-CHORDAL_FROM = 30  # the order; a smaller cone is solved whole in a few milliseconds
-CHORDAL_DENSITY = 0.3  # a pattern with a larger share of the entries has hardly smaller cliques
-CHORDAL_GAIN = 1.5  # in a step's time; cliques take some more steps, and longer to set up
-DISSECTED_FROM = 16  # the order of a clique, from which a second ordering costs little beside it
-DISSECTION_GAIN = 20  # the most that this ordering can be hoped to save
 _CALLS_A_STEP = 100
 _ROUNDING = 256 * EPSILON  # of a block's norm: a shift that leaves it a safe factor
 
@@ -38,6 +34,8 @@ class CliqueTree:
     starts: Index
     owned: Index
     parent: Index
+    is_optional: bool
+    """Whether the whole matrix is affordable too."""
 
     @property
     def sizes(self) -> Index:
@@ -77,6 +75,16 @@ class CliqueTree:
         return M
 
 
+def is_large(order: int) -> bool:
+    """Whether cliques may pay at this order."""
+    return order >= settings.CHORDAL_FROM
+
+
+def most_entries(size: int) -> float:
+    """Of a matrix with so many, in a pattern that is worth an analysis."""
+    return settings.CHORDAL_DENSITY * size
+
+
 def decomposition(order: int, places: Places, unknowns: int, copies: int = 1) -> CliqueTree | None:
     """The cliques, if the steps on them would be much cheaper than on the whole matrix.
 
@@ -84,11 +92,14 @@ def decomposition(order: int, places: Places, unknowns: int, copies: int = 1) ->
     Schur complement. A node stands for `copies` rows of a real matrix.
     """
     schur = costs.calls(_CALLS_A_STEP) + costs.dense_factor(unknowns)
-    whole = (schur + costs.cone_step(copies * order)) / CHORDAL_GAIN
+    whole = (schur + costs.cone_step(copies * order)) / settings.CHORDAL_GAIN
     cost = cache(lambda size: costs.clique_step(copies * size))
     tree = analyse(order, places)
     top, seconds = _merged(tree, cost)
-    if copies * tree.counts.max() >= DISSECTED_FROM and seconds < DISSECTION_GAIN * whole:
+    if (
+        copies * tree.counts.max() >= settings.DISSECTED_FROM
+        and seconds < settings.DISSECTION_GAIN * whole
+    ):
         other = dissected(places, tree)
         if other is not tree and (found := _merged(other, cost))[1] < seconds:
             tree, (top, seconds) = other, found
@@ -100,7 +111,9 @@ def decomposition(order: int, places: Places, unknowns: int, copies: int = 1) ->
     )
     if apart < seconds:
         top, seconds = roots, apart
-    return _cliques(tree, top, places) if seconds < whole and len(set(top)) > 1 else None
+    if not (seconds < whole and len(set(top)) > 1):
+        return None
+    return _cliques(tree, top, places, whole < settings.WHOLE_SECONDS)
 
 
 def _merged(tree: Tree, cost: Callable[[int], float]) -> tuple[list[int], float]:
@@ -128,7 +141,7 @@ def _merged(tree: Tree, cost: Callable[[int], float]) -> tuple[list[int], float]
     return top, total
 
 
-def _cliques(tree: Tree, top: list[int], places: Places) -> CliqueTree:
+def _cliques(tree: Tree, top: list[int], places: Places, is_optional: bool) -> CliqueTree:
     """A separator holds the later neighbours of the clique's pivots, and of its children."""
     order, position = len(top), tree.order.argsort()
     tops, owner = np.unique(top, return_inverse=True)
@@ -144,4 +157,4 @@ def _cliques(tree: Tree, top: list[int], places: Places) -> CliqueTree:
             members[above].update([j for j in own if j > last])
     nodes = tree.order[list(chain.from_iterable(map(sorted, members)))]
     starts = np.append(0, np.cumsum(list(map(len, members))))
-    return CliqueTree(order, nodes, starts, np.bincount(owner), parent)
+    return CliqueTree(order, nodes, starts, np.bincount(owner), parent, is_optional)
