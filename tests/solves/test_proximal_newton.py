@@ -91,3 +91,15 @@ def test_a_loss_on_wide_sparse_data_takes_newton_steps_without_a_matrix(is_const
     assert [phase.method for phase in problem.solver_stats.phases] == ["projected_newton"]
     gradient = w.value - X.T @ (signs * expit(-signs * (X @ w.value)))
     assert gradient + sum(limit.dual_value for limit in limits) == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize(("count", "grid"), [(100, 10), (500, 20), (1000, 50)])
+def test_likelihoods_far_in_their_tails_do_not_spoil_the_units(count, grid, rng):
+    z = rng.standard_t(4, count)
+    L = np.exp(-2 * (z[:, None] - np.linspace(z.min(), z.max(), grid)) ** 2)
+    w = im.Variable(grid, nonneg=True)
+    problem = im.Problem(im.Maximize(im.mean(im.log(L @ w))), [im.sum(w) == 1])
+    problem.solve()
+    assert problem.status == "optimal"
+    # By Jensen's inequality, this bounds what any other weights could gain.
+    assert np.log((L / (L @ w.value)[:, None]).mean(axis=0).max()) < 1e-5

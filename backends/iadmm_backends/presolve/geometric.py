@@ -4,7 +4,8 @@ Rescaling a row, a column or the objective only shifts the solution, so the scal
 same whatever units it came in. Norm-based sweeps alone do not have that property.
 
 A tiny entry does no harm, but its logarithm is as far from zero as a huge one's. So where the fit
-leaves an entry huge, it is made again with less weight on the tiny ones.
+leaves an entry huge, it is made again with less weight on the tiny ones. Where many are
+tiny, as in the tails of a kernel or a likelihood, the logarithms say nothing and there is no fit.
 """
 
 from __future__ import annotations
@@ -28,11 +29,12 @@ from iadmm_backends.operators.operator import Operator
 
 _MOST_ITERATIONS = 60
 _HUGE, _TINY = 9.0, -2.0  # natural logarithms of an entry in the fitted units
+_TAIL, _FEW_TAILS, _TAIL_SHARE = -20.0, 30, 0.02  # such a logarithm; a count, and a share of all
 _MOST_REFITS = 5
 _MOST_UPDATES = 10**8  # in a fit that is taken to its end: a fraction of a second
 
 
-@cython.locals(worst=Real, tiny=Real)
+@cython.locals(worst=Real, tiny=Real, tail=Real, tails=Int)
 def geometric_units(A: Operator, sizes: View2, labels: Ints, fixed: View) -> tuple[Vector, float]:
     """The unit of each column and row, and the factor on the objective, from the `Magnitudes`.
 
@@ -41,12 +43,15 @@ def geometric_units(A: Operator, sizes: View2, labels: Ints, fixed: View) -> tup
     fit: _Fit = _Fit(A, sizes, labels, fixed)
     first = solution = fit.solve(_MOST_ITERATIONS)
     logs: View
-    tiny = _TINY
+    tiny, tail = _TINY, _TAIL
     for refits in range(_MOST_REFITS + 1):
-        logs, worst = solution, 0.0
+        logs, worst, tails = solution, 0.0, 0
         for k in range(len(fit.logs)):
             left = fit.logs[k] + logs[fit.columns[k]] - logs[fit.rows[k]]
             worst, fit.weights[k] = max(worst, left), (tiny / min(left, tiny)) ** 3
+            tails += left < tail
+        if worst >= _HUGE and tails > max(_FEW_TAILS, _TAIL_SHARE * len(fit.logs)):
+            return np.array(fixed), 0.0
         for i in range(len(labels)):
             if sizes[0, i] > 0:
                 worst = max(worst, log(sizes[0, i] / fixed[i]) - logs[labels[i]])
