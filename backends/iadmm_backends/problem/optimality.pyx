@@ -193,7 +193,8 @@ cdef double beyond_rounding(
             i = entry(&part, k)
             own += abs(rows.y[i]) * (rows.terms[i] + abs(p.b[i]))
     noise, own = EPSILON * noise, EPSILON * own if noise == noise else noise
-    if above_bound <= 4 * own and gap <= 4 * own:
+    # Multipliers that are no slopes near the point say nothing of what its rounding costs.
+    if above_bound <= 4 * own and gap <= 4 * own and rows.gap <= 16 * own:
         return 0.0  # at its lower bound but for rounding, where no relative figure applies
     cdef double excused = min(2 * noise, EXCUSED_NOISE * p.tol * scale, gap)
     return gap - excused + max(noise - FATAL_NOISE * p.tol * scale, 0.0)
