@@ -17,7 +17,16 @@ from functools import cached_property
 
 import numpy as np
 
-from iadmm_backends.core.arrays import EPSILON, TINY, Vector, as_slice, largest, norm, spread
+from iadmm_backends.core.arrays import (
+    EPSILON,
+    TINY,
+    PerEntry,
+    Vector,
+    as_slice,
+    largest,
+    norm,
+    spread,
+)
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.joined import joined
 from iadmm_backends.functions.piecewise import Piecewise, box
@@ -33,7 +42,7 @@ from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.residual_scales import BALANCED, ROUNDING, ResidualScales
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _MOST_IDLE_ROUNDS = 40, 6  # the latter are near the end, and bring no lower error
 _TO_BOUNDARY = 0.9  # the longest step, as a share of the way to the end of a domain
 _BACKTRACK, _SHORTEST = 0.7, 1e-4
 _OVERSHOOT = 0.1  # of the first slope: a step that ends with no more is taken as it is
@@ -57,7 +66,8 @@ class ProximalNewton(Reduction):
     _multipliers: Vector
     _lengths: Vector
     """Of the bounds, and of their tangents' rows."""
-    _last: Point
+    _fallback: Point
+    """Where the other methods start if these steps fail: a wild point would mislead them."""
 
     def __init__(self, problem: Composite, scales: ResidualScales, compresses: bool) -> None:
         super().__init__(problem, scales)
@@ -80,7 +90,7 @@ class ProximalNewton(Reduction):
         self._kept = np.flatnonzero(is_kept)
         self._kept_rows = compact(self._A.rows(self._kept)), problem.h.take(self._kept)
         self._error, self._damping, self._is_stuck = 1.0, _FIRST_DAMPING, False
-        self._short_steps = 0
+        self._short_steps, self._idle_rounds, self._least_error = 0, 0, 1.0
 
     @cached_property
     def _A(self) -> Operator:
@@ -89,7 +99,7 @@ class ProximalNewton(Reduction):
     def reduce(self, point: Point) -> Part | None:
         if not self.rounds:
             self._open(point)
-        if self._is_stuck or self.rounds >= _MOST_ROUNDS:
+        if self._is_stuck:
             return None
         self.rounds += 1
         problem, u, x = self.problem, self._u, self._x
@@ -131,7 +141,7 @@ class ProximalNewton(Reduction):
     def lift(self, found: Point, solved: bool) -> Lifted:
         if not solved:
             self._is_stuck = True
-            return Lifted(self._last, is_candidate=False)
+            return Lifted(self._fallback, is_candidate=False)
         problem, kept, first = self.problem, self._kept, self._first_kept
         self._multipliers = np.maximum(found.y[first + kept.size :], 0.0) / self._lengths
         weights = np.ones(len(self._terms))
@@ -148,25 +158,32 @@ class ProximalNewton(Reduction):
         for term, weight in zip(self._terms, weights, strict=True):
             y[term.level] = -weight * term.sign
         v[kept], y[kept] = (a[first : first + kept.size] for a in (found.u, found.y))
-        self._last = Point(found.x, found.w, v, y, found.interior, found.hint)
+        point = Point(found.x, found.w, v, y, found.interior, found.hint)
 
         self._u, self._x = self._u + step * d, self._x + step * (found.x - self._x)
         self._weights = np.maximum(weights, _FADING * self._weights * self._is_bound.all())
         growth = _DAMPING_RATE ** ((step < 0.1) - (step > 0.5))
         self._damping = min(growth * self._damping, self._error)
         self._short_steps = (self._short_steps + 1) * (step < _SHORT)
-        self._is_stuck = step < _SHORTEST or self._short_steps >= _MOST_SHORT_STEPS
+        self._idle_rounds += self._error < 0.1
+        if self._error < 0.9 * self._least_error:
+            self._idle_rounds, self._least_error = 0, self._error
+        is_jammed = step < _SHORTEST or self._short_steps >= _MOST_SHORT_STEPS
+        is_slow = self._idle_rounds >= _MOST_IDLE_ROUNDS or self.rounds >= _MOST_ROUNDS
+        self._is_stuck = is_jammed or is_slow
+        if self._error <= _EXACT_FROM:
+            self._fallback = point
         # A further round costs less than the repair of a point that is not balanced to rounding.
         is_final = self._error <= 10 * BALANCED or 0.1 * before < self._error <= self.tol
-        return Lifted(self._last, is_final and not self._rough)
+        return Lifted(self._fallback if self._is_stuck else point, is_final and not self._rough)
 
     def _open(self, point: Point) -> None:
         """Start inside the domains: at the point, else at a central one, else at a prox."""
-        self._last, self._x = point, point.x
+        self._fallback, self._x = point, point.x
         self._u = u = self._A @ point.x + self.problem.b
         self._weights = np.ones(len(self._terms))
         if not self._is_inside(u):
-            x = self._central()
+            x = min(map(self._central, (self.scales.column_units, 1.0)), key=self._cost)
             if self._is_inside(v := self._A @ x + self.problem.b):
                 self._x, u[:] = x, v
         is_inside = self._is_inside(u)
@@ -178,15 +195,19 @@ class ProximalNewton(Reduction):
                 self._weights[k] = norm(point.y[entries]) / max(slope, TINY) or self._is_bound.all()
         self._multipliers = self._weights[self._is_bound]
 
-    def _central(self) -> Vector:
-        """Equal amounts above the lower bounds, of the size that suits the equations best."""
+    def _central(self, units: PerEntry) -> Vector:
+        """Equal amounts of these units above the lower bounds, as many as suit the equations."""
         r, (A, h) = self.problem.r.base, self._kept_rows
         corner, equal = r.clip(np.zeros(r.size)), h.base.lower == h.base.upper
-        move = self.scales.column_units * (corner == r.lower)
+        move = units * (corner == r.lower)
         image = (A @ move)[equal]
         size = image.dot((h.base.lower - self.problem.b[self._kept] - A @ corner)[equal])
         size = size / image.dot(image) if size > 0 else 1.0 / max(largest(move), TINY)
         return r.clip(corner + size * move)
+
+    def _cost(self, x: Vector) -> float:
+        v = self._A @ x + self.problem.b
+        return self.problem.quadratic(x)[0] + sum(t.f.value(v[t.entries]) for t in self._terms)
 
     def _is_inside(self, u: Vector) -> bool:
         limited = (term for term in self._terms if not term.f.has_derivatives)
