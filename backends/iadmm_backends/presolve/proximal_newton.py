@@ -183,7 +183,7 @@ class ProximalNewton(Reduction):
         self._u = u = self._A @ point.x + self.problem.b
         self._weights = np.ones(len(self._terms))
         if not self._is_inside(u):
-            x = min(map(self._central, (self.scales.column_units, 1.0)), key=self._cost)
+            x = min(self._central(self.scales.column_units), self._central(1.0), key=self._cost)
             if self._is_inside(v := self._A @ x + self.problem.b):
                 self._x, u[:] = x, v
         is_inside = self._is_inside(u)
