@@ -11,7 +11,8 @@ from iadmm_backends.methods.iadmm.routes import make_route
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.residual_scales import ResidualScales
 from iadmm_backends.strategy.phases import PhaseRule
-from iadmm_backends.strategy.plan import Plan, ReductionRule
+from iadmm_backends.strategy.plan import Plan
+from iadmm_backends.strategy.reductions import ReductionRule
 from iadmm_backends.strategy.split import SPLITS
 from iadmm_backends.strategy.workspace import Workspace
 

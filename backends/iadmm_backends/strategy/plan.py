@@ -4,17 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.methods.iadmm.routes import SplitChoice
-from iadmm_backends.presolve.active_rows import ActiveRows
-from iadmm_backends.presolve.classical import ClassicalPresolve
-from iadmm_backends.presolve.compression import Compression
-from iadmm_backends.presolve.facial import FacialReduction
-from iadmm_backends.presolve.idle_constraints import IdleConstraints
-from iadmm_backends.presolve.low_rank import LowRank
-from iadmm_backends.presolve.proximal_newton import ProximalNewton
 from iadmm_backends.presolve.reconditioning import (
     Reconditioner,
     balance,
@@ -24,88 +16,13 @@ from iadmm_backends.presolve.reconditioning import (
     resize,
     shift,
 )
-from iadmm_backends.presolve.reduction import Reduction
-from iadmm_backends.presolve.working_set import WorkingSet
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.residual_scales import ResidualScales
-from iadmm_backends.strategy import estimates, linearising, projecting
+from iadmm_backends.strategy import linearising, projecting
 from iadmm_backends.strategy.phases import PhaseRule, phases
+from iadmm_backends.strategy.reductions import REDUCTIONS, ReductionRule
 from iadmm_backends.strategy.split import choose_split, with_new_bounds
-
-
-@dataclass(frozen=True)
-class ReductionRule:
-    """A reduction, with its reason and its condition."""
-
-    name: str
-    reason: str
-    make: Callable[[Composite, ResidualScales], Reduction]
-    suits: Callable[[Composite], bool]
-
-
-FACIAL = ReductionRule(
-    "facial reduction",
-    "Facial reduction first shrinks the semidefinite cones that have no interior.",
-    FacialReduction,
-    FacialReduction.applies,
-)
-CLASSICAL = ReductionRule(
-    "classical presolve",
-    "A presolve first removes fixed variables, free column singletons, and the rows that are "
-    "implied, forcing, singletons or duplicates.",
-    ClassicalPresolve,
-    estimates.presolve_pays,
-)
-PROXIMAL_NEWTON = ReductionRule(
-    "proximal Newton",
-    "The steps run on quadratic models of the smooth losses, with all other terms as they are.",
-    lambda problem, scales: ProximalNewton(problem, scales, estimates.models_compress(problem)),
-    lambda problem: estimates.quadratic_models_pay(problem) and ProximalNewton.applies(problem),
-)
-WORKING_SET = ReductionRule(
-    "working set",
-    "The steps run on a working set of the variables, which grows until the stop holds for all.",
-    lambda problem, scales: WorkingSet(
-        problem, scales, partial(estimates.batch, problem), estimates.most_columns(problem)
-    ),
-    lambda problem: estimates.working_set_pays(problem) and WorkingSet.applies(problem),
-)
-COMPRESSION = ReductionRule(
-    "compression",
-    "The rows of squares are first compressed to a triangle.",
-    Compression,
-    lambda problem: Compression.applies(problem) and estimates.compression_pays(problem),
-)
-ACTIVE_ROWS = ReductionRule(
-    "active rows",
-    "The steps run on a sample of the rows, and then on those near their kink.",
-    ActiveRows,
-    lambda problem: estimates.active_rows_pay(problem) and ActiveRows.applies(problem),
-)
-IDLE_CONSTRAINTS = ReductionRule(
-    "idle constraints",
-    "The steps first leave out the curved constraints that hold far around the origin.",
-    IdleConstraints,
-    IdleConstraints.applies,
-)
-LOW_RANK = ReductionRule(
-    "low rank",
-    "The matrix has a low rank, so a new variable stands between its two factors.",
-    LowRank,
-    LowRank.applies,
-)
-REDUCTIONS = (
-    FACIAL,
-    LOW_RANK,
-    CLASSICAL,
-    PROXIMAL_NEWTON,
-    WORKING_SET,
-    COMPRESSION,
-    ACTIVE_ROWS,
-    IDLE_CONSTRAINTS,
-)
-"""Outermost first."""
 
 
 @dataclass(frozen=True)
@@ -163,16 +80,16 @@ class Plan:
 
     def below(self, problem: Composite) -> Plan:
         """For a part that the first reduction has made."""
-        reductions = self.reductions[1:]
-        if self.reductions[0] in (FACIAL, LOW_RANK):  # the part has other variables and other rows
+        first, reductions = self.reductions[0], self.reductions[1:]
+        if first.changes == "form":
             return _plan(problem, problem.ridge, self.options, reductions)
-        if self.reductions[0] is PROXIMAL_NEWTON:  # the others would guess anew for every model
-            reductions = tuple(rule for rule in reductions if rule is WORKING_SET)
+        if first.inside is not None:
+            reductions = tuple(rule for rule in reductions if rule in first.inside)
         reductions = _from_first_that_suits(reductions, problem)
         split = replace(
             self.split, linearised=not reductions and linearising.pays(problem, self.options)
         )
-        if self.reductions[0] is CLASSICAL and not (reductions or split.linearised):
+        if first.changes == "bounds" and not (reductions or split.linearised):
             split = projecting.weighed(problem, with_new_bounds(problem, split), self.options)
         return replace(
             self, split=split, reductions=reductions, phases=phases(problem, self.options)
@@ -191,10 +108,7 @@ def _plan(
     problem: Composite, moduli: Vector, options: Options, rules: tuple[ReductionRule, ...]
 ) -> Plan:
     split = choose_split(problem, moduli, options)
-    # Folding ties all the columns, and a user who names the methods wants them on the model itself.
-    barred = {WORKING_SET: split.folds, PROXIMAL_NEWTON: options.finish is not True}
-    barred[FACIAL] = barred[LOW_RANK] = not options.is_automatic
-    reductions = tuple(rule for rule in rules if options.working_set and not barred.get(rule))
+    reductions = tuple(r for r in rules if options.working_set and r.is_allowed(options, split))
     reductions = _from_first_that_suits(reductions, problem)
     if linearising.pays(problem, options, is_reduced=bool(reductions)):
         split, reductions = linearising.split(problem, split), ()

@@ -18,6 +18,7 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.residual_scales import ResidualScales
 from iadmm_backends.strategy import plan as planning
+from iadmm_backends.strategy import reductions
 from iadmm_backends.strategy.switching import NewtonRule
 from iadmm_backends.strategy.workspace import Workspace
 from problems.representative import MODELS
@@ -81,9 +82,9 @@ def lifted_solution(reduction, problem):
 @pytest.mark.parametrize(
     ("stage", "shape", "loss"),
     [
-        (planning.WORKING_SET, (40, 600), squares),
-        (planning.COMPRESSION, (400, 10), squares),
-        (planning.ACTIVE_ROWS, (2000, 4), l1),
+        (reductions.WORKING_SET, (40, 600), squares),
+        (reductions.COMPRESSION, (400, 10), squares),
+        (reductions.ACTIVE_ROWS, (2000, 4), l1),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
