@@ -1,8 +1,8 @@
 """Sparse semidefinite programs
 
 The cut bounds are matrix inequalities, which Clarabel also decomposes. Power flow has a Hermitian
-matrix variable, which neither peer does. Their times at 600 buses are far beyond the cap, and
-Clarabel's memory is beyond the machine, so that row is beside SCS alone.
+matrix variable, which neither peer does. Clarabel's factor of such a cone is dense, so the peer is
+SCS. At 600 buses it is stopped long before its answer, and so shows no peak of memory.
 """
 
 from functools import partial
@@ -40,11 +40,11 @@ def _growth(order):
     )
 
 
-def _power_flow(buses):
+def _power_flow(buses, **fields):
     model = partial(sparse.power_flow, n=buses)
     peers = jobs.by_default(model, "SCS")
     name = f"power flow, {buses} buses"
-    return Row(name, jobs.ours(model), peers, tolerance=1e-4, target=0.3, memory=1, cap=8)
+    return Row(name, jobs.ours(model), peers, tolerance=1e-4, target=0.3, **fields)
 
 
 def rows(quick):
@@ -53,5 +53,6 @@ def rows(quick):
     for pattern in (sparse.ring, sparse.grid, sparse.band):
         yield _cut(sparse.cut_bound, pattern, order, peers=clarabel, target=0.7)
     yield _growth(order)
-    for buses in (20,) if quick else (60, 600):
-        yield _power_flow(buses)
+    yield _power_flow(20 if quick else 60, memory=1, cap=25)
+    if not quick:
+        yield _power_flow(600, memory=True, cap=6)
