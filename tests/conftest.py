@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import iadmm_model as im
 from iadmm_model.atoms import convolve, cumsum, quad_form
 from iadmm_model.expressions import data, definiteness, ownership
 from iadmm_model.lowering import boxes, graph, linear, matrix_products, quadratic, stand_in
@@ -32,6 +33,13 @@ def either_path(request, monkeypatch):
         for module, names in SIZE_THRESHOLDS.items():
             for name in names:
                 monkeypatch.setattr(module, name, 0)
+
+
+@pytest.fixture
+def warns_of_a_status():
+    """For a test in which some solve must end other than optimal, and say so."""
+    with pytest.warns(im.StatusWarning):
+        yield
 
 
 @pytest.fixture

@@ -17,10 +17,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), COURSE, *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 """A block of code, and the block of text that may follow it at once to show what it prints."""
 
-pytestmark = [
-    pytest.mark.usefixtures("no_windows"),
-    pytest.mark.filterwarnings("error::UserWarning"),
-]
+pytestmark = pytest.mark.usefixtures("no_windows")
 
 
 @pytest.fixture(autouse=True)

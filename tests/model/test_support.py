@@ -67,6 +67,7 @@ def solved(cp, name, **options):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")  # CVXPY's, of Clarabel
 def test_the_mask_is_that_of_a_tight_solve(name):
     tight = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
     expected = np.abs(MODELS[name][2](solved(cvxpy, name, solver="CLARABEL", **tight)[2].value))

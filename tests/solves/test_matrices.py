@@ -7,8 +7,6 @@ import pytest
 import iadmm_model as im
 from problems import matrices
 
-pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
-
 
 def symmetric(rng, n):
     G = rng.normal(size=(n, n))
@@ -137,6 +135,7 @@ def test_a_parameter_in_a_matrix_inequality(rng):
         assert problem.solve() == pytest.approx(np.linalg.eigvalsh(A.value)[-1], rel=1e-6)
 
 
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_proofs_that_there_is_no_solution(rng):
     X, x = im.Variable((4, 4), PSD=True), im.Variable(4)
     assert solved(im.trace(X), [X[0, 0] + X[1, 1] <= 1, X[0, 1] == 1]).status == "infeasible"

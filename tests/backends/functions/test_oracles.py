@@ -51,8 +51,6 @@ from iadmm_backends.functions.total_variation import TotalVariation
 from iadmm_backends.functions.xexp import XExp
 from tests.backends.functions import test_spectral
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 G, W = 3, 4
 N = G * W
 RAMP = np.linspace(-1.0, 1.2, N)

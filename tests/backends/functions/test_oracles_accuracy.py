@@ -30,8 +30,6 @@ from iadmm_backends.functions.sum_largest import Max, SumLargest
 from iadmm_backends.functions.sum_squares import SumSquares
 from iadmm_backends.functions.total_variation import TotalVariation
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 EPS = np.finfo(float).eps
 STEPS = 10.0 ** np.arange(-12, 13, 3)
 SIZES = np.array([1e-200, 1e-30, 1e-9, 1e-3, 0.7, 3.0, 40.0, 800.0, 1e6, 3e11, 1e30, 1e200])

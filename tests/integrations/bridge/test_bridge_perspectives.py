@@ -9,7 +9,6 @@ from cvxpy.transforms.partial_optimize import partial_optimize
 
 import iadmm_model.cvxpy  # noqa: F401
 
-pytestmark = pytest.mark.filterwarnings("error::iadmm_model.StatusWarning")
 copies = pytest.mark.skipif(
     isinstance(cp.perspective, type), reason="CVXPY can copy a perspective from 1.10 on"
 )

@@ -7,8 +7,6 @@ from cvxpy.transforms.partial_optimize import partial_optimize
 
 import iadmm_model.cvxpy  # noqa: F401
 
-pytestmark = pytest.mark.filterwarnings("error::iadmm_model.StatusWarning")
-
 
 def test_the_name_is_installed_and_never_chosen_unasked():
     assert cp.IADMM in cp.installed_solvers()

@@ -131,7 +131,6 @@ def test_scikit_learn_conventions(estimator):
     check_estimator(estimator, expected_failed_checks=expected if is_meta else None, on_skip=None)
 
 
-@pytest.mark.filterwarnings("error")
 def test_sqrt_lasso_warns_of_weights_that_are_no_counts():
     SqrtLasso().fit(X, Y, np.arange(61) % 3)
     SqrtLasso(0.1).fit(X, Y, np.full(61, 1 / 61))

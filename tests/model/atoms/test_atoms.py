@@ -43,6 +43,7 @@ def values(name, points):
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in FITTED])
 @pytest.mark.parametrize("sign", [{}, {"nonneg": True}, {"nonpos": True}])
+@pytest.mark.filterwarnings("ignore:conv is deprecated")  # in CVXPY
 def test_value_and_traits_are_those_of_cvxpy(name, sign, rng):
     if name == "harmonic_mean" and "nonpos" in sign:
         pytest.skip("CVXPY refuses an argument that is never inside the domain")

@@ -25,6 +25,7 @@ CONES = {
 
 @pytest.mark.filterwarnings("ignore:(?s).*deprecated")
 @pytest.mark.parametrize("name", CONES)
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")  # CVXPY's, of Clarabel
 def test_projection_and_duals_are_those_of_cvxpy(name, either_path):
     target, found = 1.5 * np.random.default_rng(3).normal(size=(4, 2)), []
     for lib, options in ((im, {"tol": 1e-8}), (cp, {"solver": "CLARABEL"})):

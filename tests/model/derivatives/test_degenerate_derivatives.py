@@ -10,8 +10,6 @@ from iadmm_backends.problem.options import Options
 from iadmm_model.many.batch import solve_many
 from iadmm_model.many.gradients import backward
 
-pytestmark = pytest.mark.filterwarnings("error::iadmm_model.DerivativeWarning")
-
 
 def solved(cost, *constraints):
     problem = im.Problem(im.Minimize(cost), list(constraints))

@@ -17,7 +17,6 @@ from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.traversal import postorder
 from tests.model.catalogue import FUNCTIONS, example
 
-pytestmark = pytest.mark.filterwarnings("error::iadmm_model.DerivativeWarning")
 EPOCH = 1.7e9
 
 

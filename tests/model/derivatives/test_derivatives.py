@@ -11,8 +11,6 @@ import iadmm_model as im
 from problems import random_derivatives
 from tests.model.catalogue import FUNCTIONS, example
 
-pytestmark = pytest.mark.filterwarnings("error::iadmm_model.DerivativeWarning")
-
 
 def assert_matches_differences(problem, deltas, step=1e-3):
     """Forward against differences of cold solves, and backward against forward."""

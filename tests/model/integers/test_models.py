@@ -16,8 +16,6 @@ from scipy.sparse.linalg import aslinearoperator
 import iadmm_model as im
 from problems import random_integers
 
-pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
-
 rng = np.random.default_rng(0)
 X = rng.standard_normal((25, 9)) + 0.7 * rng.standard_normal((25, 1))
 Y = X[:, :4] @ [1.0, -0.8, 0.6, 0.5] + rng.standard_normal(25)
@@ -248,6 +246,7 @@ def test_a_finite_set_needs_numbers(numbers):
 
 
 @pytest.mark.parametrize("cost", [im.sum, im.sum_squares, im.norm2])
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_infeasible_models(cost):
     n = im.Variable(2, name="n", integer=True)
     for rules in ([2 * n[0] - 4 * n[1] == 1], [n >= 0.2, n <= 0.8], [im.norm2(n - 0.5) <= 0.6]):
@@ -260,6 +259,7 @@ def test_infeasible_models(cost):
     assert set(problem.solver_stats.conflicts) == set(rules)
 
 
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_unbounded_models():
     n, x = im.Variable(2, integer=True), im.Variable()
     for cost, rules in (

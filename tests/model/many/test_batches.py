@@ -15,8 +15,6 @@ from numpy.testing import assert_allclose
 import iadmm_model as im
 from iadmm_model.many import worker
 
-pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
-
 
 def model(seed, count=12):
     """A strongly convex model, and values of which some make it infeasible."""
@@ -57,6 +55,7 @@ def assert_matches_cold_solves(problem, values, found):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_each_member_is_its_own_solve(seed):
     problem, _, values = model(seed)
     with pytest.warns(im.StatusWarning, match=r"12 members include \d infeasible. Member"):
@@ -127,6 +126,7 @@ def test_the_problem_stays_as_it_was_also_after_an_interrupt(workers, ctrl_c):
     assert threading.active_count() <= threads
 
 
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_a_cluster_solves_the_members():
     problem, _, values = model(1)
     with Client(processes=False, threads_per_worker=2, dashboard_address=None) as client:
@@ -191,6 +191,7 @@ def piecewise_batch(seed, count=40):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 8, 9])
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_members_that_are_solved_together(seed, monkeypatch):
     counts, original = [], worker.solve_together
     monkeypatch.setattr(

@@ -13,8 +13,6 @@ from iadmm_backends.operators.by_columns import Columns, RoundedColumns
 from iadmm_backends.operators.dense import Dense
 from problems.repeated_models import closed_loop, control
 
-pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
-
 
 def piecewise_model(seed):
     """With badly scaled or uncentred data in some, and values that make some infeasible."""
@@ -43,6 +41,7 @@ def is_compiled(problem):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_re_solves_equal_cold_solves(seed):
     (problem, values), (cold, same), compiled = piecewise_model(seed), piecewise_model(seed), 0
     for k in range(16):
@@ -68,6 +67,7 @@ def test_the_second_solve_starts_from_the_active_set_of_the_first(horizon):
     assert problem.value == pytest.approx(peer.solve(solver="CLARABEL"), rel=1e-6)
 
 
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_a_re_solve_takes_equations_that_repeat_each_other():
     def transport(cp):
         plan, supply = cp.Variable((4, 5), nonneg=True), cp.Parameter(4)
@@ -86,6 +86,7 @@ def test_a_re_solve_takes_equations_that_repeat_each_other():
 
 @pytest.mark.parametrize("degree", [3, 5])
 @pytest.mark.parametrize("loss", [im.sum_squares, im.norm1])
+@pytest.mark.filterwarnings("ignore::iadmm_model.LimitWarning")
 def test_a_re_solve_with_nearly_dependent_columns_is_right_or_says_so(degree, loss):
     rng, t = np.random.default_rng(degree), np.linspace(-1, 1, 40)
     targets = np.sin(3 * t) + 0.1 * rng.normal(size=40) + 0.01 * rng.normal(size=(16, 40))
@@ -132,6 +133,7 @@ def test_a_closed_loop_is_that_of_cold_solves():
     np.testing.assert_allclose(states, closed_loop(model, 15, warm_start=False), atol=1e-5)
 
 
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_a_re_solve_that_is_unbounded_says_so():
     x, c = im.Variable(2), im.Parameter(2)
     problem = im.Problem(im.Minimize(c @ x + im.square(x[0] - 1)), [x >= 0, x[0] + x[1] >= 1])

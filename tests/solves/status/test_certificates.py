@@ -7,8 +7,6 @@ import iadmm_model as im
 from problems import plain_models as models
 from problems.plain_models import M, N
 
-pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
-
 # Each convex function of a vector of four, and its least value where the entries sum to 4.
 FUNCTIONS = {
     "norm1": (im.norm1, 4),
@@ -41,6 +39,7 @@ def status(cost, constraints=(), **options):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_the_duals_of_an_infeasible_lp_are_a_farkas_certificate(seed):
     d, rng = models.data(seed), np.random.default_rng(seed)
     weights, units = rng.random(M) * (rng.random(M) < 0.6), 10 ** rng.uniform(-6, 6, M + 1)
@@ -58,6 +57,7 @@ def test_the_duals_of_an_infeasible_lp_are_a_farkas_certificate(seed):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 @pytest.mark.parametrize("unit", [1e-6, 1.0])
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_a_level_just_under_the_least_value_is_infeasible(name, unit):
     function, least = FUNCTIONS[name]
     for share, expected in ((0.99, "infeasible"), (1.01, "optimal")):
@@ -66,6 +66,7 @@ def test_a_level_just_under_the_least_value_is_infeasible(name, unit):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_a_free_direction_beside_each_atom_is_unbounded(name):
     function, least = FUNCTIONS[name]
     x, t = im.Variable(4, name="x"), im.Variable(name="t")
@@ -78,12 +79,14 @@ def test_a_free_direction_beside_each_atom_is_unbounded(name):
 @pytest.mark.parametrize(
     ("name", "slope"), [("norm1", 4), ("huber", 4), ("logistic", 4), ("norm2", 2), ("norm_inf", 1)]
 )
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_the_slope_far_out_decides(name, slope):
     for share, expected in ((1.01, "unbounded"), (0.99, "optimal")):
         x = im.Variable(4)
         assert status(FUNCTIONS[name][0](x) - share * slope * im.mean(x)) == expected
 
 
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_a_ray_on_the_edge_of_an_open_domain():
     x, y, t = im.Variable(2), im.Variable(), im.Variable()
     cost = im.quad_over_lin(0.3 * x + 1, 0.7 * y + 2) + 3 * im.abs(y) + im.abs(t - x[0] - y) - 2 * t
@@ -96,6 +99,7 @@ def test_a_solution_far_away_is_no_conflict():
     assert problem.solve() == pytest.approx(1e5, rel=1e-6)
 
 
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_an_infeasible_model_with_a_ray_is_infeasible():
     x = im.Variable(3)
     assert status(-x[0] - x[1], [x[0] >= x[1], x[1] + x[2] >= 1, x[1] + x[2] <= 0]) == "infeasible"
@@ -116,6 +120,7 @@ def test_a_solution_that_a_curve_puts_far_away_is_no_conflict(write):
 
 
 @pytest.mark.parametrize("concave", [im.log, im.sqrt, im.entr])
+@pytest.mark.usefixtures("warns_of_a_status")
 def test_a_conflict_with_the_domain_of_a_nested_atom(concave):
     x, y = im.Variable(), im.Variable()
     assert status(-y, [concave(x) >= y, x <= -1]) == "infeasible"
