@@ -58,8 +58,8 @@ def rows(quick):
     data = partial(models.sampled_transform, 2**11 if quick else 2**15)
     name, peer = "LASSO through a `LinearOperator`", {"FISTA with restarts": models.fista}
     yield Row(name, jobs.ours(models.sensing), peer, data=data, target=2)
-    for name, model, *_ in (BESIDE_CLARABEL[0], BESIDE_CLARABEL[4])[: 1 if quick else 2]:
-        small, large = (jobs.ours(partial(built, model, side)) for side in (n // 4, 4 * n // 5))
-        name = f"{name}, ten times the pixels of {n // 4} x {n // 4}"
-        fields = {"tolerance": None, "yardstick": True, "target": 15, "memory": 12}
-        yield Row(name, large, {"a tenth": small}, **fields)
+    sides = (n // 2, 8 * n // 5)
+    small, large = (jobs.ours(partial(built, models.inpainting, side)) for side in sides)
+    name = f"inpainting, ten times the pixels of {sides[0]} x {sides[0]}"
+    fields = {"tolerance": None, "yardstick": True, "target": 15, "memory": 12}
+    yield Row(name, large, {"a tenth": small}, **fields)

@@ -146,6 +146,7 @@ cdef class LinearisedStep(Step):
         if squares is None:
             self.name, self.q_bound = "linearised", gram_bound(M) or 1.0
             self.diagonal, self._bound = np.full(1, self.q_bound), self.q_bound
+            self.tolerated_imbalance = 5.0  # a restart costs it no factorisation
         else:
             self.name, self.diagonal = "picking", squares
             self._bound, self.stride = squares.max(), 1
