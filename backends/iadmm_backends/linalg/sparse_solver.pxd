@@ -11,7 +11,7 @@ cdef class SparseSolver(KKTSolver):
     cdef readonly bint pivots
     cdef SupernodalLDL ldl
     cdef object lu
-    cdef const Py_ssize_t[::1] row_of
+    cdef const Py_ssize_t[::1] row_of  # for each entry of `A`, counted after the columns
     cdef Flat of_A, of_P  # the entries of `A`, and the diagonal of `P`
     cdef Out data  # `P` above its diagonal, `G`, the extra entries, and the diagonal
     cdef Out root, weights, work

@@ -46,9 +46,10 @@ cdef class SparseSolver(KKTSolver):
         for k in range(len(P_rows)):
             if P_rows[k] < P_columns[k]:
                 first[at], second[at], at = P_rows[k], P_columns[k], at + 1
-        self.row_of, j = np.ascontiguousarray(A[0]), A[1]
+        i, j = A[0], A[1]
         for k in range(len(j)):
-            first[at], second[at], at = j[k], n + self.row_of[k], at + 1
+            first[at], second[at], at = j[k], n + i[k], at + 1
+        self.row_of = second.base[self.G_at : self.extra_at]
         for places in extra:
             i, j = np.asarray(places[0], np.intp), np.asarray(places[1], np.intp)
             for k in range(len(i)):
@@ -80,7 +81,7 @@ cdef class SparseSolver(KKTSolver):
         if at != self.G_at or at + len(i) != self.extra_at:
             return False
         for k in range(len(i)):
-            if first[at + k] != j[k] or self.row_of[k] != i[k]:
+            if first[at + k] != j[k] or self.row_of[k] != self.columns + i[k]:
                 return False
         self.of_A, self.of_P = np.ascontiguousarray(A[2], float), diagonal
         return True
@@ -121,7 +122,7 @@ cdef class SparseSolver(KKTSolver):
         cdef Int k
         self.has_weights = False
         for k in range(self.extra_at - self.G_at):
-            self.data[self.G_at + k] = self.of_A[k] * self.root[self.row_of[k]]
+            self.data[self.G_at + k] = self.of_A[k] * self.root[self.row_of[k] - self.columns]
         for k in range(self.columns):
             self.data[self.diagonal_at + k] = self.of_P[k] + columns[k]
         if self.pivots:
