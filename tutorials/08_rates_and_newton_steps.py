@@ -108,9 +108,8 @@ problem = im.Problem(im.Minimize(im.norm1(features @ x - target) + 10 * im.sum_s
 
 runs = {}
 _, axes = plt.subplots(1, 2, figsize=(11, 4), sharey=True, layout="constrained")
-for ax, (title, finish) in zip(
-    axes, {"IADMM alone": False, "The default": True}.items(), strict=True
-):
+finishes = {"IADMM alone": False, "With Newton": "semismooth_newton"}
+for ax, (title, finish) in zip(axes, finishes.items(), strict=True):
     problem.solve(finish=finish, warm_start=False, tol=1e-7)
     runs[finish] = stats = problem.solver_stats
     plot.residuals(stats, ax).set_title(title)
@@ -120,10 +119,9 @@ plt.show()
 # %% [markdown]
 # Mind the horizontal axes: IADMM alone takes over ten times as many steps.
 #
-# The library measures the rate as it goes, predicts the steps that are left, and leaves when they
-# would cost more than about eight Newton steps. With ten columns a factorisation is nearly free, so
-# it leaves early. For the image of tutorial 7 a factorisation is dear and a few digits suffice, so
-# cheap steps win.
+# By default the library measures the rate as it goes, predicts the steps that are left, and leaves
+# when they would cost more than the Newton steps. With ten columns a factorisation is nearly free.
+# For the image of tutorial 7 it is dear and a few digits suffice, so cheap steps win.
 #
 # | Stay with ADMM when | Take Newton steps when |
 # | --- | --- |

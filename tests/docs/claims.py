@@ -81,9 +81,9 @@ def rates_and_newton_steps(t):
         assert np.log10(t.curves[name][999] / t.curves[name][99]) == pytest.approx(slope, abs=0.07)
     # Faster components linger, so the run nears the rate of the slowest from below.
     assert 0.98 * t.rho < (t.linear[79] / t.linear[59]) ** (1 / 20) <= t.rho
-    alone, default = t.runs[False], t.runs[True]
-    assert alone.num_iters > 10 * len(default.history) and default.newton_iters > 0
-    assert default.num_iters < alone.num_iters / 20
+    alone, finished = t.runs[False], t.runs["semismooth_newton"]
+    assert alone.num_iters > 10 * len(finished.history) and finished.newton_iters > 0
+    assert finished.num_iters < alone.num_iters / 20
 
 
 def rank_lasso(t):
