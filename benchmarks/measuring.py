@@ -19,7 +19,7 @@ def measure(row, quick=False):
     enough = 0.0 if quick else timing.ENOUGH
     if isinstance(row, Set):
         members = [_guarded(_race, member, enough / 3, row.target) for member in row.rows]
-        fields = {"target": row.target, "may_fail": row.may_fail, "listed": row.listed}
+        fields = {key: getattr(row, key) for key in ("target", "may_fail", "restricted", "listed")}
         return {"name": row.name, **fields, "members": members}
     if isinstance(row, Figure):
         return _guarded(_figure, row) | {"at_most": row.at_most, "at_least": row.at_least}

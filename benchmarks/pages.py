@@ -16,7 +16,8 @@ ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
 PLACE = re.compile(r"(<!-- results: (\w+) -->\n).*?(<!-- end of results -->)", re.DOTALL)
 # The order of the page. Any other suite follows these, and the counts come last.
-ORDER = "small large programs lasso statistics many integers sdplib matrices"
+ORDER = """small large programs sparse_programs lasso statistics kinks smooth images many integers
+    sdplib sparse_semidefinite degenerate matrices"""
 # The README's rows, each by its suite and the start of its name.
 HEADLINES = (
     ("large", "LASSO"),
@@ -40,8 +41,8 @@ def _on_the_page(data):
 
 
 def _races(suite):
-    """Each problem on which we meet a rival. A set that may fail does not run our defaults."""
-    records = (record for record in suite["rows"] if not record.get("may_fail"))
+    """Each problem on which our defaults meet a rival."""
+    records = (record for record in suite["rows"] if not record.get("restricted"))
     parts = (part for record in records for part in tables.members(record))
     return [part for part in parts if part.get("yardstick") is False]
 

@@ -74,7 +74,9 @@ class Set:
     target: float | None = None
     """For the mean. The set also misses it if a row misses its own, or if we fail on one."""
     may_fail: bool = False
-    """It tries a restricted method, which need only solve as many as the peers do."""
+    """We need only solve as many as the peers do."""
+    restricted: bool = False
+    """It does not run our defaults, so the summary counts no win or loss."""
     listed: bool = False
     """Whether the table also shows each row."""
 

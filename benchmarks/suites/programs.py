@@ -87,7 +87,13 @@ def rows(quick):
     yield Set("Maros-Meszaros QPs", list(quadratic("qp", variables, PIQP, limit=10, cap=2)))
     fields = {"ours": Prepared(unfinished), "limit": 0.5, "cap": 0.5}
     alone = list(quadratic("qp", min(variables, 1000), OSQP, **fields))
-    yield Set("small Maros-Meszaros QPs, `finish=False`", alone, target=0.5, may_fail=True)
+    yield Set(
+        "small Maros-Meszaros QPs, `finish=False`",
+        alone,
+        target=0.5,
+        may_fail=True,
+        restricted=True,
+    )
     yield Set("Netlib LPs, rescaled", list(quadratic("lp", variables, PIQP, rescale=True)))
     yield Set("harder Netlib LPs", list(conic("lp", height)), target=0.7)
     yield Set("second-order cone programs", list(conic("conic", height)), target=0.7)
@@ -100,4 +106,6 @@ def full_rows():
     yield Set("plain Netlib LPs", list(quadratic("lp", 10**6, PIQP)))
     fields = {"ours": Prepared(unfinished), "limit": 10, "cap": 10}
     alone = list(quadratic("qp", 10**6, OSQP, **fields))
-    yield Set("all Maros-Meszaros QPs, `finish=False`", alone, target=0.5, may_fail=True)
+    yield Set(
+        "all Maros-Meszaros QPs, `finish=False`", alone, target=0.5, may_fail=True, restricted=True
+    )

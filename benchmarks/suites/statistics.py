@@ -98,12 +98,6 @@ def classifiers(quick):
     yield row(f"hinge SVM, {name}", models.l2_svm, data, liblinear, 0.7)
     data = partial(models.sparse_classes, 5000, 10_000)
     yield row("hinge SVM, sparse 5,000 x 10,000", models.l2_svm, data, liblinear, 2)
-    n = 500 if quick else 2000
-    data, peer = (
-        partial(models.sparse_classes, n, 5000),
-        jobs.by_cvxpy(swapped(models.l1_svm), "CLARABEL"),
-    )
-    yield row(f"l1 SVM, sparse {n:,} x 5,000", models.l1_svm, data, peer, 0.5)
     n = 500 if quick else 2500
     data = partial(models.kernel, n)
     yield row(f"kernel SVM, {n:,} points", models.kernel_svm, data, {"libsvm": ladder(libsvm)}, 2)
