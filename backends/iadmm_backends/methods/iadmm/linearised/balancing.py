@@ -11,8 +11,9 @@ from iadmm_backends.methods.iadmm.linearised.stepper import State, Stepper
 from iadmm_backends.problem.point import Point
 
 _BALANCED = 3 * EPSILON  # of the largest multiplier: half of what the check takes for rounding
-_TAPER, _LAST_TAPER, _TAPERED = 0.9, 0.7, 1e-6  # on the proximal weight; the second below the third
-_FIRST_WEIGHT, _LEAST_WEIGHT = 0.1, 1e-30
+_TAPER, _LAST_TAPER, _TAPERED = 0.9, 0.7, 1e-8  # on the proximal weight; the second below the third
+_FIRST_WEIGHT, _LEAST_WEIGHT = 1e-2, 1e-30
+_SLOWER, _MOST_STEPS = 0.4, 4000  # it gives up far sooner unless it converges
 _KEPT_RIDGE = 1e-3  # so a variable with a ridge moves a thousandth as far as the residual asks
 _TEST_EVERY, _PATIENCE = 10, 100  # in the last, the residual must halve
 _ALIGNED = 0.01  # about what balancing adds to the gap, over the residual times the rows' values
@@ -57,21 +58,23 @@ def _settled(stepper: Stepper, z: Vector, y: Vector) -> tuple[Vector, Vector]:
     return x, wanted - problem.ridge * (x - z)
 
 
-def balanced(stepper: Stepper, state: State, beta: float, most_steps: int) -> Vector:
+def balanced(stepper: Stepper, state: State, beta: float, failures: int) -> Vector:
     """Subgradients of `h` near `y`, for which `-A'y` is a subgradient of `g`. It overwrites `y`.
 
     These are Nesterov's steps on the dual of the problem plus `beta/2 |x - z|^2`, whose residual is
     `beta (x - z)`, while `beta` tapers off. The nearest balanced `y` would leave the faces that
-    `Az + b` exposes, and so add to the gap in proportion to its move. This one stays on them.
+    `Az + b` exposes, and so add to the gap in proportion to its move. This one stays on them,
+    if the taper is slow enough. So each of the earlier `failures` slows it.
     """
     problem, (z, ahead), bounds = stepper.problem, state, stepper.bounds
     ridge = _KEPT_RIDGE * problem.ridge
     g = stepper.terms_on_z(ridge, problem.quadratic(z)[1] - ridge * z)
     x, y, size = np.empty(z.size), ahead.copy(), largest(ahead)
     weight, run, mark, marked, new = _FIRST_WEIGHT * beta, 0, math.inf, 0, ahead.copy()
-    for k in range(1, most_steps):
+    rate = _SLOWER ** min(failures, 2)
+    for k in range(1, _MOST_STEPS):
         is_tapered = weight < _TAPERED * beta
-        weight = max(weight * (_LAST_TAPER if is_tapered else _TAPER), _LEAST_WEIGHT)
+        weight = max(weight * (_LAST_TAPER if is_tapered else _TAPER) ** rate, _LEAST_WEIGHT)
         x[:] = z
         stepper.step((x, new), weight / (bounds * bounds.size), 0.0, g=g)
         if is_tapered and k % _TEST_EVERY == 0:

@@ -33,7 +33,6 @@ _FASTEST_DECAY = {"climbing": 4.0, "averaging": 5.0, "falling": 10.0}
 # so many steps leave an error above this.
 _SLOW_AFTER, _SLOW_ERROR = 600, 3e-2
 _WORTH_BALANCING = 5.0  # times the tolerance
-_MOST_BALANCING = 3000  # steps; it gives up far sooner unless it converges
 
 
 class LinearisedIADMM(Method):
@@ -97,7 +96,7 @@ class LinearisedIADMM(Method):
             point, stepper = start.point, self.stepper
             self._state = point.x.copy(), np.append(point.y, point.w[self._copied])
             self._count, self._due, self._figures = 0, 0.0, (math.nan, math.nan, math.inf)
-            stepper.by_transform = False
+            stepper.by_transform, self._balancings = False, 0
             if self.schedule == "falling":
                 self._reports = schedules.falling(stepper, self._state)
             elif self.schedule == "climbing":
@@ -150,7 +149,8 @@ class LinearisedIADMM(Method):
         stepper, m, copied = self.stepper, self.problem.rows, self._copied
         z, y = self._plain_state()
         if self._balances and self._figures[2] <= _WORTH_BALANCING * self._tol:
-            y = balanced(stepper, (z, y), self._report.betas.dot(stepper.bounds), _MOST_BALANCING)
+            y = balanced(stepper, (z, y), self._report.betas.dot(stepper.bounds), self._balancings)
+            self._balancings += 1
         stepper.release()  # the check needs the memory
         point = candidate(stepper, z, y)
         if copied.size:
