@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from iadmm_backends.certify.certificates import Conflict, Infeasible
+from iadmm_backends.certify.certificates import EXACT, Conflict, Infeasible
 from iadmm_backends.certify.faces import DIAGONAL, SIGNED, ZERO, Alternative, Certificate
 from iadmm_backends.core.arrays import Vector, largest, norm
 from iadmm_backends.driver.diagnosis import run_auxiliary
@@ -32,6 +32,7 @@ from iadmm_backends.strategy.phases import INTERIOR_POINT
 
 _MOST_SEARCHES = 3  # auxiliary problems that find a face; the blur of more would leave no proof
 _CLEAR = 100.0  # times the blur: the least margin of a conflict on a face
+_WIDE = 1e-3  # of its largest term: a margin that shows a conflict without a face
 _LEAST_MARGIN = 1e-9  # of its terms, which the substitutions have rounded
 _RIPE, _RIPER = 1e-7, 1e-3  # the residual from which a certificate is polished, and then again
 _ALL_BUT_EXACT = 1e-10  # the residual of a certificate that a thin interior would not allow
@@ -171,7 +172,9 @@ class Degeneracy:
         edges = program.table[[LOWER, UPPER], program.q.size :]
         terms = program.b_terms + np.abs(np.where(np.isfinite(edges), edges, 0.0)).max(axis=0)
         doubt = _CLEAR * faces.blur * norm(y) * max(largest(terms), 1.0)
-        self.may_be_empty = True
+        if not faces.steps:  # a slight margin is the diagnosis's to judge, entry by entry
+            doubt = _WIDE * largest(y * terms) + EXACT * largest(y) * largest(self.first.point.x)
+        self.may_be_empty |= bool(faces.steps)
         if not margin > doubt + _LEAST_MARGIN * np.abs(y).dot(terms):
             return None
         y = faces.lift_weights(y, len(faces.steps))

@@ -161,11 +161,16 @@ class ConeProgram:
         return kinds
 
     @cached_property
+    def _in_others(self) -> Vector:
+        mask = np.zeros(self.table.shape[1], bool)
+        for index, _ in self.others:
+            mask[index] = True
+        return mask
+
+    @cached_property
     def _has_cost(self) -> Vector:
         """Which entries have more than a linear cost, bounds and semidefinite cones."""
-        costly = np.abs(self.table[[RIDGE, LEFT, RIGHT]]).sum(axis=0) > 0
-        for index, _ in self.others:
-            costly[index] = True
+        costly = np.abs(self.table[[RIDGE, LEFT, RIGHT]]).sum(axis=0) + self._in_others > 0
         if self.P is not None:
             costly[: self.q.size] |= self.P.diagonal() != 0
         return costly
@@ -173,7 +178,10 @@ class ConeProgram:
     def primal_side(self, x: Vector | None = None) -> Side:
         """Multipliers `(y, w = -A'y)`. Of two bounds, each uses the one that `x` is nearer to."""
         (rows, columns, values), n, m = self.entries, self.q.size, self.b.size
-        lower, upper, in_matrices = self.table[LOWER], self.table[UPPER], self._in_matrices
+        (lower, upper), in_matrices = self.table[[LOWER, UPPER]], self._in_matrices
+        for index, f in self.others:
+            if isinstance(box := f.domain(), Piecewise):
+                lower[index], upper[index] = box.lower, box.upper
         z = 0.0 if x is None else np.concatenate((x, self.A @ x + self.b))
         is_upper = upper - z < z - lower
         edges = np.where(is_upper, upper, lower)
@@ -223,6 +231,7 @@ class ConeProgram:
         """
         n, size = self.q.size, self.table.shape[1]
         exposed = (side.system.kinds == SIGNED)[side.places] & (side.on_z(certificate.v) != 0)
+        exposed &= ~self._in_others  # which keep their own bounds
         cones, table = {int(index[0]): index for index in self.cones}, self.table.copy()
         shear = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
         entry_of = np.append(side.places, size).argsort()
@@ -253,8 +262,7 @@ class ConeProgram:
         """In new columns and rows, without those that are fixed, free or repeat others."""
         n, (lower, upper) = self.q.size, self.table[[LOWER, UPPER]]
         plain = (self._in_matrices == 0) & ~self.table[[RIDGE, LEFT, RIGHT]].any(axis=0)
-        for index, _ in self.others:
-            plain[index] = False
+        plain &= ~self._in_others
         is_fixed, is_free = plain & (lower == upper), plain & (lower == -np.inf) & (upper == np.inf)
         stays = ~np.append(is_fixed[:n], is_free[n:])
         stays[0] |= not stays[:n].any()  # a problem needs a variable

@@ -29,7 +29,7 @@ from iadmm_backends.problem.residual_scales import ResidualScales
 
 _MOST_ENTRIES = 2e7  # of the problem's matrices, and of the map that a face brings
 _MULTIPLES = np.append(0.0, 4.0 ** np.arange(-4, 22))  # of a certificate, beside what it corrects
-_SLACKS = (1e-2, 1e-5, 0.3)  # in tolerances: how far outside its cone a lifted matrix may stay
+_SLACKS = (0.2, 1e-2, 1e-5)  # in tolerances: how far outside its cone a lifted matrix may stay
 
 
 class Step(NamedTuple):
@@ -117,6 +117,8 @@ class Faces:
         if sum(fill * fill for fill in fills) > _MOST_ENTRIES:
             return False
         program, change = self.program.on_face(side, certificate)
+        if not certificate.faces and np.array_equal(program.table, self.program.table):
+            return False  # it holds only entries to their bounds that must keep their functions
         self.steps.append(Step(self.program, side, certificate, change))
         self.program = program
         return True

@@ -160,3 +160,12 @@ def test_the_best_point_at_a_limit_does_not_owe_its_value_to_a_violation():
     bound = np.sqrt(np.sum(1 / np.arange(1, steps + 1)) + 12) + 1
     assert 2 <= np.sqrt(problem.value) * (steps + 1) <= bound
     assert problem.solver_stats.newton_iters < 600
+
+
+def test_the_bound_of_a_variable_with_a_cost_helps_to_force_a_face():
+    X, z, u = im.Variable((3, 3), PSD=True), im.Variable(nonneg=True), np.array([1.0, -1, 0])
+    problem = solved(im.sum_squares(X - C) + im.exp(-z), [u @ X @ u + 2 * z <= 0])
+    V = np.linalg.svd(u[None])[2][1:].T
+    kept = np.linalg.eigvalsh(V.T @ C @ V).clip(0)
+    assert problem.status == "optimal"
+    assert problem.value == pytest.approx(np.sum(C**2) - kept @ kept + 1, rel=1e-6)
