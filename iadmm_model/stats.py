@@ -119,7 +119,8 @@ class SolverStats:
     Attributes
     ----------
     phases : list
-        What ran, in order. Each has a `method`, its `iterations` and its `seconds`.
+        What ran, in order. Each has a `method`, its `iterations` and its `seconds`. The last one
+        gave the answer.
     solver_name : str
         The method of the split: "IADMM", "PPPM", or "IADMM+PPPM" if independent parts needed both.
         The `phases` say which methods took the steps. A linear model with integers also names
@@ -170,6 +171,11 @@ class SolverStats:
     bound: float | None = None
     nodes: int = 0
     helpers: Helpers = field(default_factory=dict, repr=False)
+
+    def __repr__(self) -> str:
+        """The phases come first, since the `solver_name` does not say what ended the solve."""
+        names = ["phases", *(own.name for own in fields(self) if own.repr)]
+        return f"SolverStats({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     @property
     def phases(self) -> list[Phase]:

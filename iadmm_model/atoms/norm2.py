@@ -12,11 +12,22 @@ from iadmm_backends.functions.balls import Ball2
 from iadmm_model.atoms.atom import BY_SIGN, Reader, Reduction, Terms
 from iadmm_model.expressions.complex import over_both_parts
 from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.sums import call_text
 from iadmm_model.expressions.traits import NONNEG
 
 
 class Norm2(Reduction):
     title, slope, own_sign = "norm2", BY_SIGN, NONNEG
+
+    @property
+    def is_frobenius(self) -> bool:
+        """`norm2` of a matrix would read as its largest singular value."""
+        return self.axis is None and self.args[0].is_matrix()
+
+    def format(self, depth: int) -> str:
+        if self.is_frobenius:
+            return call_text("norm", (*self.args, '"fro"'), depth)
+        return super().format(depth)
 
     def oracle(self, groups: int, *settings: Any) -> prox.Norm2:
         return prox.Norm2(groups, self.width)

@@ -65,6 +65,8 @@ class UserOracle(Oracle):
             if array.dtype.kind not in "biuf" or array.shape != shape:
                 wanted = f"a real array of shape {shape}" if shape else "one real number"
                 got = f"{array.dtype} of shape {array.shape}" if array.ndim else repr(array.item())
+                if not shape and array.ndim:
+                    got += ". For a value for each entry, pass elementwise=True"
                 raise ValueError(f"the {role} of {self.code.name} must return {wanted}, not {got}")
         return np.array(arrays, float).ravel()
 

@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 
 from iadmm_model.atoms.atom import Atom
+from iadmm_model.atoms.norm2 import Norm2
 from iadmm_model.atoms.semidefinite import PSD
 from iadmm_model.custom.atom import Applied
 from iadmm_model.custom.symbolic import rounded
@@ -29,6 +30,7 @@ _LONGEST = 1500  # characters of a formula
 _ENCLOSED = {
     "norm1": r"\|#\|_1",
     "norm2": r"\|#\|_2",
+    "fro": r"\|#\|_F",
     "norm_inf": r"\|#\|_\infty",
     "sum_squares": r"\|#\|_2^2",
     "normNuc": r"\|#\|_*",
@@ -149,6 +151,7 @@ def _is_multiple(x: Expression) -> bool:
 
 def _atom(x: Atom | Alias, depth: int) -> str:
     shown, title = x.shown, None if isinstance(x, Applied) else x.title
+    title = "fro" if isinstance(x, Norm2) and x.is_frobenius else title
     if title in _ENCLOSED and len(shown) == 1:
         before, after = _ENCLOSED[title].split("#")
         return before + _expression(shown[0], depth) + after

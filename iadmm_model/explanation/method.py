@@ -246,8 +246,10 @@ def alternatives_section(facts: Facts) -> Section:
             lines.append(line("", "The solver adds a variable for ", *listed(added), then))
         else:
             ridges = [Math("sum_squares(#0)", r"\|#0\|_2^2", x) for x in flat]
-            then = " as a ridge term would give IADMM on the primal, unless its weight is "
-            lines.append(line("", "Adding ", *listed(ridges), then, "negligible."))
+            is_pppm = plan.method == "PPPM"
+            gain = "give IADMM on the primal" if is_pppm else "let the penalty grow"
+            then = f" as a ridge term would {gain}, unless its weight is negligible."
+            lines.append(line("", "Adding ", *listed(ridges), then))
             lines.append(line("", "Unlike the proximal term of PPPM, a ridge changes the answer."))
         rough = facts.rough()
         if rough and composite.P is None and all(e.record.weight is not None for e in rough):
