@@ -57,6 +57,11 @@ class Degeneracy:
         self.best: Residuals | None = None
         """The solution on a face that was solved, though nothing was proved by it."""
 
+    @property
+    def has_found_a_face(self) -> bool:
+        """Of the points, whether or not it was exact enough to prove anything."""
+        return self.may_be_empty or bool(self.faces.forcing().any())
+
     def resolve(self, first: Residuals, last: Point, is_in_doubt: bool) -> Outcome | None:
         """From a run's best point and its `last`. Only the points' faces can show that there is no
         point, so they come first if that `is_in_doubt`."""

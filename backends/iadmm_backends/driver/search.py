@@ -11,7 +11,7 @@ import numpy as np
 
 from iadmm_backends.certify.certificates import Conflict, Infeasible
 from iadmm_backends.certify.status import PointStatus, status_of
-from iadmm_backends.core.arrays import Vector, largest, worst
+from iadmm_backends.core.arrays import EPSILON, Vector, largest, worst
 from iadmm_backends.driver.degeneracy import Degeneracy
 from iadmm_backends.driver.diagnosis import Diagnosis, View
 from iadmm_backends.driver.monitor import Monitor
@@ -25,6 +25,7 @@ from iadmm_backends.presolve.reconditioning import Reconditioning, resize
 from iadmm_backends.presolve.reduction import Part, WarmStart
 from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.point import Point
+from iadmm_backends.problem.residual_scales import FAR
 from iadmm_backends.strategy.estimates import dual_pays, second_run_pays
 from iadmm_backends.strategy.phases import CLOSE
 from iadmm_backends.strategy.plan import Retry, make_plan, retries
@@ -78,6 +79,14 @@ class Search:
                 ):
                     status.is_optimal = False
                     objections.blame_asymptote(found.point)
+            if (
+                status.is_optimal
+                and not self.is_on_a_face
+                and self._rests_on_rounding(status.residuals)
+            ):
+                if outcome := self._on_a_face(status.residuals):
+                    return outcome
+                status.is_optimal = not (self.degeneracy and self.degeneracy.has_found_a_face)
             if status.is_optimal and (status.is_sure or unsure or not self._looks_again(status)):
                 return self._optimal(status)
             if unsure and not self._is_lower(status.residuals, unsure.residuals):
@@ -129,6 +138,7 @@ class Search:
             with self.monitor.within(part.lift_x):
                 outcome = search.run(part.start, most_runs=1)
             outcome.is_optimal &= not search.objections.doubts_feasibility
+            outcome.is_optimal &= not search._rests_on_rounding(outcome.found)
             outcome.last = search.farthest
             return outcome
 
@@ -149,6 +159,16 @@ class Search:
         if not (outcome or is_in_doubt) and self.objections.doubts_feasibility:
             return self.degeneracy.resolve(found, self.farthest, True)
         return outcome
+
+    def _rests_on_rounding(self, found: Residuals) -> bool:
+        """Whether the multipliers price the rows' rounding above the tolerance. The data's own
+        rounding can give a matrix the thin interior that it was not meant to have, and with that
+        an optimum which is far from the one on its face."""
+        problem, point = self.checker.problem, found.point
+        if not (largest(point.y) > FAR and Faces.applies(problem)):
+            return False
+        terms = problem.A.row_norms(point.x) + np.abs(problem.b)
+        return bool(EPSILON * np.abs(point.y).dot(terms) > self.options.tol * found.gap_scale)
 
     def _is_past_diagnosis(self) -> bool:
         """With semidefinite cones it costs several solves. It is spent once, and not on a problem

@@ -169,3 +169,11 @@ def test_the_bound_of_a_variable_with_a_cost_helps_to_force_a_face():
     kept = np.linalg.eigvalsh(V.T @ C @ V).clip(0)
     assert problem.status == "optimal"
     assert problem.value == pytest.approx(np.sum(C**2) - kept @ kept + 1, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [200, 217])
+def test_an_interior_that_only_rounding_has_made_gives_no_optimum(seed):
+    model = planted(im, "face", seed)
+    with warnings.catch_warnings(action="ignore"):
+        model.problem.solve()
+    assert not model.is_false()
