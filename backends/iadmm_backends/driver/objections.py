@@ -28,8 +28,10 @@ from iadmm_backends.presolve.reconditioning import follow_chains
 from iadmm_backends.presolve.scaling import Scaled, scaling_at
 from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.point import Point
+from iadmm_backends.problem.residual_scales import BALANCED
 from iadmm_backends.problem.results import Cause
 
+_AMPLIFIED = 10.0  # in tolerances: the most that collinear columns may make of a dual residual
 _MOST_EARLIER, _STRIDE = 8, 2  # steps that are tested for an interior, and those between two
 
 
@@ -48,9 +50,10 @@ class Objections:
             return True  # along a chain of growth, a faded slope may have far to go
         above_bound = found.objective - problem.constant - self.checker.lowest
         if not above_bound <= self.checker.tol * found.gap_scale:
-            force = max(largest(point.y), largest(problem.q))
-            kind = self._collinearity(unrestrained(problem, point.w, force))
-
+            multiplier = max(largest(point.y), largest(problem.q))
+            # In an orthonormal basis, a dual residual grows by one over a column's own share.
+            least_share = min(found.dual_residual, BALANCED) / (_AMPLIFIED * self.checker.tol)
+            kind = self._collinearity(unrestrained(problem, point.w, multiplier), least_share)
             if self.is_final or (kind is Collinearity.SEVERE and not view.is_orthonormal):
                 return True
         return self._is_on_asymptote(point)
@@ -71,8 +74,8 @@ class Objections:
         point = Point(proof.x, 0 * proof.x, problem.b, 0 * problem.b)
         return self.is_final or self._is_on_asymptote(point)
 
-    def _collinearity(self, columns: Index) -> Collinearity:
-        kind = collinearity(self.problem.A, columns)
+    def _collinearity(self, columns: Index, least_share: float = 0.0) -> Collinearity:
+        kind = collinearity(self.problem.A, columns, least_share)
         if kind is not Collinearity.HARMLESS:
             # The one to centre has the largest entries, and so the smallest unit.
             largest_entries = columns[self.checker.scales.column_units[columns].argmax()]

@@ -21,6 +21,26 @@ COLLINEAR = 1e-3
 """A column that keeps less of its length, once the others are taken from it, slows the methods."""
 DEPENDENT = 1e-13
 """A column that keeps less is a combination of the others, but for rounding."""
+ILL_CONDITIONED = 1e-4
+"""Columns that keep less may have lost to rounding what told them apart."""
+_TAKES_PART = 1e-3  # of the largest coefficient of a dependence
+_MOST_DEPENDENCES = 50
+
+
+def is_rounded_away(R: Matrix, rank: int) -> bool:
+    """Of the pivoted QR factor of unit columns: whether rounding has made some of them dependent.
+
+    A dependence among well-conditioned columns is the model's own, as that of dummy variables on an
+    intercept is. One among columns that are themselves all but dependent is rounding's.
+    """
+    if not 0 < rank < len(R):
+        return False
+    basic, others = np.triu(R[:rank, :rank]), R[:rank, rank : rank + _MOST_DEPENDENCES]
+    for sizes in np.abs(scipy.linalg.solve_triangular(basic, others, check_finite=False)).T:
+        columns = basic[:, sizes >= _TAKES_PART * sizes.max()]
+        if sizes.any() and np.linalg.svd(columns, compute_uv=False)[-1] < ILL_CONDITIONED:
+            return True
+    return False
 
 
 class Basis(Change):
@@ -38,6 +58,8 @@ class Basis(Change):
         free = np.flatnonzero(problem.r.free)
         Q, R, order = scipy.linalg.qr(K[:, free], mode="economic", pivoting=True)
         rank = np.count_nonzero(np.abs(R.diagonal()) > DEPENDENT)
+        self.is_complete = not is_rounded_away(R, rank)
+        """Whether it spans all that the columns were meant to."""
         self.basic, Q, self.R = free[order[:rank]], Q[:, :rank], R[:rank, :rank]
         self.rest, self.lengths = np.delete(np.arange(n), self.basic), lengths
         self.along = Q.T @ K[:, self.rest]

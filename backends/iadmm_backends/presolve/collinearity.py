@@ -13,17 +13,15 @@ import scipy.linalg
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector, scattered
 from iadmm_backends.operators.operator import Operator
-from iadmm_backends.presolve.basis import DEPENDENT
+from iadmm_backends.presolve.basis import DEPENDENT, ILL_CONDITIONED, is_rounded_away
 from iadmm_backends.problem.composite import Composite
 
 # Each is the share of a column's length that the others do not explain.
-HIDES_A_SLOPE, _ILL_CONDITIONED, _PARALLEL = 1e-10, 1e-4, 1e-3
-_TAKES_PART = 1e-3  # of the largest coefficient of a dependence
+HIDES_A_SLOPE, _PARALLEL = 1e-10, 1e-3
 _CHEAP, _AFFORDABLE = 1e5, 1e9  # multiplications of a QR factor
 _PROBES, _NEIGHBOURS = 4, 3  # of the search for parallel columns
 _LONG = 8  # entries: shorter columns are often parallel by chance
 _LINKS = 3  # entries of a column in a chain
-_MOST_DEPENDENCES = 50
 
 
 class Collinearity(Enum):
@@ -43,7 +41,8 @@ def unrestrained(problem: Composite, w: Vector, multiplier: float) -> Index:
     return np.flatnonzero(loose)
 
 
-def collinearity(A: Operator, columns: Index) -> Collinearity:
+def collinearity(A: Operator, columns: Index, least_share: float = 0.0) -> Collinearity:
+    """It is severe also where a column keeps less than the `least_share` of its length."""
     m = A.shape[0]
     if columns.size < 2 or m < 2:
         return Collinearity.HARMLESS
@@ -54,7 +53,8 @@ def collinearity(A: Operator, columns: Index) -> Collinearity:
         if m * columns.size**2 > _AFFORDABLE:
             columns = columns[: max(int((_AFFORDABLE / m) ** 0.5), _LONG)]
     is_small = A.explicit and A.cost <= _CHEAP and not A.is_sparse
-    return _of_entries(A.to_dense()[:, columns] if is_small else A.columns(columns).to_dense())
+    K = A.to_dense()[:, columns] if is_small else A.columns(columns).to_dense()
+    return _of_entries(K, max(least_share, HIDES_A_SLOPE))
 
 
 def has_far_origin(A: Operator, row_units: Vector, columns: Index) -> bool:
@@ -92,9 +92,7 @@ def _nearly_parallel(A: Operator, columns: Index) -> Index:
     return columns[found]
 
 
-def _of_entries(K: Matrix) -> Collinearity:
-    """A dependence among well-conditioned columns is the model's own, as that of dummy variables
-    on an intercept is. One among columns that are themselves all but dependent is rounding's."""
+def _of_entries(K: Matrix, least_share: float) -> Collinearity:
     K = K[K.any(axis=1)][:, K.any(axis=0)]
     # A chain of growth is ill-conditioned by its units, and no digits cancel along it.
     is_chain = len(K) >= _LONG and np.count_nonzero(K, axis=0).max(initial=0) <= _LINKS
@@ -103,12 +101,8 @@ def _of_entries(K: Matrix) -> Collinearity:
     R = scipy.linalg.lapack.dgeqp3(K / np.linalg.norm(K, axis=0))[0]
     shares = np.abs(R.diagonal())
     rank = np.count_nonzero(shares > DEPENDENT)
-    if not rank or shares[rank - 1] > _ILL_CONDITIONED:
+    if not rank or shares[rank - 1] > ILL_CONDITIONED:
         return Collinearity.HARMLESS
-    if rank < len(K):
-        basic, others = np.triu(R[:rank, :rank]), R[:rank, rank : rank + _MOST_DEPENDENCES]
-        for sizes in np.abs(scipy.linalg.solve_triangular(basic, others, check_finite=False)).T:
-            members = basic[:, sizes >= _TAKES_PART * sizes.max()]
-            if np.linalg.svd(members, compute_uv=False)[-1] < _ILL_CONDITIONED:
-                return Collinearity.BEYOND_ROUNDING
-    return Collinearity.SEVERE if shares[rank - 1] < HIDES_A_SLOPE else Collinearity.HARMLESS
+    if is_rounded_away(R, rank):
+        return Collinearity.BEYOND_ROUNDING
+    return Collinearity.SEVERE if shares[rank - 1] < least_share else Collinearity.HARMLESS

@@ -64,7 +64,7 @@ class Reconditioning(Reduction):
 
     @property
     def is_orthonormal(self) -> bool:
-        return any(isinstance(change, Basis) for change in self.changes)
+        return any(isinstance(change, Basis) and change.is_complete for change in self.changes)
 
     def lift(self, found: Point, solved: bool) -> Lifted:
         for change in reversed(self.changes):

@@ -176,3 +176,10 @@ def test_an_exact_fit_in_extreme_units(unit):
     A, x = np.random.default_rng(0).normal(size=(20, 5)), im.Variable(5)
     solved(im.norm1(A @ x - unit * A.sum(axis=1)))
     assert x.value == pytest.approx(np.full(5, unit), rel=1e-6, abs=0)
+
+
+@quiet
+@pytest.mark.parametrize("seed, wanted", [(123, {"right"}), (1367, {"right", "unsolved"})])
+def test_columns_at_the_edge_of_a_threshold_hide_no_slope(seed, wanted):
+    """One column keeps 1e-9 of its length, and the other about what counts as none."""
+    assert hard_models.outcome(im, "far_polynomials", seed) in wanted
