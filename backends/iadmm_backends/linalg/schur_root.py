@@ -22,6 +22,7 @@ from iadmm_backends.linalg.schur import Block, Schur
 
 _LONGEST_SECONDS = 5.0  # of one orthogonal factor
 _CHEAP_SECONDS = 1e-4  # one that is taken from the first step on
+_SHIFTS = 0.0, 1e-15, 1e-14, 1e-12  # relative to the diagonal
 
 
 class GuardedSchur(Schur):
@@ -80,7 +81,7 @@ class GuardedSchur(Schur):
         m, n = self.A.shape
         B, start, self._roots = np.zeros((n, m + n)), 0, []
         for k, block in enumerate(self.kept + self.gone):
-            root = _Root(self.scaling(block).explicit_inverse())
+            root = _Root(self.scaling(block), inverts=True)
             span, start = slice(start, start + block.rows.size), start + block.rows.size
             self._roots.append((block, span, root))
             if k in self._transposes:
@@ -143,20 +144,29 @@ class GuardedSchur(Schur):
 
 
 def _lower_factor(M: Matrix) -> Matrix:
-    L, failed = lapack.dpotrf(M.T, lower=True)
-    if failed:
-        raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
-    return L
+    """Near the end, rounding can leave a cone's scaling just short of definite. Refinement takes
+    the shift that mends this away again."""
+    for shift in _SHIFTS:
+        L, failed = lapack.dpotrf(M.T + np.diag(shift * M.diagonal()) if shift else M.T, lower=True)
+        if not failed:
+            return L
+    raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
 
 
 class _Root:
     """An `R` for which `R R'` is the curvature: a diagonal, a matrix, or a congruence's stack."""
 
-    def __init__(self, H: Curvature) -> None:
+    def __init__(self, H: Curvature, inverts: bool = False) -> None:
+        """With `inverts` it is of the inverse. That of an ill-conditioned matrix, if worked out, is
+        far from definite, so the factor is inverted instead."""
+        if inverts and (isinstance(H, Congruence) or H.is_diagonal):
+            H, inverts = H.explicit_inverse(), False
         if isinstance(H, Congruence):
             self.R, self.inverse = H.root, H.inverse_root
         else:
             self.R = np.sqrt(H.diagonal_entries()) if H.is_diagonal else _lower_factor(H.to_dense())
+        if inverts:
+            self.R = lapack.dtrtri(self.R, lower=True)[0].T
 
     def of_rows(self, V: Matrix) -> Matrix:
         """`V R`."""

@@ -33,6 +33,11 @@ def test_the_least_bound_is_the_definition(name, scale):
     assert g.value == pytest.approx(expected, 1e-5)
 
 
+@pytest.mark.parametrize("scale", [0.5, 2.0, 3.0, 3.5, 4.25])
+def test_exponential_cones_beside_semidefinite_ones_reach_a_tight_tolerance(scale):
+    test_the_least_bound_is_the_definition("matrices", scale)
+
+
 def test_the_value_at_zero_is_the_limit():
     x, s = im.Variable(value=-2.0), im.Variable(nonneg=True, value=0.0)
     assert im.perspective(im.huber(x) + 5, s).value == pytest.approx(4.0)
