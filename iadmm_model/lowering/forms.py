@@ -322,4 +322,7 @@ def _offset(recipe: Recipe, inputs: list[Form]) -> Any:
         if form.offset is not None:
             part = data.dense(form.offset) if weight == 1 else weight * data.dense(form.offset)
             total = part if total is None else total + part
-    return total if total is None or total.shape == node.shape else np.full(node.shape, total)
+    if total is None or total.shape == node.shape:
+        return total
+    data.require_room(node.shape, "The constant part of a sum")
+    return np.full(node.shape, total)

@@ -150,7 +150,11 @@ def test_a_vector_minus_a_column_warns_at_the_users_line():
     [
         lambda v: v - np.ones((v.size, 1)),
         lambda v: im.outer(v, np.ones(v.size)),
-        lambda v: im.diag(v),
+        lambda v: solve(im.sum_squares(im.diag(v) - 1)),
+        lambda v: solve(im.norm1(im.diag(v))),
+        lambda v: solve(im.norm1(im.diag(v)[0])),
+        lambda v: solve(im.sum(im.diag(v) - 1)),
+        lambda v: solve(im.lambda_max(im.diag(v))),
         lambda v: im.Variable((v.size, v.size)),
         lambda v: im.broadcast_to(v, (v.size, v.size)),
         lambda v: solve(im.norm1(im.hstack([v, im.sum(v)])[np.full(v.size, -1)])),
@@ -158,6 +162,12 @@ def test_a_vector_minus_a_column_warns_at_the_users_line():
 )
 def test_what_would_not_fit_is_refused_with_its_size(action):
     assert " GB" in message(MemoryError, lambda: action(im.Variable(1_000_000)))
+
+
+def test_a_long_diagonal_is_not_written_out_for_a_product():
+    v, d = im.Variable(1_000_000), np.linspace(1.0, 2.0, 1_000_000)
+    solve(im.sum_squares(im.diag(v) @ d - 1))
+    np.testing.assert_allclose(v.value, 1 / d, rtol=1e-6)
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
