@@ -24,7 +24,7 @@ from iadmm_backends.functions.exp import Exp
 from iadmm_backends.functions.geo_mean import NegGeoMean, PowerCone
 from iadmm_backends.functions.huber import Huber
 from iadmm_backends.functions.joint import joint
-from iadmm_backends.functions.legendre import RidgeConjugate
+from iadmm_backends.functions.legendre import RidgeConjugate, smooth_conjugate
 from iadmm_backends.functions.log import NegLog
 from iadmm_backends.functions.log_normcdf import NegLogNormCdf
 from iadmm_backends.functions.log_sum_exp import LogSumExp
@@ -143,6 +143,7 @@ SAMPLES = {
     "smooth conjugate": RidgeConjugate(
         Piecewise.of(N, left=-1.0, right=0.5), np.full(N, 2.0), RAMP
     ),
+    "inverse conjugate": smooth_conjugate(Power(N, 4, whole_line=True), np.zeros(N), RAMP),
     "monotone": Monotone(G, W),
     "monotone in a box": Summed(Monotone(G, W), box(N, -0.5, 1.0)),
     "simplex": Simplex(G, W, np.array([0.0, 1.0, 5.0])),
