@@ -12,7 +12,10 @@ import scipy.sparse as sp
 
 import iadmm_model as im
 from iadmm_backends.driver.solver import Solver
+from iadmm_backends.problem.options import Options
 from iadmm_model.errors import UnsupportedError
+from iadmm_model.many.batch import solve_many
+from iadmm_model.many.gradients import backward
 from problems import sparse_semidefinite as sparse
 
 N = 61
@@ -197,6 +200,23 @@ def test_derivatives_keep_the_cone_whole():
     scale.delta = 1.0
     problem.derivative()
     assert y.delta == pytest.approx(np.full(n, 2 + 2 * np.cos(np.pi / n)), rel=1e-4)
+
+
+@pytest.mark.parametrize("is_variable", [False, True])
+def test_a_batch_with_gradients_keeps_the_cone_whole(is_variable):
+    """These are the calls of the PyTorch layer, on a problem that was lowered to cliques before."""
+    n, scale, y = 45, im.Parameter(value=2.0), im.Variable()
+    L = sparse.laplacian(sparse.ring(n)).toarray()
+    edge = np.linalg.eigvalsh(L)[-1]
+    rules = [y * np.eye(n) - scale * L >> 0]
+    if is_variable:
+        X = im.Variable((n, n), PSD=True)
+        rules = [im.diag(X) == scale, y <= im.sum(im.multiply(L, X)) / n]
+    problem = im.Problem(im.Maximize(y) if is_variable else im.Minimize(y), rules)
+    assert is_decomposed(problem)
+    solved = solve_many(problem, {scale: [1.0, 2.0]}, Options(), differentiated=(0,))
+    found, _ = backward(problem, solved, {0: np.ones(2)})
+    assert found[0] == pytest.approx([edge, edge], rel=1e-3)
 
 
 def test_a_copy_and_a_callback_get_the_completion():

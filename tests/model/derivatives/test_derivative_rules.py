@@ -66,7 +66,9 @@ def test_every_type_of_node_has_a_rule():
             unruled.add(kind.__name__)
     bases = {"Expression", "Atom", "Elementwise", "Reduction", "Implicit"}
     # No Parameter reaches the first two. Lowering makes the next two, and a root has its own rule.
-    assert unruled - bases <= {"Constant", "Gradient", "StandIn", "Root"}
+    exempt = {"Constant", "Gradient", "StandIn", "Root"}
+    # Only cliques have these, and a solve that is to be differentiated keeps its cones whole.
+    assert unruled - bases <= exempt | {"PartialMatrix", "CliqueShares"}
 
 
 @pytest.mark.parametrize("name", sorted(FUNCTIONS))
