@@ -88,15 +88,18 @@ class Run:
         self.gap = max(solution.gap for solution in solutions)
         if len(solutions) == 1 or any(solution.status != OPTIMAL for solution in solutions):
             return
+        spent: set[int] = set()  # the parts that have failed a tighter solve, and would again
         for _ in range(_TIGHTER_SOLVES):
             self.gap, gaps = _whole_gap(solutions)
             if self.gap <= tol:
                 return
             allowed = 0.5 * tol / self.gap * sum(gaps) / len(gaps)
             for number, (old, gap) in enumerate(zip(solutions, gaps, strict=True)):
-                if gap > allowed:
+                if gap > allowed and old.gap > _TIGHTEST and number not in spent:
                     new = self._solve(number, max(old.gap * allowed / gap, _TIGHTEST), True, None)
                     solutions[number] = _continued(old, new)
+                    if new.status != OPTIMAL:
+                        spent.add(number)
         self.gap, gaps = _whole_gap(solutions)
         if not self.gap <= tol:
             widest = solutions[gaps.index(max(gaps))]
