@@ -125,7 +125,6 @@ def _root(X: Expression) -> Any:
 def _to_a_constant(model: Terms, X: Expression, Y: Expression) -> Expression:
     """The entropy itself, which is finite only if `X` vanishes on the kernel of `Y`."""
     kernel: Expression
-    kernel: Expression
     if Y.parameters():
         kernel, inner = OnSupport(Y, True), X
     else:
