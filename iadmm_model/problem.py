@@ -343,29 +343,29 @@ class Problem:
         Parameters
         ----------
         values : dict
-            For each Parameter that varies, an array with a leading axis over the members, or a
+            For each Parameter that varies, an array with a leading axis over the instances, or a
             list, which may hold sparse matrices. The other Parameters keep their `value`.
         warm_start : bool, default True
-            Start a member from the solution of a close one.
+            Start an instance from the solution of a close one.
         verbose : bool, default False
             Show a progress bar.
         workers : int, optional
             The number of threads. By default one for each core, where they pay.
         client : distributed.Client, optional
-            A Dask client, whose workers then solve the members.
+            A Dask client, whose workers then solve the instances.
         **keywords : optional
             Those of `solve`, but for `solver`, `requires_grad` and `callback`. Limits hold for each
-            member.
+            instance.
 
         Returns
         -------
         Solutions
-            The statuses, values and dual values, with a leading axis over the members.
+            The statuses, values and dual values, with a leading axis over the instances.
 
         Warns
         -----
         StatusWarning
-            Once, if any member is not optimal.
+            Once, if any instance is not optimal.
 
         Examples
         --------

@@ -78,7 +78,7 @@ class Layer(torch.nn.Module):
         ----------
         *values : torch.Tensor
             One for each of the `parameters`. A tensor with one more axis than its Parameter is a
-            batch, and the others are shared by all its members.
+            batch, and the others are shared by all its instances.
         solver_args : dict, optional
             Keywords for this call, which override the layer's.
 

@@ -54,11 +54,11 @@ plt.show()
 # ## The whole control law at once
 #
 # These states do not depend on each other, so they form a batch. From some, the cart is too fast to
-# stop before the end of the track. Those members are infeasible, and the others are unaffected.
+# stop before the end of the track. Those instances are infeasible, and the others are unaffected.
 
 # %%
 speeds = np.linspace(-1, 2, 25)
-with warnings.catch_warnings(action="ignore"):  # one warning counts the infeasible members
+with warnings.catch_warnings(action="ignore"):  # one warning counts the infeasible instances
     law = problem.solve_many({state: [[-1.0, speed] for speed in speeds]})
 print(f"the highest speed that can be saved: {speeds[law.status == 'optimal'].max():.2f}")
 assert speeds[law.status == "optimal"].max() <= (2 * 1.2) ** 0.5  # braking over 1.2 metres
@@ -72,7 +72,7 @@ plt.show()
 # ## Exercises
 #
 # 1. Solve the batch again with the cart one metre further back. Why is no
-#    member infeasible now, though the motor is as weak as before?
+#    instance infeasible now, though the motor is as weak as before?
 # 2. Make the end of the track soft, with `100 * im.sum(im.pos(X[0] - 0.2))` in the cost. Where the
 #    hard model is feasible, how does the first force change?
 # 3. Near the origin the law is linear. Find its gains with `solve(requires_grad=True)` and

@@ -84,7 +84,7 @@ class Atom(Expression):
     """A nonlinear function: each entry is the oracle's value on `width` entries of `operand`.
 
     Atoms of one class with equal settings are merged into one oracle. A class whose instances
-    differ in anything else extends `family`.
+    differ in anything else extends `merge_key`.
     """
 
     is_nonlinear = True
@@ -135,7 +135,7 @@ class Atom(Expression):
         """The sign that makes this atom convex."""
         return -1.0 if self.own_curvature == CONCAVE else 1.0
 
-    def family(self) -> tuple[Any, ...]:
+    def merge_key(self) -> tuple[Any, ...]:
         """Equal for atoms whose oracles are the same."""
         numbers = [
             s.data if isinstance(s, Constant) and not s.shape else str(id(s)) for s in self.settings
@@ -180,7 +180,7 @@ class Atom(Expression):
         return self.own_sign
 
     def matches(self, other: Any) -> bool:
-        return self.family() == other.family()
+        return self.merge_key() == other.merge_key()
 
     @property
     def shown(self) -> Sequence[Any]:
@@ -238,8 +238,8 @@ class Summed(Atom):
     def orientation(self) -> float:
         return self.inner.orientation
 
-    def family(self) -> tuple[Any, ...]:
-        return type(self), self.width, self.inner.family()
+    def merge_key(self) -> tuple[Any, ...]:
+        return type(self), self.width, self.inner.merge_key()
 
     def add_cost(self, model: Terms) -> bool:
         return self.inner._weighed_by(self, model)

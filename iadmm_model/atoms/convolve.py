@@ -10,7 +10,7 @@ import numpy as np
 from iadmm_backends.operators.convolution import Convolution
 from iadmm_model.expressions.complex import imag, real
 from iadmm_model.expressions.constants import as_expression
-from iadmm_model.expressions.data import dense, require_room
+from iadmm_model.expressions.data import dense, require_memory
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.products import multiply
 from iadmm_model.expressions.selection import reshaped
@@ -106,6 +106,6 @@ def kron(first: Any, second: Any) -> Expression:
     if a.ndim != 2 or b.ndim != 2:
         raise ValueError(f"kron needs two matrices, and has shapes {a.shape} and {b.shape}")
     (m, n), (p, q) = a.shape, b.shape
-    require_room((m * p, n * q), "A Kronecker product")
+    require_memory((m * p, n * q), "A Kronecker product")
     blocks = multiply(reshaped(a, (m, 1, n, 1)), reshaped(b, (1, p, 1, q)))
     return Alias("kron", (a, b), reshaped(blocks, (m * p, n * q)))

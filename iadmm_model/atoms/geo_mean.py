@@ -27,11 +27,11 @@ class GeoMean(Reduction):
     def oracle(self, groups: int, *settings: Any) -> NegGeoMean:
         return NegGeoMean(groups, self.width, np.resize(settings[0], (groups, self.width)))
 
-    def family(self) -> tuple[Any, ...]:
+    def merge_key(self) -> tuple[Any, ...]:
         weights = self.settings[0]
         if isinstance(weights, Constant) and weights.ndim == 1:
             return type(self), weights.data.tobytes()
-        return super().family()
+        return super().merge_key()
 
     @property
     def shown(self) -> Sequence[Any]:

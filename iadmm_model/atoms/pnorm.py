@@ -25,8 +25,8 @@ class PNorm(Implicit, Reduction):
             self.own_curvature, self.slope = CONCAVE, INCREASING
         super().__init__(x, axis=axis, keepdims=keepdims)
 
-    def family(self) -> tuple[Any, ...]:
-        return *super().family(), self.p
+    def merge_key(self) -> tuple[Any, ...]:
+        return *super().merge_key(), self.p
 
     def compute(self, *values: Any) -> Any:
         rows = self.arranged(dense(values[0])).reshape(self.size, self.width)

@@ -36,7 +36,7 @@ class Power(Elementwise):
     def oracle(self, groups: int, *settings: Any) -> prox.Power:
         return prox.Power(groups, self.p, self.whole_line)
 
-    def family(self) -> tuple[Any, ...]:
+    def merge_key(self) -> tuple[Any, ...]:
         return Power, self.p, self.whole_line
 
     def compute(self, *values: Any) -> Any:

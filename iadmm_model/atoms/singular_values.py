@@ -26,8 +26,8 @@ class OfSingularValues(Atom):
         self.width = A.shape[-2] * A.shape[-1]
         super().__init__(A.shape[:-2], (A,))
 
-    def family(self) -> tuple[Any, ...]:
-        return *super().family(), self.operand.shape[-2:]
+    def merge_key(self) -> tuple[Any, ...]:
+        return *super().merge_key(), self.operand.shape[-2:]
 
     def oracle(self, groups: int, *settings: Any) -> Oracle:
         return self.function(groups, self.operand.shape[-2:])

@@ -88,7 +88,7 @@ class Applied:
     def oracle(self, groups: int, *settings: Any) -> Oracle:
         return self.custom.oracle(groups, self.group_shape)
 
-    def family(self) -> tuple[Any, ...]:
+    def merge_key(self) -> tuple[Any, ...]:
         return self.custom, self.group_shape
 
     def monotonicity(self, k: int) -> int:

@@ -18,7 +18,7 @@ from iadmm_backends.driver.sensitivity import INEXACT, KINK, NOT_UNIQUE, Sensiti
 from iadmm_model.derivatives.jacobians import chained, no_move
 from iadmm_model.derivatives.part import Part
 from iadmm_model.errors import UnsupportedError
-from iadmm_model.expressions.data import require_room
+from iadmm_model.expressions.data import require_memory
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.tables import as_pandas, flat_index
@@ -46,7 +46,7 @@ def covariance(model: Model, sides: Sequence[ProxSide], expression: Expression) 
     """For a model that is still as it was solved. Also gives what the user should be told."""
     if any(node.is_complex() for node in postorder([expression])):
         raise UnsupportedError(f"covariance needs a real expression, and {expression} is not one")
-    require_room((expression.size,) * 2, f"The covariance of {expression}")
+    require_memory((expression.size,) * 2, f"The covariance of {expression}")
     homes = {x: k for k, own in enumerate(model.components) for x in own.columns.spans}
     groups: dict[int, list[Variable]] = {}
     defined = substituted(expression, model.helpers)

@@ -1,4 +1,4 @@
-"""The gradients of members that were solved together, as arrays with a leading axis.
+"""The gradients of instances that were solved together, as arrays with a leading axis.
 
 A term's operand is `Lx + c`, with the multiplier `y`. If `u` and `t` are the adjoints of `x` and
 `y`, the gradient in `c` is `t`, that in `L` is `y u' + t x'`, and in its weight `y'Lu / weight`.
@@ -65,7 +65,7 @@ class GroupDerivative:
             require(all(self._slopes[0, term.weights] for term in component.quadratic.terms))
 
     def backward(self, gradients: Mapping[Variable, Any]) -> tuple[dict[Parameter, Any], Vector]:
-        """The gradients, shaped as the values, and which members they cover. The others, which
+        """The gradients, shaped as the values, and which instances they cover. The others, which
         are near a kink or degenerate, count as zero."""
         in_x = np.zeros(self._found.x.shape)
         for x, gradient in gradients.items():
@@ -91,8 +91,8 @@ class GroupDerivative:
 
     @cached_property
     def _sensitivity(self) -> BatchSensitivity:
-        family = self._refill.data.first(len(self._found.x))
-        return BatchSensitivity(self._composite, family, self._found, self._scales())
+        batch = self._refill.data.first(len(self._found.x))
+        return BatchSensitivity(self._composite, batch, self._found, self._scales())
 
     def _moved(self, stack: Stack | None) -> list[Term]:
         return [term for term in stack.terms if term.form in self._moving] if stack else []
@@ -124,7 +124,7 @@ class GroupDerivative:
 
     @cached_property
     def _tight(self) -> tuple[Matrix, Any]:
-        """Which linear constraints hold their slot, and in which members all that move do so
+        """Which linear constraints hold their slot, and in which instances all that move do so
         alone. One that shares the work with another, or with a kink, has no derivative."""
         found, refill, count = self._sensitivity, self._refill, len(self._found.x)
         tight = refill.edges[:count] == self._by_slot(found.held, 0.0)
@@ -135,7 +135,7 @@ class GroupDerivative:
         return tight, ~np.hstack([shared[:, term.rows] for term in moved]).any(axis=1)
 
     def _times(self, stack: Stack, x: Matrix) -> Matrix:
-        """`Lx`, for a stack whose `L` the members share."""
+        """`Lx`, for a stack whose `L` the instances share."""
         return self._operands[stack][0].operator(x.shape[1]).matmat(x.T).T
 
     def _unweighted(self, batch: Batch) -> Matrix:

@@ -29,7 +29,7 @@ from iadmm_model.derivatives.settings import by_group, diagonal, rates
 from iadmm_model.derivatives.subgradients import off_apex, subgradient
 from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions.constants import Constant
-from iadmm_model.expressions.data import dense, require_room
+from iadmm_model.expressions.data import dense, require_memory
 from iadmm_model.expressions.expression import Expression, operation
 from iadmm_model.expressions.leaves import Variable
 from iadmm_model.expressions.products import Product, Reciprocal
@@ -138,7 +138,7 @@ def _vouched(node: Vouched, k: int, values: Values, moves: Values) -> Any:
 
 @jacobian.register
 def _toeplitz(node: Toeplitz, k: int, values: Values, moves: Values) -> Any:
-    require_room(node.shape, "The derivative of a convolution in its kernel")
+    require_memory(node.shape, "The derivative of a convolution in its kernel")
     a, b, i, j = np.indices((*node.taps, *node.grid)).reshape(4, -1)
     outputs = (a + i) * (node.grid[1] + node.taps[1] - 1) + b + j
     places = outputs * node.shape[1] + i * node.grid[1] + j, a * node.taps[1] + b
@@ -199,7 +199,7 @@ def _pnorm(node: PNorm, k: int, values: Values, moves: Values) -> Any:
 @jacobian.register
 def _cumsum(node: Cumsum, k: int, values: Values, moves: Values) -> Any:
     places = np.moveaxis(node.positions, node.axis, -1)
-    require_room((node.size, places.shape[-1]), f"The gradient of {node}")
+    require_memory((node.size, places.shape[-1]), f"The gradient of {node}")
     rows, columns = (places[..., own].ravel() for own in np.tril_indices(places.shape[-1]))
     return sp.csr_array((np.ones(rows.size), (rows, columns)), (node.size, node.size))
 

@@ -47,7 +47,7 @@ class Part:
         for piece in pieces:
             parts += [(piece.rows.start + index, f) for index, f in piece.functions()]
         if self._quadratic:
-            q = q + self._quadratic.pull(none)
+            q = q + self._quadratic.gradient(none)
         b = np.concatenate([np.empty(0), *(piece.offset for piece in pieces)])
         h = Separable(b.size, parts)
         problem = Composite(self._composite.P, none, none, q, Separable(n), A, b, h)

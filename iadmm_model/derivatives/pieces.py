@@ -20,7 +20,7 @@ from iadmm_model.derivatives.settings import by_group, diagonal, rates
 from iadmm_model.derivatives.subgradients import subgradient
 from iadmm_model.derivatives.tape import Arrays
 from iadmm_model.errors import UnsupportedError
-from iadmm_model.expressions.data import dense, require_room
+from iadmm_model.expressions.data import dense, require_memory
 from iadmm_model.lowering.affine import Form
 from iadmm_model.lowering.batches import Batch
 from iadmm_model.lowering.boxes import Boxes
@@ -198,7 +198,7 @@ class QuadraticPiece(_Operands):
     def multiplier(self, x: Vector) -> Vector:
         return self._middle.times(self._operand(x))
 
-    def pull(self, x: Vector) -> Vector:
+    def gradient(self, x: Vector) -> Vector:
         return self.linear.transposed_times(self.multiplier(x), self._width)
 
     def forward(self, changes: Arrays, slopes: Vector, x: Vector) -> Vector:
@@ -218,7 +218,7 @@ class QuadraticPiece(_Operands):
             own, along = v[term.rows], in_y[term.rows]
             slopes[term.weights] += 2 * along.dot(matrix @ own)
             if moves:
-                require_room(matrix.shape, f"The gradient in the matrix of {term.source}")
+                require_memory(matrix.shape, f"The gradient in the matrix of {term.source}")
                 add(term.settings[0], 2 * weight * symmetrised(np.outer(along, own)).ravel())
 
 

@@ -15,7 +15,7 @@ from iadmm_model.atoms.quad_form import Root
 from iadmm_model.derivatives.jacobians import jacobian
 from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions.complex import Conj, Part
-from iadmm_model.expressions.data import Shape, dense, require_room
+from iadmm_model.expressions.data import Shape, dense, require_memory
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.products import MatMul, Multiply
 from iadmm_model.expressions.sums import Sum
@@ -47,7 +47,7 @@ def of_product(node: Expression, k: int, other: Any) -> Map:
     def transposed(g: Any) -> Any:
         if isinstance(node, Multiply):
             return _folded(g * _entries(other), node.args[k].shape)
-        require_room(node.args[k].shape, f"The gradient of {node.args[k]}")
+        require_memory(node.args[k].shape, f"The gradient of {node.args[k]}")
         if node.args[1 - k].ndim == 1:
             return np.multiply.outer(other, g) if k else np.multiply.outer(g, other)
         return dense(node.compute(other.T, g) if k else node.compute(g, other.T))
@@ -193,7 +193,7 @@ def _by_parts(real_map: Callable[[Any], Any], shape: Shape, array: Any) -> Any:
 def _entries(value: Any) -> Any:
     if not isinstance(value, Operator):
         return dense(value)
-    require_room(value.shape, "The derivative of a matrix-free operator")
+    require_memory(value.shape, "The derivative of a matrix-free operator")
     return value.matmat(np.eye(value.shape[1]))
 
 

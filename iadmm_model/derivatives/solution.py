@@ -69,11 +69,11 @@ class Derivative:
         tape, dz = self._tape, np.zeros(self._tape.width)
         with np.errstate(all="ignore"):
             changes, is_kink = tape.forward(deltas, self._point)
-            slopes = tape.force(changes, {self._objective: 1.0})
-            force = tape.force(changes, self._multipliers) + self._without_costs(slopes)
+            slopes = tape.gradient(changes, {self._objective: 1.0})
+            dq = tape.gradient(changes, self._multipliers) + self._without_costs(slopes)
             doubts = {KINK} if is_kink else set()
             for part in self._parts:
-                dx, own = part.forward(changes, force, slopes)
+                dx, own = part.forward(changes, dq, slopes)
                 part.columns.put(dz, dx)
                 doubts |= own
         return {x: self._read(x, dz) for x in variables}, _message(doubts)
@@ -128,14 +128,14 @@ class Derivative:
         self, adjoints: Sequence[Adjoint | None], side: Side
     ) -> tuple[dict[Parameter, Any], bool]:
         tape, gradients, is_kink = self._tape, Arrays(), False
-        in_force, in_slopes = np.zeros((2, tape.width))
+        in_q, in_slopes = np.zeros((2, tape.width))
         for part, adjoint in zip(self._parts, adjoints, strict=True):
             if adjoint:
-                part.columns.put(in_force, adjoint.in_q)
+                part.columns.put(in_q, adjoint.in_q)
                 is_kink |= part.backward(adjoint, gradients, in_slopes, side.changes)
-        tape.add_force_adjoint(gradients, in_force, self._multipliers)
-        in_slopes += self._without_costs(in_force)
-        tape.add_force_adjoint(gradients, in_slopes, {self._objective: 1.0})
+        tape.add_gradient_adjoint(gradients, in_q, self._multipliers)
+        in_slopes += self._without_costs(in_q)
+        tape.add_gradient_adjoint(gradients, in_slopes, {self._objective: 1.0})
         found, met = tape.backward(gradients, self._point, side)
         return {
             p: (found[p] + 0.0 if p in found else np.zeros(p.shape))[()] for p in self.parameters
@@ -156,7 +156,7 @@ class Derivative:
         return multipliers
 
     def _without_costs(self, slopes: Vector) -> Vector:
-        """The objective's slope in an atom that is a term of its own is a weight, not a force."""
+        """The objective's slope in an atom that is a term of its own is only a weight."""
         slopes = slopes.copy()
         for atom in self._costs:
             slopes[self._columns[atom]] = 0.0

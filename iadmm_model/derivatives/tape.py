@@ -1,6 +1,6 @@
 """How a model's affine forms move with its Parameters, and the adjoint of that map.
 
-A form is `L(p) z + c(p)`. Optimality conditions hold its value at the solution `z`, and the force
+A form is `L(p) z + c(p)`. Optimality conditions hold its value at the solution `z`, and the product
 `L(p)' y` of its multiplier `y`. So those two are differentiated, and `L` itself never is.
 """
 
@@ -111,17 +111,17 @@ class Tape:
         found = {p: gradients.get(form) for p, form in self.leaves.items()}
         return {p: np.reshape(g, p.shape) for p, g in found.items() if g is not None}, is_kink
 
-    def force(self, changes: Arrays, multipliers: Arrays) -> Vector:
+    def gradient(self, changes: Arrays, multipliers: Arrays) -> Vector:
         """The change of the sum of `L' y`, for the `changes` that `forward` gave."""
         total = np.zeros(self.width)
         for step, k, y in self._products(multipliers):
             if (change := changes.get(step.inputs[1 - k])) is not None:
-                pull = np.ravel(rules.of_product(step.node, k, change).adjoint(y))
-                total += self._kept[step.inputs[k]][0].transposed_times(pull, self.width)
+                weights = np.ravel(rules.of_product(step.node, k, change).adjoint(y))
+                total += self._kept[step.inputs[k]][0].transposed_times(weights, self.width)
         return total
 
-    def add_force_adjoint(self, gradients: Arrays, along: Vector, multipliers: Arrays) -> None:
-        """Add the gradients of `along' force` in the forms of the coefficients."""
+    def add_gradient_adjoint(self, gradients: Arrays, along: Vector, multipliers: Arrays) -> None:
+        """Add the gradients of `along' gradient` in the forms of the coefficients."""
         for step, k, y in self._products(multipliers):
             move = self._kept[step.inputs[k]][0].times(along).reshape(step.args[k].shape)
             gradient = rules.of_product(step.node, 1 - k, move).adjoint(y)

@@ -195,12 +195,12 @@ def dense(value: Any) -> Any:
     if isinstance(value, Operator):
         raise TypeError("a LinearOperator or a dask matrix is never formed; use it only with `@`")
     if sp.issparse(value):
-        require_room(value.shape, "A dense copy of a sparse matrix")
+        require_memory(value.shape, "A dense copy of a sparse matrix")
         return value.toarray()
     return value
 
 
-def require_room(shape: Shape, what: str) -> None:
+def require_memory(shape: Shape, what: str) -> None:
     """Refuse an expression whose coefficients, at three numbers an entry, would not fit."""
     if (size := math.prod(shape)) > SMALL:
         memory.require(24.0 * size, f"{what}, of shape {shape},")

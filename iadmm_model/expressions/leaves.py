@@ -100,7 +100,7 @@ class Leaf(Expression):
             self._lay_out(kinds)
 
     def _lay_out(self, kinds: dict[str, Any]) -> None:
-        data.require_room(self.shape, f"The array {self._name}")
+        data.require_memory(self.shape, f"The array {self._name}")
         self.layout = Layout(self.shape, kinds, self._name)
         if self.layout.is_complex:
             self.traits &= ~REAL
@@ -370,7 +370,7 @@ class CallbackParam(Parameter):
         super().__init__(shape, **attributes)
 
     def compute(self) -> Any:  # type: ignore[override]
-        if (value := super().compute()) is None:  # only a member of a batch adopts one
+        if (value := super().compute()) is None:  # only an instance of a batch adopts one
             value, self.value_labels = self.read(self._callback())
         return value
 
@@ -466,7 +466,7 @@ class Variable(Leaf):
             attributes["hermitian" if is_complex else "symmetric"] = True
         integer, boolean = attributes.pop("integer", False), attributes.pop("boolean", False)
         super().__init__(shape, name, attributes)
-        data.require_room(self.shape, f"The variable {self._name}")
+        data.require_memory(self.shape, f"The variable {self._name}")
         if self.labels:
             integer, boolean = (
                 self.in_order(given, "mask") if hasattr(given, "to_numpy") else given

@@ -14,7 +14,7 @@ from iadmm_backends.operators.product import product
 from iadmm_model.expressions.axes import moveaxis
 from iadmm_model.expressions.complex import conj
 from iadmm_model.expressions.constants import Constant, as_expression, as_matrix
-from iadmm_model.expressions.data import Shape, dense, is_complex, require_room
+from iadmm_model.expressions.data import Shape, dense, is_complex, require_memory
 from iadmm_model.expressions.expression import PRODUCT, TIGHT, Expression, operation, operations
 from iadmm_model.expressions.labels import misfit
 from iadmm_model.expressions.reductions import Total
@@ -192,7 +192,7 @@ def matmul(left: Any, right: Any) -> Expression:
         if all(n == 1 for n in shape) and (square := _quadratic(a, b)) is not None:
             return reshaped(square, shape)
     elif len(shape) == 2 and not a.traits & b.traits & CONSTANT:
-        require_room(shape, "A matrix product")
+        require_memory(shape, "A matrix product")
     return MatMul(shape, a, b)
 
 
@@ -210,7 +210,7 @@ def _batched(a: Expression, b: Expression) -> Expression:
         raise ValueError(
             f"cannot broadcast the batches of shapes {a.shape} and {b.shape}"
         ) from None
-    require_room(shape := (*batch, *a.shape[-2:], b.shape[-1]), "A batch of matrix products")
+    require_memory(shape := (*batch, *a.shape[-2:], b.shape[-1]), "A batch of matrix products")
     left, right = reshaped(a, (*a.shape, 1)), reshaped(b, (*b.shape[:-2], 1, *b.shape[-2:]))
     return Total(Multiply(shape, left, right), -2, False)
 

@@ -13,7 +13,7 @@ from iadmm_backends.core.arrays import Index
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions.constants import Constant, as_expression, as_matrix
 from iadmm_model.expressions.coords import in_order
-from iadmm_model.expressions.data import Shape, dense, require_room
+from iadmm_model.expressions.data import Shape, dense, require_memory
 from iadmm_model.expressions.expression import TIGHT, Expression, operation
 from iadmm_model.expressions.labels import Labels, alignment, labels_of
 from iadmm_model.expressions.layouts import Placing
@@ -280,7 +280,7 @@ def broadcast_to(x: Any, shape: Shape) -> Expression:
     x = as_expression(x)
     if x.shape == shape:
         return x
-    require_room(shape, f"Broadcasting {x.shape}")
+    require_memory(shape, f"Broadcasting {x.shape}")
     return Alias("broadcast_to", (x, shape), Select(x, np.broadcast_to(x.positions, shape)))
 
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.expressions.constants import as_expression
-from iadmm_model.expressions.data import Shape, dense, require_room
+from iadmm_model.expressions.data import Shape, dense, require_memory
 from iadmm_model.expressions.expression import (
     PRODUCT,
     SUM,
@@ -165,7 +165,7 @@ def broadcast_shape(a: Expression, b: Expression) -> Shape:
         _require_whole(a, b)
         _require_whole(b, a)
     if shape not in (a.shape, b.shape):
-        require_room(shape, f"Broadcasting {a.shape} with {b.shape}")
+        require_memory(shape, f"Broadcasting {a.shape} with {b.shape}")
         if a.size == b.size and {a.shape, b.shape} == {(a.size,), (a.size, 1)}:
             warn(
                 f"{a} has shape {a.shape} and {b} has shape {b.shape}, so they broadcast to "

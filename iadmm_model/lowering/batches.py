@@ -19,7 +19,7 @@ from iadmm_model.lowering.terms import BALL, COST, EPIGRAPH, Stack, Term
 
 def batch_key(term: Term) -> Hashable:
     """Equal for terms that may share a batch."""
-    return term.role, term.atom.family(), term.form.linear.simplified().rows is None
+    return term.role, term.atom.merge_key(), term.form.linear.simplified().rows is None
 
 
 class Batch(Stack):

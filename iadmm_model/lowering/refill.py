@@ -1,6 +1,6 @@
 """The data of a piecewise `Composite` for many values of its Parameters, in the present placement.
 
-Any placement states the same problem, so one serves all the members for which its arithmetic holds:
+Any placement states the same problem, so one serves all the instances whose arithmetic it suits:
 those with finite data, positive weights, and no bounds that cross.
 """
 
@@ -22,7 +22,7 @@ from iadmm_model.lowering.multipliers import of_bounds
 from iadmm_model.lowering.stacked_forms import StackedForms, require
 from iadmm_model.lowering.terms import COST, Stack, Term
 
-_MOST_ENTRIES = 100_000  # of a matrix that each member has for itself
+_MOST_ENTRIES = 100_000  # of a matrix that each instance has for itself
 
 
 class Refill:
@@ -66,7 +66,7 @@ class Refill:
                 self._bounds(boxes, offsets)
 
     def _each(self, name: str) -> Any:
-        """That array of the data, with a copy for each member."""
+        """That array of the data, with a copy for each instance."""
         if len(array := getattr(self.data, name)) < self._count:
             setattr(self.data, name, array := array.repeat(self._count, axis=0))
         return array
@@ -129,7 +129,7 @@ class Refill:
             self._on_variables(batch, ratios)
 
     def _turn(self, term: Term, rows: Index) -> None:
-        """Give each member its own coefficients of this term, in these rows of `A`."""
+        """Give each instance its own coefficients of this term, in these rows of `A`."""
         own = self._forms.slopes[term.form].reshape(-1, self._forms.width, term.operand.size)
         self._check(np.isfinite(own))
         if self.data.A is None:
@@ -170,12 +170,12 @@ class Refill:
             h[:, LOWER], h[:, UPPER] = lower[:, n + 1 :], upper[:, n + 1 :]
 
     def multipliers(self, x: Matrix, y: Matrix, w: Matrix) -> Matrix:
-        """Those of the linear constraints' rows, for the solutions of the first members."""
+        """Those of the linear constraints' rows, for the solutions of the first instances."""
         box, count = self.box, len(x)
         tables = np.broadcast_to(self.data.r[:count], (count, 6, x.shape[1])).swapaxes(0, 1)
         bounds = of_bounds(Piecewise(tables.copy().reshape(6, -1)), x.ravel(), w.ravel())
         own = np.column_stack((bounds.reshape(x.shape), np.zeros(count), y[:, self.box_rows]))
-        # The members' boxes, side by side, are one box.
+        # The instances' boxes, side by side, are one box.
         starts = own.shape[1] * np.arange(count)[:, None]
         slots, scale, linear, caps, floors = box.layout
         scale, caps, floors = (np.tile(v, count) for v in (scale, caps, floors))

@@ -1,6 +1,6 @@
 """The affine forms that some Parameters reach, for many of their values at once.
 
-Each array has two axes in front of its node's shape: the members, and the columns. An offset has
+Each array has two axes in front of its node's shape: the instances, and the columns. An offset has
 one column, and an axis of length 1 is shared.
 """
 
@@ -20,11 +20,11 @@ from iadmm_model.expressions.sums import Sum
 from iadmm_model.lowering.affine import Form, has_rule, of_argument
 from iadmm_model.lowering.forms import Forms, Operation
 
-_MOST_ENTRIES = 100_000  # of one member's array; a larger one gains nothing from company
+_MOST_ENTRIES = 100_000  # of one instance's array; a larger one gains nothing from company
 
 
 class NotStackable(Exception):
-    """These members must be lowered one at a time."""
+    """These instances must be lowered one at a time."""
 
 
 def require(condition: Any) -> None:

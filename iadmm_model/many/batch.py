@@ -1,4 +1,4 @@
-"""Checks a batch, and spreads its members over threads or over a Dask cluster."""
+"""Checks a batch, and spreads its instances over threads or over a Dask cluster."""
 
 from __future__ import annotations
 
@@ -16,16 +16,16 @@ from iadmm_model.expressions import data
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.leaves import Parameter
 from iadmm_model.extras import require
-from iadmm_model.many.members import Members
+from iadmm_model.many.instances import Instances
 from iadmm_model.many.result import Records, Solutions
 from iadmm_model.many.worker import Job, Worker
 
 _HEAVY = 200_000  # entries of data, from which a solve spends its time outside the interpreter
-_FEWEST_EACH = 4  # members for a thread, which must pay for a first, cold solve
+_FEWEST_EACH = 4  # instances for a thread, which must pay for a first, cold solve
 _CHUNKS_EACH = 4  # for each thread of a cluster, so that a slow chunk holds up little
 
 Advance = Callable[[int], object]
-"""Hears how many more members are done."""
+"""Hears how many more instances are done."""
 
 
 def solve_many(
@@ -46,23 +46,23 @@ def solve_many(
         raise ValueError(f"workers must be a positive integer, not {workers!r}")
     if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         raise TypeError(f"client must be a Dask client, not {client!r}")
-    members = Members.of(problem.parameters(), values, shared or {})
+    instances = Instances.of(problem.parameters(), values, shared or {})
     _ = problem._rewritten  # raises for a model that is not convex
-    problem._check_labels(members.labels)
+    problem._check_labels(instances.labels)
     problem._keep_matrices()  # before there are threads, which share the constants
-    whole, job = Records(members.index), Job(options, warm_start, differentiated)
-    names = members.names
-    members = members.in_order() if warm_start else members
-    with _progress(len(members), verbose) as advance:
-        if not members:
+    whole, job = Records(instances.index), Job(options, warm_start, differentiated)
+    names = instances.names
+    instances = instances.in_order() if warm_start else instances
+    with _progress(len(instances), verbose) as advance:
+        if not instances:
             parts = []
         elif client is not None:
-            parts = _on_cluster(problem, members, job, advance, client)
+            parts = _on_cluster(problem, instances, job, advance, client)
         else:
-            parts = on_threads(problem, members, job, advance, workers)
+            parts = on_threads(problem, instances, job, advance, workers)
     for part in parts:
         whole.absorb(part)
-    origin = differentiated and (members, job)
+    origin = differentiated and (instances, job)
     return Solutions([*problem.variables(), *problem.constraints], whole, origin, names)
 
 
@@ -73,7 +73,7 @@ def _progress(total: int, is_shown: bool) -> Iterator[Advance]:
         return
     from tqdm import tqdm
 
-    style = "{l_bar}{bar}| {n_fmt}/{total_fmt} members [{elapsed}<{remaining}]"
+    style = "{l_bar}{bar}| {n_fmt}/{total_fmt} instances [{elapsed}<{remaining}]"
     with tqdm(total=total, file=sys.stdout, bar_format=style) as bar:
 
         def advance(count: int) -> None:
@@ -83,25 +83,25 @@ def _progress(total: int, is_shown: bool) -> Iterator[Advance]:
         yield advance
 
 
-def _threads(problem: Any, members: Members) -> int:
+def _threads(problem: Any, instances: Instances) -> int:
     stored = (n.data if isinstance(n, Constant) else None for n in problem._nodes())
     entries = sum(getattr(data.stored(value), "size", 0) for value in stored if value is not None)
     if entries + sum(p.size for p in problem.parameters()) < _HEAVY:
         return 1
     from joblib import cpu_count
 
-    return max(min(cpu_count(), len(members) // _FEWEST_EACH), 1)
+    return max(min(cpu_count(), len(instances) // _FEWEST_EACH), 1)
 
 
 def on_threads(
     problem: Any,
-    members: Members,
+    instances: Instances,
     job: Job,
     advance: Advance | None = None,
     count: int | None = None,
 ) -> list[Records]:
     """The caller's thread takes the first chunk, and so hears Ctrl-C."""
-    chunks, stop = members.chunks(count or _threads(problem, members)), threading.Event()
+    chunks, stop = instances.chunks(count or _threads(problem, instances)), threading.Event()
     workers, problem._workers = problem._workers or [], None  # another call must not share them
     workers += [Worker.for_copy_of(problem) for _ in chunks[len(workers) :]]
 
@@ -110,7 +110,7 @@ def on_threads(
             advance(done)
         return stop.is_set()
 
-    def work(worker: Worker, chunk: Members) -> Records:
+    def work(worker: Worker, chunk: Instances) -> Records:
         try:
             return worker.run(chunk, job, tick)
         except BaseException:
@@ -130,11 +130,13 @@ def on_threads(
 
 
 def _on_cluster(
-    problem: Any, members: Members, job: Job, advance: Advance, client: Any
+    problem: Any, instances: Instances, job: Job, advance: Advance, client: Any
 ) -> list[Records]:
     pickler = require("cloudpickle", "dask", "solve_many on a cluster")
     threads = max(sum(client.nthreads().values()), 1)
-    chunks = members.chunks(max(min(_CHUNKS_EACH * threads, len(members) // _FEWEST_EACH), threads))
+    chunks = instances.chunks(
+        max(min(_CHUNKS_EACH * threads, len(instances) // _FEWEST_EACH), threads)
+    )
     model = client.scatter(pickler.dumps(problem), hash=False)
     futures = [client.submit(_remotely, model, chunk, job, pure=False) for chunk in chunks]
     parts = []
@@ -147,6 +149,6 @@ def _on_cluster(
     return parts
 
 
-def _remotely(model: bytes, members: Members, job: Job) -> Records:
+def _remotely(model: bytes, instances: Instances, job: Job) -> Records:
     """Each task unpickles a problem of its own, since a worker's threads share their inputs."""
-    return Worker(pickle.loads(model)).run(members, job)
+    return Worker(pickle.loads(model)).run(instances, job)

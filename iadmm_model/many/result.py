@@ -19,7 +19,7 @@ from iadmm_model.extras import require
 
 
 class Records:
-    """What came of some members. Variables and constraints go by their place in the problem."""
+    """What came of some instances. Variables and constraints go by their place in the problem."""
 
     def __init__(self, index: Index) -> None:
         self.index, count = index, index.size
@@ -28,9 +28,9 @@ class Records:
         self.arrays: dict[tuple[int, int | None], np.ndarray] = {}
         """By the place, and by the part of a dual value that is a list."""
         self.messages: dict[int, str] = {}
-        """Of the first member that has one, by its index."""
+        """Of the first instance that has one, by its index."""
         self.derivatives: dict[int, Any] = {}
-        """The worker and the `Derivative` of each member that had a solve of its own."""
+        """The worker and the `Derivative` of each instance that had a solve of its own."""
         self.groups: list[tuple[Index, Any, Any]] = []
         """For the others: their indices, their worker and their `GroupDerivative`."""
 
@@ -58,16 +58,16 @@ class Records:
 
 
 class Solutions:
-    """The result of `Problem.solve_many`, with a leading axis over its members.
+    """The result of `Problem.solve_many`, with a leading axis over its instances.
 
     `result[variable]` gives the values, and `result[constraint]` the dual values, with NaN for a
-    member that has none. Where a dual value is a list, as for `SOC`, so is this. `len(result)`
-    counts the members.
+    instance that has none. Where a dual value is a list, as for `SOC`, so is this. `len(result)`
+    counts the instances.
 
     Attributes
     ----------
     status, value : ndarray
-        What `Problem.solve` would set for each member.
+        What `Problem.solve` would set for each instance.
     steps : ndarray of int
         Those of IADMM and of the Newton finish, together.
 
@@ -88,9 +88,9 @@ class Solutions:
         names: Labels | None,
     ) -> None:
         names = names or Labels(None)
-        self._names = replace(names, dim="member") if names.name is None else names
+        self._names = replace(names, dim="instance") if names.name is None else names
         self._origin = origin
-        """The members and the job, if there is to be a backward pass."""
+        """The instances and the job, if there is to be a backward pass."""
         self._places, self._records = {key: k for k, key in enumerate(keys)}, records
         self.status, self.value = records.status, records.value
         self.steps = records.steps
@@ -109,9 +109,9 @@ class Solutions:
         return np.full((len(self), *key.shape), np.nan)
 
     def to_pandas(self, key: Variable | Constraint | None = None) -> Any:
-        """`result[key]` with its labels, and a row for each member.
+        """`result[key]` with its labels, and a row for each instance.
 
-        The members have the labels of the values that `solve_many` was given, or else numbers.
+        The instances have the labels of the values that `solve_many` was given, or else numbers.
 
         Parameters
         ----------
@@ -153,13 +153,13 @@ class Solutions:
         return convert(found, (self._names, *(key.labels or (None,) * key.ndim)), key.name())
 
     def summary(self) -> str:
-        """What the user should be told; empty if every member is simply optimal."""
+        """What the user should be told; empty if every instance is simply optimal."""
         if not (messages := self._records.messages):
             return ""
         counts = Counter(self.status[self.status != OPTIMAL].tolist())
         listed = " and ".join(f"{count} {status}" for status, count in counts.items())
-        opening = f"The {len(self)} members include {listed}. " if counts else ""
-        return f"{opening}Member {min(messages)}: {messages[min(messages)]}"
+        opening = f"The {len(self)} instances include {listed}. " if counts else ""
+        return f"{opening}Instance {min(messages)}: {messages[min(messages)]}"
 
     def __repr__(self) -> str:
-        return f"<solutions of {len(self)} members, {(self.status == OPTIMAL).sum()} optimal>"
+        return f"<solutions of {len(self)} instances, {(self.status == OPTIMAL).sum()} optimal>"

@@ -1,4 +1,4 @@
-"""Members of a piecewise model, lowered as arrays with a leading axis and solved in one call."""
+"""Instances of a piecewise model, lowered as arrays with a leading axis and solved in one call."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def solve_together(
     records: Records,
     first: int,
 ) -> int:
-    """Record members from the row `first`, up to one that needs a solve of its own; say how many.
+    """Record instances from the row `first`, up to one that needs a solve of its own; say how many.
 
     The worker's solver must be repeating. Derivatives are kept in the `wanted`
     Parameters. Raises `NotStackable` for a model that does not suit.

@@ -45,7 +45,7 @@ def conflicts(component: Component, shares: Shares) -> Conflicts:
 
 
 def forcing(component: Component, solution: Solution) -> Conflicts | None:
-    """What forces the face on which a status was proved."""
+    """What weights the face on which a status was proved."""
     if solution.face is None:
         return None
     proof = replace(solution, status=INFEASIBLE, y=solution.face[0], w=solution.face[1])
@@ -53,17 +53,17 @@ def forcing(component: Component, solution: Solution) -> Conflicts | None:
 
 
 def _taking_part(component: Component, shares: Shares) -> Conflicts:
-    width, forces = component.columns.width, {}
+    width, weights = component.columns.width, {}
     for stack in component.stacks:
         # A multiplier counts by what its row adds to the sum that cancels, whatever the units.
         lengths = stack.linear.operator(width).row_norms(np.ones(width))
         y = np.concatenate([shares.of_terms[term] for term in stack.terms])
-        forces[stack] = y, np.where(lengths > 0, lengths, 1.0)
-    sizes = {stack: np.abs(y) * lengths for stack, (y, lengths) in forces.items()}
+        weights[stack] = y, np.where(lengths > 0, lengths, 1.0)
+    sizes = {stack: np.abs(y) * lengths for stack, (y, lengths) in weights.items()}
     least = NEGLIGIBLE * max(map(largest, sizes.values()), default=0.0)
     sizes = {stack: np.where(own > least, own, 0.0) for stack, own in sizes.items()}
     boxes = None if shares.solution.face else component.boxes
-    if boxes and (core := _core(boxes, *forces[boxes], width)) is not None:
+    if boxes and (core := _core(boxes, *weights[boxes], width)) is not None:
         sizes = {stack: core if stack is boxes else 0.0 * own for stack, own in sizes.items()}
     of_terms = {term: own[term.rows] for stack, own in sizes.items() for term in stack.terms}
     by_source: dict[int, list[Term]] = {}
@@ -76,7 +76,7 @@ def _taking_part(component: Component, shares: Shares) -> Conflicts:
 
 
 def _core(boxes: Boxes, y: Vector, lengths: Vector, width: int) -> Vector | None:
-    """The forces of a short proof among the linear rows, if their largest multipliers hold one.
+    """The weights of a short proof among the linear rows, if their largest multipliers hold one.
 
     A method that stays in the interior gives every row some multiplier, also where nothing is
     amiss. Rows `Ax + b` prove a conflict if `y'(Ax + b) > 0` all over the variables' bounds.
@@ -85,7 +85,7 @@ def _core(boxes: Boxes, y: Vector, lengths: Vector, width: int) -> Vector | None
     rows, columns, values = linear.single_entries()
     is_bound = np.zeros(y.size, bool)
     is_bound[rows] = True
-    forces = np.where(is_bound | ~np.isfinite(b), 0.0, np.abs(y) * lengths)
+    weights = np.where(is_bound | ~np.isfinite(b), 0.0, np.abs(y) * lengths)
     # For each side of each variable, its tightest bound: `side * x >= edge`, from this row.
     edges, setters = np.full((2, width), -np.inf), np.zeros((2, width), int)
     for k, side in enumerate((1.0, -1.0)):
@@ -97,17 +97,17 @@ def _core(boxes: Boxes, y: Vector, lengths: Vector, width: int) -> Vector | None
     if (crossed := edges.sum(axis=0) > _UNCANCELLED * np.abs(edges).min(axis=0)).any():
         return np.bincount(setters[:, crossed].ravel(), minlength=y.size).astype(float)
     A, found = linear.operator(width), np.zeros(y.size)
-    for cut in _CUTS if forces.any() else ():
-        kept = np.where(forces > cut * forces.max(), y, 0.0)
-        pull, used = A.rmatvec(kept), np.flatnonzero(kept)
-        held = np.flatnonzero(np.abs(pull) > _UNCANCELLED * A.column_norms(np.abs(kept)))
-        sides = (pull[held] < 0).astype(int)
-        terms = np.concatenate((kept[used] * b[used], np.abs(pull[held]) * edges[sides, held]))
+    for cut in _CUTS if weights.any() else ():
+        kept = np.where(weights > cut * weights.max(), y, 0.0)
+        Aty, used = A.rmatvec(kept), np.flatnonzero(kept)
+        held = np.flatnonzero(np.abs(Aty) > _UNCANCELLED * A.column_norms(np.abs(kept)))
+        sides = (Aty[held] < 0).astype(int)
+        terms = np.concatenate((kept[used] * b[used], np.abs(Aty[held]) * edges[sides, held]))
         # Rows that share no variable, as separate hours may, are each a proof or not.
         parts, places = _parts(A, used, held), np.concatenate((used, setters[sides, held]))
         is_proof = np.bincount(parts, terms) > _UNCANCELLED * np.bincount(parts, np.abs(terms))
         is_new = np.bincount(parts[: used.size], found[used], is_proof.size) == 0
-        amounts = np.concatenate((forces[used], np.abs(pull[held])))
+        amounts = np.concatenate((weights[used], np.abs(Aty[held])))
         found += np.bincount(places, amounts * (is_proof & is_new)[parts], y.size)
     return found if found.any() else None
 
@@ -122,14 +122,14 @@ def _parts(A: Operator, rows: Index, columns: Index) -> Index:
     return np.concatenate((parts[: rows.size], parts[rows.size + columns]))
 
 
-def _entries(terms: list[Term], forces: dict[Term, Vector]) -> str:
+def _entries(terms: list[Term], weights: dict[Term, Vector]) -> str:
     whole = _whole(terms)
     if whole is None or whole.size < 2:
         return ""
     total = np.zeros(whole.size)
     for term in terms:
         if _runs_along(term, whole):
-            total += forces[term].reshape(whole.size, -1).max(axis=1)
+            total += weights[term].reshape(whole.size, -1).max(axis=1)
     used = np.flatnonzero(total)
     # Rounded, so that entries of like strength stay in their own order.
     used = used[np.argsort(-np.round(total[used] / largest(total), 2), kind="stable")]

@@ -32,8 +32,8 @@ class Fused(Elementwise):
         self.own_curvature = outer.own_curvature
         super().__init__(inner.operand, shift, *inner.settings, *outer.settings)
 
-    def family(self) -> tuple[Any, ...]:
-        return *super().family(), self.outer.family(), self.factor, self.inner.family()
+    def merge_key(self) -> tuple[Any, ...]:
+        return *super().merge_key(), self.outer.merge_key(), self.factor, self.inner.merge_key()
 
     def oracle(self, groups: int, *settings: Any) -> AfterKink:
         shift, count = settings[0], 1 + len(self.inner.settings)

@@ -33,7 +33,7 @@ def test_gradcheck(loss, shapes):
     assert torch.autograd.gradcheck(layer, tensors(*shapes), eps=1e-4, atol=5e-4, nondet_tol=1e-6)
 
 
-def test_gradcheck_of_members_that_are_solved_together():
+def test_gradcheck_of_instances_that_are_solved_together():
     layer = layer_of(im.sum_squares)
     given = tensors((5, 3), (18, 5), ())
     assert torch.autograd.gradcheck(layer, given, atol=1e-5, nondet_tol=1e-8, fast_mode=True)
@@ -79,7 +79,7 @@ def test_refusals():
     x, a = im.Variable(2), im.Parameter(2, "a")
     problem = im.Problem(im.Minimize(im.sum_squares(x)), [x >= a, x <= 1])
     layer = Layer(problem, [a], [x])
-    with pytest.raises(im.SolverError, match=r"1 infeasible. Member 1"):
+    with pytest.raises(im.SolverError, match=r"1 infeasible. Instance 1"):
         layer(torch.tensor([[0.0, 0.0], [2.0, 0.0]]))
     with pytest.raises(ValueError, match=r"a has shape \(2,\), and its tensor \(3,\)"):
         layer(torch.zeros(3))

@@ -1,7 +1,7 @@
 """Proofs that a problem has no solution, checked on its data whatever produced them.
 
 A proof must be exact for data within rounding of the problem's, entry by entry. So it holds for
-points of any size: an almost-right one, which leaves room for a solution far away, is refused.
+points of any size: an almost-right one, which allows a solution far away, is refused.
 """
 
 from __future__ import annotations
@@ -27,7 +27,9 @@ from iadmm_backends.problem.residual_scales import ROUNDING, SAME_SUBGRADIENT
 
 EXACT = 256 * EPSILON
 """Of a sum's terms: what may be left of it. The user's own arithmetic has rounded the data too."""
-_SAFETY = 1e3  # on what rounding may hide in a curved set, whose far parts all but run straight
+_CURVED_MARGIN = (
+    1e3  # on what rounding may hide in a curved set, whose far parts all but run straight
+)
 _DOUBLINGS = 2048  # from the least float to the greatest
 
 
@@ -45,7 +47,7 @@ class Unbounded:
 
 class Conflict:
     """With normals `y` and `w` to the two domains, each feasible point has
-    `(A'y + w)'x <= -margin`. A positive margin and a vanishing `A'y + w` leave no room for one.
+    `(A'y + w)'x <= -margin`. A positive margin and a vanishing `A'y + w` rule every one out.
 
     `u` is about where `y` is a normal to the rows' domain, and `x` is the same for `w`.
     """
@@ -53,11 +55,11 @@ class Conflict:
     def __init__(self, problem: Composite, y: Vector, x: Vector, u: Vector) -> None:
         self.problem = problem
         self.y, row_support, row_doubt = _normal(problem.h, y, u)
-        self.force, self.terms = problem.A.rmatvec(self.y), problem.A.column_norms(self.y)
+        self.Aty, self.terms = problem.A.rmatvec(self.y), problem.A.column_norms(self.y)
         # What is left by rounding needs no bound, and a far one would spoil the margin.
-        needed = -self.force * (problem.r.pooled(np.abs(self.force) > EXACT * self.terms) > 0)
+        needed = -self.Aty * (problem.r.pooled(np.abs(self.Aty) > EXACT * self.terms) > 0)
         self.w, self.column_support, column_doubt = _normal(problem.r, needed, x)
-        self.rest = self.force + self.w
+        self.rest = self.Aty + self.w
         parts = np.concatenate((row_support, -self.y * problem.b, self.column_support))
         self.margin = -float(parts.sum())
         self.doubt = ROUNDING * float(np.abs(parts).sum()) + row_doubt + column_doubt
@@ -111,7 +113,7 @@ def _escapes(function: Separable, normal: Vector) -> bool:
         rays = rays / np.maximum(np.abs(rays).max(axis=1, keepdims=True), TINY)
         # The first projection may be all rounding, and outside the cone.
         parts = oracle.rows(normal[index] * cone.prox(rays.ravel(), 1.0))
-        if (parts.sum(axis=1) > _SAFETY * EXACT * np.abs(parts).sum(axis=1)).any():
+        if (parts.sum(axis=1) > _CURVED_MARGIN * EXACT * np.abs(parts).sum(axis=1)).any():
             return True
     return False
 
@@ -128,7 +130,7 @@ def _normal(function: Separable, direction: Vector, near: Vector) -> tuple[Vecto
         reach = group_largest(oracle, normal[index]).dot(
             np.abs(point[index]) * (normal[index] != 0)
         )
-        doubt += reach * SAME_SUBGRADIENT * (1.0 if _is_bounded(oracle) else _SAFETY)
+        doubt += reach * SAME_SUBGRADIENT * (1.0 if _is_bounded(oracle) else _CURVED_MARGIN)
         # A cone's apex is a witness of no size, yet the normal's error counts where the points are.
         doubt += SAME_SUBGRADIENT * np.abs(normal[index]).dot(np.abs(near[index]))
         doubt += _unseen_gain(oracle, point[index], normal[index])

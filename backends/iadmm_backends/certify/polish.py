@@ -32,14 +32,14 @@ def polished_conflict(problem: Composite, point: Point) -> Infeasible | None:
             if conflict.proof:
                 return conflict.proof
             rest, terms = conflict.rest, conflict.terms
-            spoils = (np.abs(conflict.force) <= _CANCELS * terms) & (conflict.w != 0)
+            spoils = (np.abs(conflict.Aty) <= _CANCELS * terms) & (conflict.w != 0)
             spoils &= conflict.margin <= conflict.doubt
             may_hold = conflict.margin > 0 or conflict.is_open or spoils.any()
             if not may_hold or largest(rest) > _ROUGH * largest(terms):
                 break
             held |= spoils | (conflict.w == 0) | (rest != 0)
             whole = problem.r.pooled(~spoils) == 0  # a curved set lets go of whole groups only
-            errors = np.where(problem.r.in_base | whole, conflict.force, rest)
+            errors = np.where(problem.r.in_base | whole, conflict.Aty, rest)
             if not (y := _cancelled(problem.A.T, conflict.y, errors, terms, held)).any():
                 break
     return None

@@ -31,13 +31,13 @@ _CAUTION = 1e-3  # a damping under which the rounding of a residual moves nothin
 _FEWEST_STEPS, _MOST_STEPS = 4, 60
 _WORTH_SECONDS = 0.1  # modelled, for the steps beyond the fewest that make no progress
 _PROGRESS = 0.5  # of the least residual so far
-_IDLE = 1e-5  # a multiplier's room, over the distance to its kink or bound
+_IDLE = 1e-5  # a multiplier's margin, over the distance to its kink or bound
 _STILL_GOOD = 0.1  # a factor whose step left less of the residual serves the next step too
 _BESIDE_A_BARRIER = 1000  # iterations on a matrix's Jacobian: a solve on its face costs no more
 _INEXACT = 1e-4  # the tolerance of an iterative solve
 
 MayFactor = Callable[[], bool]
-"""Whether the limits of the solve leave room for another factorisation."""
+"""Whether the limits of the solve allow another factorisation."""
 
 
 @dataclass(slots=True)
@@ -52,14 +52,14 @@ class Repair:
 def balanced(
     problem: Composite, point: Point, columns: Index, enough: float, may_factor: MayFactor
 ) -> Repair:
-    """Multipliers near the point's, with no imbalance in these columns at `x + move`.
+    """Multipliers near the point's, with no residual in these columns at `x + move`.
 
     It gives up once the move has gained `enough` to refute the point.
     """
     x, v = point.x, problem.A @ point.x + problem.b
     gradient = problem.quadratic(x)[1]
-    forces = max(largest(point.y), largest(gradient * (point.w == 0))) or largest(gradient) or 1.0
-    sigma = forces / (max(largest(x), largest(v - problem.b)) or 1.0)
+    size = max(largest(point.y), largest(gradient * (point.w == 0))) or largest(gradient) or 1.0
+    sigma = size / (max(largest(x), largest(v - problem.b)) or 1.0)
     r = _Term.at_pair(problem.r.take(columns), x[columns], point.w[columns], sigma)
     h = _Term.at_pair(problem.h, v, point.y, sigma)
     descent = _Descent(problem.restricted(columns), gradient[columns], r, h, sigma)
@@ -69,9 +69,9 @@ def balanced(
     move, w = np.zeros(x.size), point.w.copy()
     move[columns], w[columns] = descent.move, r.side.multiplier
     # The others take up the change, wherever they can.
-    pull = -gradient - problem.bend(move) - problem.A.rmatvec(h.side.multiplier)
-    slopes = problem.r.base.nearest_subgradient(x, pull)
-    w = np.where(problem.r.in_base & (np.abs(slopes - pull) < np.abs(w - pull)), slopes, w)
+    wanted = -gradient - problem.hessian_product(move) - problem.A.rmatvec(h.side.multiplier)
+    slopes = problem.r.base.nearest_subgradient(x, wanted)
+    w = np.where(problem.r.in_base & (np.abs(slopes - wanted) < np.abs(w - wanted)), slopes, w)
     hint = x.copy()
     hint[columns] = r.origin + r.side.prox
     found = Point(x, w, h.origin + h.side.prox, h.side.multiplier, True, hint)
@@ -207,10 +207,10 @@ class _Descent:
         return None if faded or (np.abs(residual) <= ROUNDING * terms).all() else residual
 
     def _advance(self, direction: Vector, slope: float) -> None:
-        image, bend = self.A @ direction, self.problem.bend(direction)
-        along = partial(self._along, direction, image, slope, direction.dot(bend))
+        image, change = self.A @ direction, self.problem.hessian_product(direction)
+        along = partial(self._along, direction, image, slope, direction.dot(change))
         t, (self.r.side, self.h.side, end) = expanding_search(along, slope)
-        self.move, self.gradient = self.move + t * direction, self.gradient + t * bend
+        self.move, self.gradient = self.move + t * direction, self.gradient + t * change
         self.gain -= 0.5 * t * (slope + min(end, 0.0))
         if not norm(self.move) < np.inf:
             self.gain = np.inf

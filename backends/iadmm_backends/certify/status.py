@@ -19,7 +19,7 @@ from iadmm_backends.problem.residual_scales import BALANCED, NEGLIGIBLE, SLIGHT
 _PROMISING = 1e-3  # the figures up to which a repair may turn a point into an answer
 _MOST_OF = 0.5  # of the columns: a repair of more of them saves too little
 _OF_A_COST = 1e-6
-_FIRM = 1e-3  # of the largest force: a pinned variable with so much room stays pinned
+_FIRM = 1e-3  # of the largest multiplier: a pinned variable with such a margin stays pinned
 
 
 @dataclass(slots=True)

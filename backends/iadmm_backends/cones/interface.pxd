@@ -4,7 +4,7 @@ from iadmm_backends.core.views cimport Int
 
 
 # How a start lies in the cones. A depth is how far a slack is inside, and is negative outside.
-cdef struct Survey:
+cdef struct Totals:
     double far  # a deeper slack has no part in the sums
     double violation  # the largest, of a cone or of an equality
     double count, distances, depths, duals, products  # sums over the slacks
@@ -29,7 +29,7 @@ cdef class Cone:
     cdef list arrays
 
     cdef int attach(self, double* slacks, double* duals, double* errors) except -1
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil
+    cdef int add_start(self, const double* z, const double* y, Totals* found) except -1 nogil
     cdef int initialize(self, const double* z, const double* y, Margins margins) except -1 nogil
     cdef double residuals(self, const double* z, double* y, double* cost) noexcept nogil
     cdef int update_scaling(self, double delta) except -1 nogil
@@ -86,7 +86,7 @@ cdef inline double* zeros(list owner, Int size) except NULL:
     return &view[0]
 
 
-cdef inline void note_slack(Survey* found, double depth, double dual) noexcept nogil:
+cdef inline void note_slack(Totals* found, double depth, double dual) noexcept nogil:
     if depth < found.far:
         found.violation = max(found.violation, -depth)
         found.count += 1.0

@@ -44,7 +44,7 @@ cdef class Cone:
         self.slacks, self.duals, self.errors = slacks, duals, errors
         return 0
 
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
+    cdef int add_start(self, const double* z, const double* y, Totals* found) except -1 nogil:
         """Add how a start lies in the block."""
         return 0
 
@@ -231,9 +231,9 @@ cdef class ProductCone(Cone):
             (<Cone>p.cone).attach(slacks + p.pair, duals + p.pair, errors + p.pair)
         return Cone.attach(self, slacks, duals, errors)
 
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
+    cdef int add_start(self, const double* z, const double* y, Totals* found) except -1 nogil:
         for p in self.parts[: self.count]:
-            (<Cone>p.cone).survey(z + p.entry, y + p.entry, found)
+            (<Cone>p.cone).add_start(z + p.entry, y + p.entry, found)
         return 0
 
     cdef int initialize(self, const double* z, const double* y, Margins margins) except -1 nogil:

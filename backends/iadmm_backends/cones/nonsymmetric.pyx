@@ -9,7 +9,7 @@ import numpy as np
 
 from libc.math cimport sqrt
 
-from iadmm_backends.cones.interface cimport Direction, Margins, Survey, largest, note_slack, zeros
+from iadmm_backends.cones.interface cimport Direction, Margins, Totals, largest, note_slack, zeros
 from iadmm_backends.core.views cimport EPSILON, Flat, Int, Out
 
 cdef double NEAR = 0.1  # along the axis: a start this close to the cone is moved in, not replaced
@@ -50,7 +50,7 @@ cdef class Nonsymmetric(CurvedCone):
         self.third(0, &s[0], &a[0], &b[0], &v[6])
         return (*v.base[:9].reshape(3, 3), v.base[9:].reshape(3, 3))
 
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
+    cdef int add_start(self, const double* z, const double* y, Totals* found) except -1 nogil:
         cdef Int k
         for k in range(self.count):
             note_slack(found, _depth(self, k, z + 3 * k), largest(3, y + 3 * k))

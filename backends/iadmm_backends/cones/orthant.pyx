@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from iadmm_backends.cones.interface cimport (
-    Direction, Margins, Survey, note_slack, towards_goal, zeros,
+    Direction, Margins, Totals, note_slack, towards_goal, zeros,
 )
 from iadmm_backends.core.views cimport Int, View2
 
@@ -61,7 +61,7 @@ cdef class Orthant(Cone):
         rest = self.table[LEFT, i] - rest if k < self.lowers else rest - self.table[RIGHT, i]
         return max(rest, 0.0)
 
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
+    cdef int add_start(self, const double* z, const double* y, Totals* found) except -1 nogil:
         cdef Int i, k
         for k in range(self.length):
             i = self.entries[k]

@@ -13,7 +13,7 @@ cimport cython
 from libc.math cimport sqrt
 
 from iadmm_backends.cones.interface cimport (
-    CurvedCone, Direction, Margins, Survey, largest, note_slack, towards_goal, zeros,
+    CurvedCone, Direction, Margins, Totals, largest, note_slack, towards_goal, zeros,
 )
 from iadmm_backends.core.simd cimport dot
 from iadmm_backends.core.views cimport EPSILON, Int, Out
@@ -62,7 +62,7 @@ cdef class SecondOrder(CurvedCone):
         at, count = (np.arange(self.size), self._labels()), self.count
         return Structured(diagonal, LowRank(*at, plus, count), LowRank(*at, minus, count))
 
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
+    cdef int add_start(self, const double* z, const double* y, Totals* found) except -1 nogil:
         cdef Int k
         for k in range(self.count):
             at, n = self.starts[k], self.starts[k + 1] - self.starts[k]

@@ -19,7 +19,7 @@ from scipy.linalg.cython_blas cimport dgemv, dtrmm
 from scipy.linalg.cython_lapack cimport dstev
 
 from iadmm_backends.cones.interface cimport (
-    CurvedCone, Direction, Margins, Survey, largest, note_slack, zeros,
+    CurvedCone, Direction, Margins, Totals, largest, note_slack, zeros,
 )
 from iadmm_backends.core.simd cimport axpy, dot
 from iadmm_backends.core.symmetric cimport (
@@ -60,7 +60,7 @@ cdef class Semidefinite(CurvedCone):
         """It holds until the next scaling."""
         return Congruence(np.asarray(self.R), np.asarray(self.G))
 
-    cdef int survey(self, const double* z, const double* y, Survey* found) except -1 nogil:
+    cdef int add_start(self, const double* z, const double* y, Totals* found) except -1 nogil:
         cdef Int k, width = self.width
         for k in range(self.count):
             unpack(self.order, z + k * width, self.first)

@@ -33,7 +33,7 @@ from iadmm_backends.strategy.plan import Retry, make_plan, retries
 _NEARLY_FEASIBLE = 1e-4  # a violation up to which points are ranked by their objective
 _RUNS_BEFORE_A_DIAGNOSIS = 3
 _IDLE_RUNS = 2  # of a problem with semidefinite cones, once its faces have led nowhere
-_ALL_BUT_SOLVED = 1e-3  # an error that leaves no room for a conflict or a ray with a margin
+_ALL_BUT_SOLVED = 1e-3  # an error that rules out a conflict or a ray with a margin
 _TIGHTER = 0.1  # on the criteria: in new variables, and each time that a point is refuted
 
 
@@ -87,7 +87,7 @@ class Search:
                 if outcome := self._on_a_face(status.residuals):
                     return outcome
                 status.is_optimal = not (self.degeneracy and self.degeneracy.has_found_a_face)
-            if status.is_optimal and (status.is_sure or unsure or not self._looks_again(status)):
+            if status.is_optimal and (status.is_sure or unsure or not self._runs_again(status)):
                 return self._optimal(status)
             if unsure and not self._is_lower(status.residuals, unsure.residuals):
                 break  # a second run has found nothing against it
@@ -219,7 +219,7 @@ class Search:
             elif refined := self._refined(retry):
                 yield refined
 
-    def _looks_again(self, status: PointStatus) -> bool:
+    def _runs_again(self, status: PointStatus) -> bool:
         return status.residuals.hidden_gap > 1 or second_run_pays(self.checker.problem)
 
     def _criteria(self) -> Criteria:

@@ -185,7 +185,10 @@ class Sensitivity:
     def is_curved(self) -> bool:
         """Whether any term is, here. The prox of one that is not has a projection for Jacobian."""
         problem, rng = self._problem, np.random.default_rng(0)
-        if largest(problem.bend(rng.normal(size=self.x.size))) or problem.h.base.ridge.any():
+        if (
+            largest(problem.hessian_product(rng.normal(size=self.x.size)))
+            or problem.h.base.ridge.any()
+        ):
             return True
         J = Jacobian.at(problem.h, self._pair, self.steps * PENALTY)
         excess = J.diagonal * (1.0 - J.diagonal)
@@ -259,7 +262,7 @@ class Sensitivity:
         steps = cost * rows * rows
         here, near = (exact_pair(problem.h, v + d * rows, y, steps).slope for d in (0.0, _PROBE))
         curvature = largest((near - here) * rows * problem.h.sloped) / _PROBE
-        curvature = max(curvature, largest(problem.bend(units) * units))
+        curvature = max(curvature, largest(problem.hessian_product(units) * units))
         gradient = max(largest(y * rows), largest(problem.quadratic(x)[1] * units))
         size = cost * max(curvature, gradient / max(largest(x / units), 1.0))
         return size if 0 < size < _PROBE or 1 / _PROBE < size < np.inf else 1.0
@@ -363,7 +366,7 @@ class Sensitivity:
         reach = _MARGIN * response(state.dual_residual, state.primal_residual)
         for _ in range(2):  # random signs keep the terms of a sum from cancelling
             x = shaken(state.x)
-            dq = problem.bend(x) + shaken(problem.q) + problem.A.rmatvec(shaken(y))
+            dq = problem.hessian_product(x) + shaken(problem.q) + problem.A.rmatvec(shaken(y))
             db = problem.A @ x + shaken(problem.b)
             reach += _ROUNDING * response(dq * self._cost * self._units, db / rows)
         reach += np.where(problem.h.in_base, _ROUNDING, _PROX_ROUNDING) * self._by_group(own)

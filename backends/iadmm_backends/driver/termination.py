@@ -8,7 +8,7 @@ from collections.abc import Callable
 from iadmm_backends.problem.checker import NO_PRODUCTS, Checker, Products, Residuals
 from iadmm_backends.problem.point import Point
 
-_SECOND_LOOKS = 4  # checks that may pass with a doubt, which a further step often lifts for less
+_DOUBTFUL_PASSES = 4  # checks with a doubt, which a further step often lifts for less
 _LIFTING = 0.7  # of the least doubt so far
 
 
@@ -57,7 +57,7 @@ class Criteria:
             lifts = residuals.doubt < _LIFTING * self._least_doubt
             self._passes = 1 if lifts else self._passes + 1
             self._least_doubt = min(self._least_doubt, residuals.doubt)
-            self.met = not self.tight or self.reached.doubt <= 1 or self._passes > _SECOND_LOOKS
+            self.met = not self.tight or self.reached.doubt <= 1 or self._passes > _DOUBTFUL_PASSES
 
     def settle(self) -> None:
         """No more steps of this kind will come: a point that has passed must do."""

@@ -232,7 +232,7 @@ class Schur(System):
         return x, y
 
     def pulled(self, rhs: Vector, target: Vector) -> Vector:
-        """The force on the loose columns, with that of the rows that go."""
+        """The right-hand side of the loose columns, with that of the rows that go."""
         y = np.zeros(target.size)
         for block, weight in zip(self.gone, self.weights, strict=True):
             if (part := target[block.rows]).any():
@@ -245,11 +245,11 @@ class Schur(System):
         for block, weight in zip(self.gone, self.weights, strict=True):
             y[block.rows] = weight.apply(excess[block.rows])
 
-    def _fill_held(self, force: Vector, target: Vector, x: Vector, y: Vector) -> None:
-        """The held variables, and their cones' multipliers, that balance a force on them."""
+    def _fill_held(self, rhs: Vector, target: Vector, x: Vector, y: Vector) -> None:
+        """The held variables, and their cones' multipliers, that meet a right-hand side."""
         for block in self.held:
-            y[block.rows] = pull = force[block.columns] / block.stretch
-            move = target[block.rows] + self.parts[block.part].apply(pull)
+            y[block.rows] = own = rhs[block.columns] / block.stretch
+            move = target[block.rows] + self.parts[block.part].apply(own)
             x[block.columns] = move / block.stretch
 
 

@@ -148,10 +148,10 @@ class SparseSchur(System):
         assert self._ldl
         A, forest, n = self.A, self._forest, self._loose.size
         y = forest.multipliers(rhs)
-        force = rhs + A.rmatvec(self._applied(self._gone, target) - y)
+        rest = rhs + A.rmatvec(self._applied(self._gone, target) - y)
         below = self._T_transposed @ (target + self._applied(self._merged, y))
         border = np.zeros(self._pattern.signs.size - self._size)
-        both = self._ldl.solve(np.concatenate((force[self._loose], below, border)))
+        both = self._ldl.solve(np.concatenate((rest[self._loose], below, border)))
         x = np.zeros(rhs.size)
         x[self._loose] = both[:n]
         y += self._T @ both[n : self._size]
@@ -194,12 +194,12 @@ class _Forest:
         return y
 
     def ratios(self) -> Vector:
-        """Of each row's multiplier to that of its root, where they put no force on a share."""
+        """Of each row's multiplier to that of its root, where they cancel on each share."""
         return self._downwards(1.0, np.zeros(self.shares.size))
 
-    def multipliers(self, force: Vector) -> Vector:
-        """Those that balance this force on the shares, and are zero at the roots."""
-        return self._downwards(0.0, force[self.shares])
+    def multipliers(self, rest: Vector) -> Vector:
+        """Those that meet this right-hand side on the shares, and are zero at the roots."""
+        return self._downwards(0.0, rest[self.shares])
 
     def moves(self, rows: Vector) -> Vector:
         """Those of the shares that make up these rows, but for the roots."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.paper import penalty
 from iadmm_backends.paper.iadmm import iadmm
-from iadmm_backends.paper.residuals import with_proximal_pull
+from iadmm_backends.paper.residuals import with_proximal_term
 from iadmm_backends.paper.split import Iterate, Split
 
 FIRST_SIGMA, SIGMA_FLOOR = 0.5, 1e-6
@@ -26,7 +26,7 @@ def pppm(
     rule: penalty.Rule = penalty.adaptive,
     sigma: float = FIRST_SIGMA,
     inner: Inner = iadmm,
-    original_residual: DualResidual = with_proximal_pull,
+    original_residual: DualResidual = with_proximal_term,
 ) -> Iterator[Iterate]:
     """Yield the inner iterates without end; their residuals are those of the original problem.
 

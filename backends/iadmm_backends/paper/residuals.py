@@ -35,14 +35,14 @@ def step_residuals(
     return primal, error / max(dual_size, 1e-6 * new.beta * primal_size, TINY)
 
 
-def with_proximal_pull(split: Split, iterate: Iterate, pull: Vector) -> float:
+def with_proximal_term(split: Split, iterate: Iterate, gradient: Vector) -> float:
     """The dual residual of the original problem at an iterate of PPPM's subproblem.
 
-    The proximal term's gradient, `pull`, is what the original lacks in dual feasibility. The
+    The proximal term's gradient, `gradient`, is what the original lacks in dual feasibility. The
     columns of `C` are taken to be equilibrated.
     """
     size = max(norm(iterate.multiplier), TINY)
-    return max(iterate.dual_residual, min(norm(pull) / size, 1.0))
+    return max(iterate.dual_residual, min(norm(gradient) / size, 1.0))
 
 
 def kkt_residuals(
@@ -53,16 +53,16 @@ def kkt_residuals(
     return primal, kkt_dual_residual(split, new)
 
 
-def kkt_dual_residual(split: Split, iterate: Iterate, pull: Vector | None = None) -> float:
-    """The paper's `R_d`, which reads the split itself and so has no use for PPPM's `pull`."""
-    if iterate.force is None:
-        iterate.force = split.C.rmatvec(iterate.multiplier)
+def kkt_dual_residual(split: Split, iterate: Iterate, gradient: Vector | None = None) -> float:
+    """The paper's `R_d`, which reads the split itself and so has no use for PPPM's `gradient`."""
+    if iterate.Ct_multiplier is None:
+        iterate.Ct_multiplier = split.C.rmatvec(iterate.multiplier)
     return max(
         _fixed_point_error(split.f, iterate.y, split.B.rmatvec(iterate.multiplier)),
-        _fixed_point_error(split.g, iterate.z, iterate.force),
+        _fixed_point_error(split.g, iterate.z, iterate.Ct_multiplier),
     )
 
 
-def _fixed_point_error(F: Block, v: Vector, force: Vector) -> float:
-    moved = v - force - F.P @ v if F.P else v - force
-    return norm(v - F.as_oracle(v.size).prox(moved, 1.0)) / max(norm(v), norm(force), TINY)
+def _fixed_point_error(F: Block, v: Vector, linear: Vector) -> float:
+    moved = v - linear - F.P @ v if F.P else v - linear
+    return norm(v - F.as_oracle(v.size).prox(moved, 1.0)) / max(norm(v), norm(linear), TINY)

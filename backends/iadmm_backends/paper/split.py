@@ -149,5 +149,5 @@ class Iterate:
     interval: tuple[float, float] = (np.nan, np.nan)
     event: str = ""
     sigma: float = 0.0
-    force: Vector | None = None
+    Ct_multiplier: Vector | None = None
     """`C'` times the multiplier, once a residue has needed it."""

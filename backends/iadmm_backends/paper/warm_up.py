@@ -13,7 +13,7 @@ from itertools import islice
 from iadmm_backends.paper import penalty
 from iadmm_backends.paper.iadmm import iadmm
 from iadmm_backends.paper.pppm import FIRST_SIGMA, SIGMA_FLOOR, DualResidual, Inner, pppm
-from iadmm_backends.paper.residuals import with_proximal_pull
+from iadmm_backends.paper.residuals import with_proximal_term
 from iadmm_backends.paper.split import Iterate, Split
 
 # The iterations of each outer step, and the ratio of the primal residual to the dual one that the
@@ -28,7 +28,7 @@ def warmed_up_pppm(
     split: Split,
     start: Iterate,
     inner: Inner = iadmm,
-    original_residual: DualResidual = with_proximal_pull,
+    original_residual: DualResidual = with_proximal_term,
 ) -> Iterator[Iterate]:
     """PPPM with the adaptive rule, for a z-step that takes a new penalty at no cost."""
     sigma = FIRST_SIGMA

@@ -65,16 +65,16 @@ class Presolved:
     def problem(self, P: Operator | None, A: Operator) -> Composite:
         whole, columns, x, n = self.whole, self.columns, self.fixed, self.whole.columns
         gone = (~self.stays[:n]).nonzero()[0]
-        pull = whole.P @ x if whole.P else np.zeros(n)
+        Px = whole.P @ x if whole.P else np.zeros(n)
         own, at = whole.r.base.take(gone), x[gone]
-        constant = whole.constant + self.steps.constant + (self.q + 0.5 * pull) @ x
+        constant = whole.constant + self.steps.constant + (self.q + 0.5 * Px) @ x
         constant += 0.5 * whole.ridge[gone] @ (at - whole.center[gone]) ** 2
         constant += own.value(own.clip(at))  # a singleton's value is not known yet, and costs none
         return Composite(
             P,
             whole.ridge[columns],
             whole.center[columns],
-            (self.q + pull)[columns],
+            (self.q + Px)[columns],
             self._with_bounds(whole.r.take(columns), columns),
             A,
             self.b[self.rows],

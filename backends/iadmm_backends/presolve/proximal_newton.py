@@ -111,10 +111,10 @@ class ProximalNewton(Reduction):
             return None
         # The model is written around `x`, where it has this gradient and this value.
         d = self._A @ x + problem.b - u
-        bend = self._hessian.apply(d)
-        force = self._A.rmatvec(gradient + bend)
+        Hd = self._hessian.apply(d)
+        slope = self._A.rmatvec(gradient + Hd)
         value = sum(term.f.value(u[term.entries]) for term in self._terms if term.limit is None)
-        value += d.dot(gradient + 0.5 * bend) - force.dot(x)
+        value += d.dot(gradient + 0.5 * Hd) - slope.dot(x)
 
         # The dual split needs the ridge of these rows to be the loss's smoothness.
         ridge = problem.h.smoothness if problem.h.smoothness < math.inf else 1.0
@@ -126,7 +126,7 @@ class ProximalNewton(Reduction):
         b = np.concatenate((-(root @ x), problem.b[self._kept], offsets))
         h = Separable.of(Piecewise.of(m, ridge=ridge)).stacked(h)
         h = h.stacked(Separable.of(box(offsets.size, -math.inf, 0.0)))
-        part = replace(problem, q=problem.q + force, A=A, b=b, h=h)
+        part = replace(problem, q=problem.q + slope, A=A, b=b, h=h)
         part = replace(part, constant=problem.constant + value)
 
         v, units = A @ point.x + b, np.ones(b.size)
@@ -148,12 +148,12 @@ class ProximalNewton(Reduction):
         weights[self._is_bound] = self._multipliers
         v = self._A @ found.x + problem.b
         d, gradient = v - self._u, self._gradient(self._u, weights)
-        bend = self._hessian.apply(d)
+        Hd = self._hessian.apply(d)
         step, reached = self._step(d, found.x - self._x, gradient, weights)
         before = self._error
 
         # These multipliers balance exactly, and are the gradient but for the model's error.
-        y = gradient + bend
+        y = gradient + Hd
         self._error = min(norm(reached - y) / max(norm(y), TINY), 1.0) if step == 1 else 1.0
         for term, weight in zip(self._terms, weights, strict=True):
             y[term.level] = -weight * term.sign
@@ -270,7 +270,7 @@ class ProximalNewton(Reduction):
         The part is optimal, so the slope at 0 is minus its curvature. The slope rises, so the
         value falls if the slopes at the step and at its half sum to less than zero.
         """
-        quadratic = dx.dot(self.problem.bend(dx))
+        quadratic = dx.dot(self.problem.hessian_product(dx))
         first = -d.dot(self._hessian.apply(d)) - quadratic
 
         def slope(step: float) -> tuple[float, Vector]:

@@ -54,7 +54,7 @@ class Products(NamedTuple):
     """`Ax` and `A'y`, where a reduction has already worked them out from the data."""
 
     Ax: Vector | None = None
-    force: Vector | None = None
+    Aty: Vector | None = None
 
 
 NO_PRODUCTS = Products()

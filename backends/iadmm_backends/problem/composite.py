@@ -77,12 +77,12 @@ class Composite:
         value, gradient = pieces.separable_quadratic(self.ridge, self.center, self.q, x)
         if self.P:
             offset = x if self.anchor is None else x - self.anchor
-            pull = self.P @ offset
-            value += 0.5 * pull.dot(offset)
-            gradient += pull
+            Px = self.P @ offset
+            value += 0.5 * Px.dot(offset)
+            gradient += Px
         return float(value), gradient
 
-    def bend(self, move: Vector) -> Vector:
+    def hessian_product(self, move: Vector) -> Vector:
         """What a move adds to the gradient of those terms."""
         return self.ridge * move + self.P @ move if self.P else self.ridge * move
 
@@ -93,9 +93,9 @@ class Composite:
     @cached_property
     def _expanded(self) -> Composite:
         assert self.anchor is not None
-        pull = self.P @ self.anchor if self.P else 0 * self.anchor
-        constant = self.constant + 0.5 * pull.dot(self.anchor)
-        return replace(self, q=self.q - pull, constant=constant, anchor=None)
+        Px = self.P @ self.anchor if self.P else 0 * self.anchor
+        constant = self.constant + 0.5 * Px.dot(self.anchor)
+        return replace(self, q=self.q - Px, constant=constant, anchor=None)
 
     @cached_property
     def _at_zero(self) -> float:

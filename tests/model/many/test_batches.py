@@ -1,4 +1,4 @@
-"""`solve_many`: each member against its own cold solve."""
+"""`solve_many`: each instance against its own cold solve."""
 
 import _thread
 import gc
@@ -56,9 +56,9 @@ def assert_matches_cold_solves(problem, values, found):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.usefixtures("warns_of_a_status")
-def test_each_member_is_its_own_solve(seed):
+def test_each_instance_is_its_own_solve(seed):
     problem, _, values = model(seed)
-    with pytest.warns(im.StatusWarning, match=r"12 members include \d infeasible. Member"):
+    with pytest.warns(im.StatusWarning, match=r"12 instances include \d infeasible. Instance"):
         found = problem.solve_many(values, workers=1 + seed % 2, warm_start=seed != 4)
     assert {"optimal", "infeasible"} == set(found.status)
     assert_matches_cold_solves(problem, values, found)
@@ -74,12 +74,12 @@ def test_a_path_keeps_the_order_given_and_follows_other_parameters():
     assert problem.solve_many({weight: []})[x].shape == (0, 3)
 
 
-def test_sparse_members_and_a_progress_bar(capsys):
+def test_sparse_instances_and_a_progress_bar(capsys):
     x, A = im.Variable(2), im.Parameter((2, 2))
     problem = im.Problem(im.Minimize(im.sum_squares(A @ x - 1)))
     found = problem.solve_many({A: [sp.eye_array(2) * k for k in (1, 2, 4)]}, verbose=True)
     assert_allclose(found[x][:, 0], [1, 0.5, 0.25], atol=1e-6)
-    assert "3/3 members" in capsys.readouterr().out
+    assert "3/3 instances" in capsys.readouterr().out
 
 
 def test_bad_values_are_refused_before_any_work():
@@ -89,11 +89,11 @@ def test_bad_values_are_refused_before_any_work():
         np.ones((3, 2)),
     )
     for values, message in [
-        ({a: good.T, w: [1, 1]}, r"need the shape \(members, 2\), and have \(2, 3\)"),
+        ({a: good.T, w: [1, 1]}, r"need the shape \(instances, 2\), and have \(2, 3\)"),
         ({a: good, w: 1.0}, "need the shape"),
         ({a: good, w: [1, 1]}, "3 for a, 2 for w"),
-        ({a: good, w: [1, 1, -1]}, "in member 2, the value of w must be nonnegative"),
-        ({a: good * np.nan, w: [1, 1, 1]}, "in member 0, the value of a holds NaN"),
+        ({a: good, w: [1, 1, -1]}, "in instance 2, the value of w must be nonnegative"),
+        ({a: good * np.nan, w: [1, 1, 1]}, "in instance 0, the value of a holds NaN"),
         ({a: [[1, 2], [3]]}, "differ in shape"),
         ({a: good}, "w has no value"),
         ({im.Parameter(): [1]}, "not a Parameter of this problem"),
@@ -127,7 +127,7 @@ def test_the_problem_stays_as_it_was_also_after_an_interrupt(workers, ctrl_c):
 
 
 @pytest.mark.usefixtures("warns_of_a_status")
-def test_a_cluster_solves_the_members():
+def test_a_cluster_solves_the_instances():
     problem, _, values = model(1)
     with Client(processes=False, threads_per_worker=2, dashboard_address=None) as client:
         found = problem.solve_many(values, client=client)
@@ -192,7 +192,7 @@ def piecewise_batch(seed, count=40):
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 8, 9])
 @pytest.mark.usefixtures("warns_of_a_status")
-def test_members_that_are_solved_together(seed, monkeypatch):
+def test_instances_that_are_solved_together(seed, monkeypatch):
     counts, original = [], worker.solve_together
     monkeypatch.setattr(
         worker, "solve_together", lambda *a: counts.append(original(*a)) or counts[-1]

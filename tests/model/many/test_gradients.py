@@ -1,4 +1,4 @@
-"""The backward pass of a batch, whose members are solved together, against each on its own."""
+"""The backward pass of a batch, whose instances are solved together, against each on its own."""
 
 import numpy as np
 import pytest
@@ -51,15 +51,15 @@ def gradients(problem, values, seed=0):
     given = {k: rng.normal(size=(COUNT, *x.shape)) for k, x in enumerate(variables)}
     found, message = backward(problem, solved, given)
     expected = {k: np.zeros_like(g) for k, g in found.items()}
-    for member in range(COUNT):
+    for instance in range(COUNT):
         for p, own in values.items():
-            p.value = own[member]
+            p.value = own[instance]
         for k, x in enumerate(variables):
-            x.gradient = given[k][member]
+            x.gradient = given[k][instance]
         problem.solve(warm_start=False, tol=1e-9, requires_grad=True)
         problem.backward()
         for k, p in enumerate(parameters):
-            expected[k][member if p in values else 0] += p.gradient
+            expected[k][instance if p in values else 0] += p.gradient
     for k, g in expected.items():
         np.testing.assert_allclose(found[k], g, atol=1e-6 * max(np.abs(g).max(), 1))
     sure = sum(
@@ -70,7 +70,7 @@ def gradients(problem, values, seed=0):
 
 
 @pytest.mark.parametrize("name", vectors(im.Variable(5), np.ones(9), 1.0, _A))
-def test_members_have_the_gradients_of_their_own_solves(name):
+def test_instances_have_the_gradients_of_their_own_solves(name):
     rng, x = np.random.default_rng(1), im.Variable(5)
     b, w, M = im.Parameter(9), im.Parameter(pos=True, value=0.8), im.Parameter((9, 5), value=_A)
     cost, constraints, varying = vectors(x, b, w, M)[name]
@@ -91,13 +91,13 @@ def test_matrix_variables_and_constraints():
 
 
 @pytest.mark.filterwarnings("ignore::iadmm_model.DerivativeWarning")
-def test_a_member_on_a_kink_is_reported():
+def test_an_instance_on_a_kink_is_reported():
     x, a = im.Variable(3), im.Parameter(3)
     values = np.random.default_rng(0).normal(size=(COUNT, 3))
     values[11, 0] = 0.5
     problem = im.Problem(im.Minimize(im.sum_squares(x - a) + im.norm1(x)), [im.sum(x[1:]) <= 1])
     message, together = gradients(problem, {a: values})
-    assert message.startswith("Member 11: The solution is not differentiable") and together > 15
+    assert message.startswith("Instance 11: The solution is not differentiable") and together > 15
 
 
 @pytest.mark.filterwarnings("ignore::iadmm_model.DerivativeWarning")

@@ -210,7 +210,7 @@ cdef class NewtonEquations:
                 residual[i] += shares[k] * (self.residuals[k, i] - last[i])
 
     cdef double remove_dual_residual(self, double* z, double* y) except -1 nogil:
-        """From a point where it is mostly the pull of the proximal term. Returns what is left."""
+        """From a point where it is mostly the proximal term's gradient. Returns what is left."""
         cdef Int n = self.point.n, size = n + self.point.m
         cdef double left = INFINITY, before, enough = 4.0 * EPSILON * self.point.y_norm
         cdef double* trial = &self.trials[0, 0]

@@ -8,7 +8,7 @@ With `z = (x, Ax + b)` and its multiplier `y = (w, v)`, a solution has
 cimport cython
 from libc.string cimport memcpy
 
-from iadmm_backends.cones.interface cimport Margins, ProductCone, Survey, largest, zeros
+from iadmm_backends.cones.interface cimport Margins, ProductCone, Totals, largest, zeros
 from iadmm_backends.cones.orthant cimport Orthant
 from iadmm_backends.core.simd cimport dot
 from iadmm_backends.core.views cimport Flat, Int
@@ -42,12 +42,12 @@ cdef class PrimalDual:
 
         It says nothing of the unknowns that conic forms add, and so needs wider margins there.
         """
-        cdef Survey found = Survey(0, 0, 0, 0, 0, 0, 0, 0, 0)
+        cdef Totals found = Totals(0, 0, 0, 0, 0, 0, 0, 0, 0)
         cdef double primal, dual, count, products, mu = 1.0
         memcpy(self.z, &x[0], self.n * sizeof(double))
         _find_rows(self)
         found.far = FAR * max(largest(self.n + self.m, self.z), 1.0)
-        self.cones.survey(self.z, &y[0], &found)
+        self.cones.add_start(self.z, &y[0], &found)
         count = max(found.count, 1.0)
         primal = max(found.violation, 0.5 * max(found.distances / count, LEAST_MARGIN))
         dual = 0.5 * max(found.duals / count, LEAST_MARGIN)

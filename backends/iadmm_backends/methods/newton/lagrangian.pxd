@@ -32,7 +32,7 @@ cdef class AugmentedLagrangian(Line):
     cdef bint has_P, is_minimised
     cdef Flat ridge, center, q, b
     cdef SmoothedTerm h
-    cdef Out x, dx, gradient, bend, force, state
+    cdef Out x, dx, gradient, Pdx, Aty, state
     cdef double slope, curvature, primal, dual, error
 
     cdef int begin_subproblem(self) except -1 nogil

@@ -134,7 +134,7 @@ cdef class AugmentedLagrangian(Line):
         self.ridge, self.center = problem.ridge, problem.center
         self.q, self.b = problem.q, problem.b
         self.x = self.state = np.array(x)
-        self.dx, self.gradient, self.bend, self.force = np.zeros((4, self.columns))
+        self.dx, self.gradient, self.Pdx, self.Aty = np.zeros((4, self.columns))
         self.inner_steps = -1
 
     def run(self, StepLog log):
@@ -187,14 +187,14 @@ cdef class AugmentedLagrangian(Line):
         return 0
 
     cdef int begin_line(self) except -1 nogil:
-        """Along `dx`. The `bend` is what it adds to the quadratic's gradient."""
+        """Along `dx`. `Pdx` is what it adds to the quadratic's gradient."""
         self.A.multiply(&self.dx[0], &self.h.direction[0])
         self.h.begin_line()
         if self.has_P:
-            self.P.multiply(&self.dx[0], &self.bend[0])
+            self.P.multiply(&self.dx[0], &self.Pdx[0])
         for j in range(self.columns):
-            self.bend[j] = self.ridge[j] * self.dx[j] + (self.bend[j] if self.has_P else 0.0)
-        self.curvature = dot(self.columns, &self.dx[0], &self.bend[0])
+            self.Pdx[j] = self.ridge[j] * self.dx[j] + (self.Pdx[j] if self.has_P else 0.0)
+        self.curvature = dot(self.columns, &self.dx[0], &self.Pdx[0])
         return 0
 
     cdef double slope_at(self, double step) except? -1 nogil:

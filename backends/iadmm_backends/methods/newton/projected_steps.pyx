@@ -63,7 +63,7 @@ cdef class ProjectedSteps(AugmentedLagrangian):
         self.is_dual, self.strictness, self.state = True, strictness, self.h.gradient
 
     def point(self):
-        return Point(np.array(self.x), -(self.gradient.base + self.force.base), *self.h.pair())
+        return Point(np.array(self.x), -(self.gradient.base + self.Aty.base), *self.h.pair())
 
     cdef int begin_subproblem(self) except -1 nogil:
         self.regularisation, self.aim = LEAST_REGULARISATION, self.wanted
@@ -74,10 +74,10 @@ cdef class ProjectedSteps(AugmentedLagrangian):
     cdef int measure(self) except -1 nogil:
         cdef double dual_size = 1e-9, primal_size = self.floor, gradient
         self.refresh_gradient()
-        self.A.multiply_transposed(&self.h.gradient[0], &self.force[0])
+        self.A.multiply_transposed(&self.h.gradient[0], &self.Aty[0])
         self.residual = self.violation = 0.0
         for j in range(self.columns):
-            gradient = self.gradient[j] + self.force[j]
+            gradient = self.gradient[j] + self.Aty[j]
             dual_size = max(abs(gradient), max(dual_size, 1e-3 * abs(self.q[j])))
             primal_size = max(primal_size, abs(self.x[j]))
             self._choose_piece(j, gradient)

@@ -67,9 +67,9 @@ cdef class SemismoothSteps(AugmentedLagrangian):
     cdef int measure(self) except -1 nogil:
         cdef Int n = self.columns, m = self.rows
         cdef double dual = 0.0, residual
-        self.A.multiply_transposed(&self.h.gradient[0], &self.force[0])
+        self.A.multiply_transposed(&self.h.gradient[0], &self.Aty[0])
         for j in range(n):
-            residual = self.gradient[j] + self.r.gradient[j] + self.force[j]
+            residual = self.gradient[j] + self.r.gradient[j] + self.Aty[j]
             self.descent[j] = -residual - self.rho * (self.x[j] - self.last_x[j])
             dual += residual * residual
         self.primal_size = max(_norm(n, &self.x[0]), _norm(m, &self.h.z[0]), self.primal_floor)
@@ -104,7 +104,7 @@ cdef class SemismoothSteps(AugmentedLagrangian):
         self.curvature += self.rho * dot(n, &self.dx[0], &self.dx[0])
         step = self.search(self.slope, self.slope_at(1.0))
         axpy(n, step, &self.dx[0], &self.x[0])
-        axpy(n, step, &self.bend[0], &self.gradient[0])
+        axpy(n, step, &self.Pdx[0], &self.gradient[0])
         return 1
 
     cdef int _solve(self, double regularisation) except -1 nogil:

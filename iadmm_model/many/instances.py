@@ -1,4 +1,4 @@
-"""The Parameters' values for each member of a batch, checked, and the order to solve them in."""
+"""The Parameters' values for each instance of a batch, checked, and the order to solve them in."""
 
 from __future__ import annotations
 
@@ -17,25 +17,25 @@ from iadmm_model.expressions.labels import Axes, Labels, alignment, labels_of
 from iadmm_model.expressions.leaves import CallbackParam, Parameter, supposing
 
 
-class Members:
+class Instances:
     """Parameters go by their place in the problem's list, which is the same in a copy of it."""
 
     labels: Sequence[dict[Parameter, Axes]] = ()
-    """Of the values of each member in the user's order; just one if all have the same."""
+    """Of the values of each instance in the user's order; just one if all have the same."""
     names: Labels | None = None
-    """The labels of the members themselves."""
+    """The labels of the instances themselves."""
 
     def __init__(self, varying: dict[int, Any], fixed: dict[int, Any], index: Index) -> None:
         self.varying, self.fixed = varying, fixed
         self.index = index
-        """The place of each member in the user's batch."""
+        """The place of each instance in the user's batch."""
 
     @staticmethod
     def of(
         parameters: list[Parameter],
         values: Mapping[Parameter, Any],
         shared: Mapping[Parameter, Any],
-    ) -> Members:
+    ) -> Instances:
         if not isinstance(values, Mapping) or not values:
             raise TypeError("solve_many needs a dict with the values of at least one Parameter")
         places = {p: k for k, p in enumerate(parameters)}
@@ -69,33 +69,33 @@ class Members:
             if p.value_labels:
                 labels[p] = [p.value_labels]
         labels |= {p: own for p in values if any(own := _labels(p, values[p]))}
-        members = Members(varying, fixed, np.arange(count))
-        members.names = names
-        members.labels = [
+        instances = Instances(varying, fixed, np.arange(count))
+        instances.names = names
+        instances.labels = [
             {p: axes for p, own in labels.items() if (axes := own[k % len(own)])}
             for k in range(max(map(len, labels.values()), default=1))
         ]
-        return members
+        return instances
 
     def __len__(self) -> int:
         return self.index.size
 
-    def take(self, places: Index | slice) -> Members:
+    def take(self, places: Index | slice) -> Instances:
         index = np.arange(len(self))[places]
         varying = {
             k: given[places] if isinstance(given, np.ndarray) else _taken(given, index)
             for k, given in self.varying.items()
         }
-        return Members(varying, self.fixed, self.index[places])
+        return Instances(varying, self.fixed, self.index[places])
 
-    def in_order(self) -> Members:
+    def in_order(self) -> Instances:
         """With neighbours close: a path in one number goes down, from the sparse end."""
         first, *others = self.varying.values()
         if others or not isinstance(first, np.ndarray) or first.size != len(self):
             return self
         return self.take(np.argsort(-first.ravel(), kind="stable"))
 
-    def chunks(self, count: int) -> list[Members]:
+    def chunks(self, count: int) -> list[Instances]:
         edges = np.linspace(0, len(self), min(count, len(self)) + 1).astype(int)
         return [self.take(slice(*ends)) for ends in pairwise(edges)]
 
@@ -116,14 +116,14 @@ def _called(
 
 
 def _orders(values: Mapping[Parameter, Any]) -> tuple[Labels | None, dict[Parameter, Index]]:
-    """Where the members have labels, they are paired by those, in the order of the first."""
+    """Where the instances have labels, they are paired by those, in the order of the first."""
     first: Labels | None = None
     orders = {}
     for p, given in values.items():
         axes = None if isinstance(given, list | tuple) else labels_of(given)
         if axes and (own := axes[0]):
             first = own if first is None or first.index is None else first
-            if (order := alignment(first, own, "the members of solve_many")) is not None:
+            if (order := alignment(first, own, "the instances of solve_many")) is not None:
                 orders[p] = order
             elif first.is_position and own.index is not None:
                 first = own
@@ -161,7 +161,7 @@ def _checked(parameter: Parameter, values: Any) -> Any:
         if not (is_number or (array.ndim and array.shape[1:] == parameter.shape)):
             raise ValueError(
                 f"{parameter} has shape {parameter.shape}, so its values need the shape "
-                f"({', '.join(map(str, ('members', *parameter.shape)))}), and have {array.shape}"
+                f"({', '.join(map(str, ('instances', *parameter.shape)))}), and have {array.shape}"
             )
         is_single = parameter.symmetric and data.precision_of(values) == np.finfo(np.float32).eps
         values = array.reshape(len(array), *parameter.shape)
@@ -174,5 +174,5 @@ def _checked(parameter: Parameter, values: Any) -> Any:
         try:
             found.append(parameter.read(value)[0])
         except ValueError as error:
-            raise ValueError(f"in member {k}, {error}") from None
+            raise ValueError(f"in instance {k}, {error}") from None
     return np.array(found) if isinstance(values, np.ndarray) else found
