@@ -127,7 +127,7 @@ from iadmm_model.lowering.gradients import linearize
 from iadmm_model.problem import Problem
 from iadmm_model.transforms import suppfunc
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "IADMM",
     "INFEASIBLE",

@@ -36,7 +36,7 @@ class QuantumRelEntr(Implicit):
         Expression.__init__(self, (), (X, Y))
         self.traits |= REAL
 
-    def family(self) -> tuple[Any, ...]:
+    def merge_key(self) -> tuple[Any, ...]:
         return type(self), self.m, self.k
 
     def compute(self, *values: Any) -> Any:

@@ -13,7 +13,7 @@ from iadmm_backends.core.arrays import Index
 from iadmm_model.errors import UnsupportedError
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.copying import prelude
-from iadmm_model.expressions.data import Shape, require_room
+from iadmm_model.expressions.data import Shape, require_memory
 from iadmm_model.expressions.labels import Axes
 from iadmm_model.expressions.tables import as_pandas, as_xarray
 from iadmm_model.expressions.traits import (
@@ -176,7 +176,7 @@ class Expression:
     def positions(self) -> Index:
         """The number of each entry, in this shape."""
         if not self.traits & CONSTANT:
-            require_room(self.shape, "Writing out an expression")
+            require_memory(self.shape, "Writing out an expression")
         return np.arange(self.size).reshape(self.shape)
 
     @property

@@ -17,7 +17,7 @@ from iadmm_model.atoms.semidefinite import require_semidefinite, require_whole
 from iadmm_model.expressions.comparisons import Comparison, Equality, Inequality
 from iadmm_model.expressions.complex import Cleaned, paired
 from iadmm_model.expressions.constraints import Constraint
-from iadmm_model.expressions.data import Shape, dense, require_room
+from iadmm_model.expressions.data import Shape, dense, require_memory
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.expressions.selection import broadcast_to, hstack, reshaped
@@ -227,7 +227,7 @@ class Lowering:
             require_semidefinite(self, -x)
 
     def _term(self, role: str, operand: Expression, settings: Sequence[Expression] = ()) -> Term:
-        require_room(operand.shape, "The argument of a function or a constraint")
+        require_memory(operand.shape, "The argument of a function or a constraint")
         form = self.forms.of(operand)
         term = Term(role, self._source, operand, form)
         if settings:

@@ -324,5 +324,5 @@ def _offset(recipe: Recipe, inputs: list[Form]) -> Any:
             total = part if total is None else total + part
     if total is None or total.shape == node.shape:
         return total
-    data.require_room(node.shape, "The constant part of a sum")
+    data.require_memory(node.shape, "The constant part of a sum")
     return np.full(node.shape, total)

@@ -6,7 +6,7 @@ import numpy as np
 
 from iadmm_backends.core.arrays import largest
 from iadmm_model.atoms.eigenvalues import ASYMMETRY, OfEigenvalues
-from iadmm_model.expressions.data import dense, require_room
+from iadmm_model.expressions.data import dense, require_memory
 from iadmm_model.expressions.expression import Expression
 from iadmm_model.expressions.leaves import Variable
 from iadmm_model.lowering.forms import Forms
@@ -23,7 +23,7 @@ def is_symmetric(X: Expression, forms: Forms) -> bool:
     """
     if isinstance(X, Variable) and X.symmetric:
         return True
-    require_room(X.shape, "A matrix that must be symmetric")
+    require_memory(X.shape, "A matrix that must be symmetric")
     form, probe = forms.of(X), np.random.default_rng(0).standard_normal(X.shape)
     whole, mirrored = (
         form.linear.transposed_times(weights.ravel(), forms.width)

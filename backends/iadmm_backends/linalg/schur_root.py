@@ -135,9 +135,9 @@ class GuardedSchur(Schur):
         y[self.staying], residual = factor.solve(scaled, target[self.staying])
         if n:
             x[self.loose] = blas.dtrsv(self._lower, residual[:n], lower=True, trans=1)
-        force = rhs - self.A.rmatvec(y)
+        rest = rhs - self.A.rmatvec(y)
         for block, span, root in self._roots:
-            y[block.rows] = force[block.columns] / block.stretch
+            y[block.rows] = rest[block.columns] / block.stretch
             x[block.columns] = root.outward(residual[span]) / block.stretch
         self.fill_gone(x, target, y)
         return x

@@ -362,9 +362,9 @@ cdef class PathFollowing:
     cdef void _advance(self, double a, double b) noexcept nogil:
         cdef Move* move = &self.move
         cdef double tau = 1.0 + a * move.tau if self.is_embedded else 1.0
-        cdef double pull = self.equations.rho * largest(self.point.n, move.x)
+        cdef double term = self.equations.rho * largest(self.point.n, move.x)
         cdef Int i
-        if pull > HOLDS * self.point.dual_norm > self.point.mu / max(self.point.z_norm, 1.0):
+        if term > HOLDS * self.point.dual_norm > self.point.mu / max(self.point.z_norm, 1.0):
             self.equations.rho_factor = max(0.1 * self.equations.rho_factor, RHO_FACTOR_LIMIT)
         elif self._is_held_by_delta():
             self.equations.rho_factor = min(10.0 * self.equations.rho_factor, 1.0)
@@ -380,8 +380,8 @@ cdef class PathFollowing:
         `delta` may have grown until the rows cannot be met."""
         if self.point.is_curved or self.equations.reg_factor <= 10.0:
             return False
-        pull = self.equations.delta * largest(self.point.m, self.equations.dy + self.point.n)
-        return pull > HOLDS * self.point.primal_norm > self.point.mu / max(self.point.y_norm, 1.0)
+        term = self.equations.delta * largest(self.point.m, self.equations.dy + self.point.n)
+        return term > HOLDS * self.point.primal_norm > self.point.mu / max(self.point.y_norm, 1.0)
 
     def balanced(self):
         """`z` and its multiplier after a step that removes the residuals and keeps the products.
