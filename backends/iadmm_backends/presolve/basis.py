@@ -57,7 +57,7 @@ class Basis(Change):
 
         free = np.flatnonzero(problem.r.free)
         Q, R, order = scipy.linalg.qr(K[:, free], mode="economic", pivoting=True)
-        rank = np.count_nonzero(np.abs(R.diagonal()) > DEPENDENT)
+        rank = int(np.count_nonzero(np.abs(R.diagonal()) > DEPENDENT))
         self.is_complete = not is_rounded_away(R, rank)
         """Whether it spans all that the columns were meant to."""
         self.basic, Q, self.R = free[order[:rank]], Q[:, :rank], R[:rank, :rank]

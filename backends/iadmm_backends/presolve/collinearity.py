@@ -100,7 +100,7 @@ def _of_entries(K: Matrix, least_share: float) -> Collinearity:
         return Collinearity.HARMLESS
     R = scipy.linalg.lapack.dgeqp3(K / np.linalg.norm(K, axis=0))[0]
     shares = np.abs(R.diagonal())
-    rank = np.count_nonzero(shares > DEPENDENT)
+    rank = int(np.count_nonzero(shares > DEPENDENT))
     if not rank or shares[rank - 1] > ILL_CONDITIONED:
         return Collinearity.HARMLESS
     if is_rounded_away(R, rank):
