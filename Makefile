@@ -41,6 +41,7 @@ test-checked: .venv-checked/ready
 # The tests with large third-party packages, in an environment of their own. skfolio asks for
 # cvxpy-base, which overwrites the files of cvxpy with another version's, so cvxpy is put back.
 # They run on a wheel made from the build in .venv, which tests the wheel and saves a compilation.
+# What those packages deprecate in each other is not our fault.
 HEAVY := .venv-heavy/bin/python
 WHEEL := $$(ls .venv/wheel/*.whl)
 wheel: .venv/dev
@@ -50,13 +51,14 @@ wheel: .venv/dev
 
 test-heavy: wheel .venv-heavy/ready
 	$(HEAVY) $(PIP) --force-reinstall --no-deps $(WHEEL)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(HEAVY) -P -m pytest -q -o pythonpath= tests/heavy
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(HEAVY) -P -m pytest -q -o pythonpath= \
+		-W ignore::DeprecationWarning tests/heavy
 
 .venv-heavy/ready: pyproject.toml | wheel
 	$(PYTHON) -m venv .venv-heavy
 	$(HEAVY) $(PIP) "$(WHEEL)[heavy]"
 	$(HEAVY) -m pip uninstall --quiet --yes cvxpy-base
-	$(HEAVY) $(PIP) --force-reinstall --no-deps cvxpy
+	$(HEAVY) $(PIP) --force-reinstall --no-deps $$($(HEAVY) -m pip freeze | grep ^cvxpy==)
 	touch $@
 
 # The quick tests, on the lowest version that we declare of each library. The tests use a recent
