@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 # $(call install,ENVIRONMENT,EXTRA,PINS,OPTIONS) is an editable install, which rebuilds what
-# changed on import. So the build's tools and files stay in the environment. It reads bytecode, but
-# writes none itself.
+# changed on import. So the build's tools and files stay in the environment, with setuptools for any
+# dependency that has no wheel. It reads bytecode, but writes none itself.
 PIP := -m pip install --quiet --disable-pip-version-check
 TOOLS := import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['build-system']['requires'])
 define install
-$(1)/bin/python $(PIP) $$($(1)/bin/python -c "$(TOOLS)") $(3)
+$(1)/bin/python $(PIP) $$($(1)/bin/python -c "$(TOOLS)") "setuptools>=70.1" $(3)
 PATH="$(CURDIR)/$(1)/bin:$$PATH" $(1)/bin/python $(PIP) --no-build-isolation \
 	--config-settings=build-dir=$(1)/build $(4) $(3) --editable ".[$(2)]"
 $(1)/bin/python -m compileall -q iadmm_model backends
