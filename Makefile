@@ -63,12 +63,14 @@ test-heavy: wheel .venv-heavy/ready
 
 # The quick tests, on the lowest version that we declare of each library. The tests use a recent
 # CVXPY as their peer, so its lowest comes last, and runs its own solver tests through the bridge.
+# Old libraries call what their newer dependencies deprecate.
 LOWEST := .venv-lowest/bin/python
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(LOWEST) .ci/lowest.py | grep -v ^cvxpy > .venv-lowest/floors.txt
 	$(call install,.venv-lowest,dev,-r .venv-lowest/floors.txt)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 IADMM_DATA= $(LOWEST) -m pytest -q -n 2 $(QUICK)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 IADMM_DATA= $(LOWEST) -m pytest -q -n 2 $(QUICK) \
+		-W ignore::DeprecationWarning
 	$(LOWEST) -m pip install --quiet $$($(LOWEST) .ci/lowest.py | grep ^cvxpy)
 	$(LOWEST) -m pytest -q tests/integrations/bridge/test_bridge_suite.py -k "not certificates"
 

@@ -468,7 +468,7 @@ def transport(cp, how, size):
     cost = cp.trace(C.T @ X) if how == "trace" else cp.sum(cp.multiply(C, X))
     if how == "flat":
         x = cp.Variable(m * n, nonneg=True)
-        out, into = sp.kron(sp.eye_array(m), np.ones(n)), sp.kron(np.ones(m), sp.eye_array(n))
+        out, into = sp.kron(sp.eye_array(m), [[1.0] * n]), sp.kron([[1.0] * m], sp.eye_array(n))
         X, cost = cp.reshape(x, (m, n), order="C"), C.ravel() @ x
         rules = [out @ x <= supply, into @ x >= demand]
     elif how == "loop":

@@ -35,6 +35,7 @@ cdef class NewtonEquations:
     # The trials of a refinement: `(x, v)`, the residual, and the same in an orthogonal basis.
     cdef Out2 trials, residuals, basis
 
+    cdef bint pivot(self, bint wanted) except -1
     cdef int factor(self, double tau) except -1 nogil
     cdef double direction(self, const double* shifts, bint refine, Direction d) except -1 nogil
     cdef int project_multiplier(self, const double* z, double* y) except -1 nogil

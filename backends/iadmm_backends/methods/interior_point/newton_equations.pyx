@@ -45,8 +45,7 @@ cdef class NewtonEquations:
         self.is_sparse = isinstance(self.solver, SparseSolver)
         if point.is_curved and not self.is_sparse:
             self.solver = KKTSolver(system)
-        system.pivot(False)
-        self.damped, self.needs_static_reg = spread(system.damped, n), system.needs_static_reg
+        self.pivot(False)
         self.reg_factor = self.rho_factor = 1.0
         self.arrays = own = []
         self.weights, self.columns, self.rhs = zeros(own, n), zeros(own, n), zeros(own, n)
@@ -54,6 +53,13 @@ cdef class NewtonEquations:
         self.extra = zeros(own, point.cones.extra if self.is_sparse else 0)
         self.target, self.dz, self.dy = zeros(own, size), zeros(own, size), zeros(own, size)
         self.trials, self.residuals, self.basis = np.empty((3, REFINEMENT_MAX_ITER + 1, size + 1))
+
+    cdef bint pivot(self, bint wanted) except -1:
+        """As `System.pivot`, which may change what regularisation the system takes."""
+        has_changed = self.system.pivot(wanted)
+        self.damped = spread(self.system.damped, self.point.n)
+        self.needs_static_reg = self.system.needs_static_reg
+        return has_changed
 
     cdef int factor(self, double tau) except -1 nogil:
         """A small `tau` tells of a solution far out, which proximal terms must not hide."""

@@ -353,7 +353,7 @@ cdef class PathFollowing:
             return False
         if factor > (10.0 if is_careful and self.pivots_early else 1e7):
             with gil:
-                if self.equations.system.pivot(True):
+                if self.equations.pivot(True):
                     self.equations.reg_factor = 1.0
                     return True
         self.equations.reg_factor *= 30.0 if is_careful else 300.0
