@@ -10,19 +10,18 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from iadmm_backends.core import costs, memory
 from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.curvature.congruence import Congruence
 from iadmm_backends.curvature.congruence_products import congruent
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.linalg.orthogonal import Orthogonal
 from iadmm_backends.linalg.schur import Block, Schur
+from iadmm_backends.linalg.square_roots import Root, lower_factor
 
 _LONGEST_SECONDS = 5.0  # of one orthogonal factor
 _CHEAP_SECONDS = 1e-4  # one that is taken from the first step on
-_SHIFTS = 0.0, 1e-15, 1e-14, 1e-12  # relative to the diagonal
 
 
 class GuardedSchur(Schur):
@@ -30,7 +29,7 @@ class GuardedSchur(Schur):
 
     _wanted = False
     _orthogonal: Orthogonal | None = None
-    _roots: list[tuple[Block, slice, _Root]]
+    _roots: list[tuple[Block, slice, Root]]
     """The blocks that are scaled, and their rows of `B`."""
 
     @cached_property
@@ -81,7 +80,7 @@ class GuardedSchur(Schur):
         m, n = self.A.shape
         B, start, self._roots = np.zeros((n, m + n)), 0, []
         for k, block in enumerate(self.kept + self.gone):
-            root = _Root(self.scaling(block), inverts=True)
+            root = Root(self.scaling(block), inverts=True)
             span, start = slice(start, start + block.rows.size), start + block.rows.size
             self._roots.append((block, span, root))
             if k in self._transposes:
@@ -89,7 +88,7 @@ class GuardedSchur(Schur):
             else:
                 self.sandwiches[block.part].write_scaled(root.R, B, span.start)
         own = np.diag(columns.diagonal_entries())
-        B[:, m:] = _lower_factor(own + self.dense_P) if self.P else np.sqrt(own)
+        B[:, m:] = lower_factor(own + self.dense_P) if self.P else np.sqrt(own)
         return B
 
     def _of_rows(self, columns: Curvature) -> Matrix:
@@ -98,15 +97,15 @@ class GuardedSchur(Schur):
         B, start, self._roots = np.zeros((m, n + held + m)), n, []
         M = self.column_matrix(columns)
         if n:
-            self._lower = _lower_factor(M)
+            self._lower = lower_factor(M)
             B[:, :n] = blas.dtrsm(1.0, self._lower, self.border.T, lower=True).T
         for block in self.held:
-            root = _Root(self.parts[block.part])
+            root = Root(self.parts[block.part])
             self.sandwiches[block.part].write_scaled(root.R, B, start)
             self._roots.append((block, slice(start, start := start + block.rows.size), root))
         N = self.row_matrix()
         is_diagonal = all(self.parts[block.part].is_diagonal for block in self.kept)
-        B[:, start:] = np.sqrt(N) if is_diagonal else _lower_factor(N)
+        B[:, start:] = np.sqrt(N) if is_diagonal else lower_factor(N)
         return B
 
     def solve(self, rhs: Vector, target: Vector) -> tuple[Vector, Vector]:
@@ -141,43 +140,3 @@ class GuardedSchur(Schur):
             x[block.columns] = root.outward(residual[span]) / block.stretch
         self.fill_gone(x, target, y)
         return x
-
-
-def _lower_factor(M: Matrix) -> Matrix:
-    """Near the end, rounding can leave a cone's scaling just short of definite. Refinement takes
-    the shift that mends this away again."""
-    for shift in _SHIFTS:
-        L, failed = lapack.dpotrf(M.T + np.diag(shift * M.diagonal()) if shift else M.T, lower=True)
-        if not failed:
-            return L
-    raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
-
-
-class _Root:
-    """An `R` for which `R R'` is the curvature: a diagonal, a matrix, or a congruence's stack."""
-
-    def __init__(self, H: Curvature, inverts: bool = False) -> None:
-        """With `inverts` it is of the inverse. That of an ill-conditioned matrix, if worked out, is
-        far from definite, so the factor is inverted instead."""
-        if inverts and (isinstance(H, Congruence) or H.is_diagonal):
-            H, inverts = H.explicit_inverse(), False
-        if isinstance(H, Congruence):
-            self.R, self.inverse = H.root, H.inverse_root
-        else:
-            self.R = np.sqrt(H.diagonal_entries()) if H.is_diagonal else _lower_factor(H.to_dense())
-        if inverts:
-            self.R = lapack.dtrtri(self.R, lower=True)[0].T
-
-    def of_rows(self, V: Matrix) -> Matrix:
-        """`V R`."""
-        return self.inward(V.ravel()).reshape(V.shape) if self.R.ndim == 3 else self.inward(V)
-
-    def inward(self, v: Vector) -> Vector:
-        """`R' v`."""
-        R = self.R
-        return v * R if R.ndim == 1 else v @ R if R.ndim == 2 else congruent(R, v)
-
-    def outward(self, v: Vector) -> Vector:
-        """`R v`."""
-        R = self.R
-        return R * v if R.ndim == 1 else R @ v if R.ndim == 2 else congruent(R, v, True)

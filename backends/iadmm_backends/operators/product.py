@@ -13,12 +13,15 @@ from iadmm_backends.core.arrays import Index, Matrix, Vector
 from iadmm_backends.core.linear_map import LinearMap
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.maps import ProductMap
-from iadmm_backends.operators.operator import Compiled, Operator
+from iadmm_backends.operators.operator import SPARSE_BELOW, Compiled, Operator
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.operators.weights import WORK_ENTRIES, BlockWeights, pieces
 
 _SMALL = 250_000  # entries of a product that is always worth forming
 _MERGED = 1_000_000  # the same where a sparse factor merges the rows of a dense one
+_SUMMED = (
+    20_000_000  # the same where it merges those of a structured one
+)
 _GROWTH = 4  # besides, a formed product may have this many times the entries of its factors
 
 
@@ -26,7 +29,7 @@ def product(left: Operator, right: Operator) -> Operator:
     """`left @ right`: one matrix when it is small, else a `Product`."""
     lazy = Product(left, right)
     if not lazy.explicit:
-        return lazy
+        return Dense(lazy.to_sparse().toarray()) if _sums_to_dense(lazy) else lazy
     if isinstance(left, Sparse) and isinstance(right, Sparse):
         columns = np.bincount(left.to_sparse().indices, minlength=left.shape[1])
         entries = columns @ np.diff(right.to_sparse().indptr).astype(float)
@@ -37,6 +40,16 @@ def product(left: Operator, right: Operator) -> Operator:
         return Dense(left.matmat(right.array))
     small = rows * width <= _SMALL and inner * min(rows, width) <= lazy.affordable
     return Dense(lazy.to_dense()) if small else lazy
+
+
+def _sums_to_dense(lazy: Product) -> bool:
+    """Whether sums of rows undo the structure on the right, as in `sum(multiply(V @ X, V), 1)`.
+    The entries then cost about as much as the factors, and every method can use them."""
+    left, size = lazy.left, lazy.shape[0] * lazy.shape[1]
+    if not (isinstance(left, Sparse) and left.cost >= 2 * left.shape[0]) or lazy.latency:
+        return False
+    is_small = max(size, lazy.right.entries) <= min(lazy.affordable, _SUMMED)
+    return is_small and lazy.entries >= SPARSE_BELOW * size
 
 
 class Product(Compiled):

@@ -69,7 +69,7 @@ class PhaseRule:
     reason: str
     method: Callable[[Workspace], Method]
     rule: Callable[[SolverState], SwitchingRule]
-    when: Callable[[SolverState], bool] = lambda situation: True
+    when: Callable[[SolverState], bool] = lambda now: True
     from_best: bool = False
     """Whether it starts from the best point, if that is `CLOSE`."""
     polishes: bool = False
@@ -83,7 +83,7 @@ def phases(problem: Composite, options: Options) -> tuple[PhaseRule, ...]:
         return (SPLITTING,)
     if isinstance(options.finish, str):
         return (SPLITTING, *_named_finish(problem, options.finish))
-    piecewise, barrier = ActiveSet.applies(problem), InteriorPoint.applies(problem)
+    piecewise, barrier = ActiveSet.applies(problem), _barrier_applies(problem)
     allowed = (
         (DUAL, estimates.dual_pays(problem)),
         (SPLITTING, True),
@@ -93,6 +93,12 @@ def phases(problem: Composite, options: Options) -> tuple[PhaseRule, ...]:
         (POLISH, piecewise),
     )
     return tuple(phase for phase, applies in allowed if applies)
+
+
+def _barrier_applies(problem: Composite) -> bool:
+    """Also where the workspace will form the entries of a structured matrix."""
+    is_formed = estimates.entries_pay(problem) and (problem.P is None or problem.P.explicit)
+    return is_formed or InteriorPoint.applies(problem)
 
 
 def require_finish(problem: Composite, options: Options) -> None:
@@ -114,7 +120,7 @@ def _named_finish(problem: Composite, name: str) -> tuple[PhaseRule, ...]:
         return replace(phase, when=is_affordable, rule=_newton_rule(math.inf))
 
     if name == "interior_point":
-        if not InteriorPoint.applies(problem):
+        if not _barrier_applies(problem):
             raise refusal("a curved atom needs a matrix whose entries are at hand")
         exact = replace(POLISH, when=lambda now: not now.is_exact)
         return alone(INTERIOR_POINT), *[exact] * problem.is_piecewise
