@@ -95,8 +95,11 @@ def _found(x: Expression, own: Labels, key: Any) -> tuple[Any, Labels | None]:
     if not isinstance(found, pandas.Series):
         return int(found), None
     places = found.to_numpy()
-    if index.is_unique and not found.index.is_unique:  # a look-up, as of each row's group
-        return places, (labels_of(key) or (None,))[0]
+    if index.is_unique and (rows := labels_of(key)) and rows[0]:  # a look-up for each of its rows
+        # Without repeats, data with the labels that were looked up would fit by position.
+        return places, replace(rows[0], is_position=False) if found.index.is_unique else rows[0]
+    if index.is_unique and not found.index.is_unique:
+        return places, None
     # A run of times or numbers may meet another at an offset. A list or a mask goes by its labels.
     is_picked = index.inferred_type == "string" or isinstance(key, list | np.ndarray)
     is_run = not is_picked and (np.diff(places) == 1).all()

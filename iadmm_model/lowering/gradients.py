@@ -54,4 +54,5 @@ def linearize(expr: Any) -> Expression | None:
             return None
         move = vec(variable - variable.value)
         tangent = tangent + reshape(slope.T @ move if np.ndim(slope) else slope * move, x.shape)
+    tangent.labels = x.labels
     return tangent

@@ -325,7 +325,7 @@ def _take(block: Block, index: Index) -> Block | None:
             return Block(top, block.column, matrix.rows(own), pick(block.scale, own))
     data = spread(pick(block.scale, own), own.size)
     picker = Sparse(sp.csr_array((data, (places - top, own)), shape=(length, height)))
-    combine = product if matrix.cost <= _COPIED_ROWS else Product
+    combine = Product if matrix.explicit and matrix.cost > _COPIED_ROWS else product
     return Block(top, block.column, combine(picker, matrix))
 
 

@@ -159,12 +159,13 @@ def of_bounds(piece: Piecewise, x: Vector, w: Vector) -> Vector:
 
 def _split(oracle: Summed, x: Vector, w: Vector) -> tuple[Vector, Vector]:
     """A subgradient of a sum as one of its function plus one of its piece."""
-    if oracle.width == 1 and not oracle.piece_first:
-        own = _nearest_subgradient(oracle.f, x, w)
-        return own, w - own
     # A long step gives the same parts, and also for a point that has stopped just short.
     step = _LONG * max(largest(x), 1.0) / (largest(w) or 1.0)
     v = x + step * w
+    if oracle.width == 1 and not oracle.piece_first:
+        x = oracle.prox(v, step)  # where `w` is the slope, so that a far bound gets nothing
+        rest = oracle.piece.nearest_subgradient(x, w - _nearest_subgradient(oracle.f, x, w))
+        return w - rest, rest
     first = (v - (oracle.piece if oracle.piece_first else oracle.f).prox(v, step)) / step
     return (w - first, first) if oracle.piece_first else (first, w - first)
 

@@ -24,6 +24,8 @@ _CAUSES = {
     "which rounding hides. Solve each part as a problem of its own.",
     "collinear": "A likely cause: the column of {name} is nearly a combination of the others, as "
     "timestamps are of an intercept. Centre this column, or scale it to a modest range.",
+    "constant": "A likely cause: the objective's constant cancels the rest of it, and rounding "
+    "hides the difference. Leave the constant out, or write a square without multiplying it out.",
     "origin": "A likely cause: {name} is very large, so that rounding hides the details. Count it "
     "from a nearby origin, or in units that grow with it.",
     "spread": "A likely cause: some numbers in the model are huge beside the rest. Write a "

@@ -138,3 +138,13 @@ def test_a_conflict_inside_a_huge_ball():
     problem = im.Problem(im.Minimize(x[0]), rules)
     with pytest.warns(UserWarning, match="infeasible"):
         problem.solve(max_iter=400)
+
+
+@pytest.mark.parametrize("atom", ["inv_pos", "exp", "square", "logistic"])
+def test_a_far_bound_beside_a_curved_cost_has_no_price(atom):
+    rng, x = np.random.default_rng(7), im.Variable(400)
+    A = rng.random((133, 400)) * (rng.random((133, 400)) < 0.02)
+    rules = [A @ x == A @ rng.random(400), x >= 0, x <= 1000]
+    value = im.Problem(im.Minimize(rng.integers(1, 9, 400) @ getattr(im, atom)(x)), rules).solve()
+    slack = rules[1].dual_value @ x.value + rules[2].dual_value @ (1000 - x.value)
+    assert slack <= 1e-6 * value

@@ -146,6 +146,7 @@ def test_proofs_that_there_is_no_solution(rng):
     assert solved(-im.sum(x), [im.diag(x) >> symmetric(rng, 4)]).status == "unbounded"
 
 
+@pytest.mark.filterwarnings("ignore:The model has no interior")
 @pytest.mark.parametrize(("corner", "optimum"), [(0.0, 0.0), (1e-8, -0.25)])
 def test_a_direction_that_is_almost_a_ray_proves_nothing(corner, optimum):
     t, y = im.Variable(), im.Variable()

@@ -1,5 +1,6 @@
 """A constant times a large matrix variable solves as its flat twin does."""
 
+import cvxpy
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -34,3 +35,32 @@ def test_a_two_stage_program_keeps_the_sparse_factor(transposed):
         linprog(c, A, np.zeros(A.shape[0]), bounds=bounds).fun, 1e-5
     )
     assert problem.solver_stats.newton_iters < 80
+
+
+def assert_by_barrier(problem, value):
+    assert problem.solve() == pytest.approx(value, rel=1e-5)
+    assert problem.status == "optimal"
+    assert problem.solver_stats.phases[-1].method == "interior_point"
+    assert problem.solver_stats.phases[-1].iterations < 40
+
+
+@pytest.mark.parametrize(("points", "order"), [(3000, 3), (1000, 10)])
+def test_the_least_ellipsoid_around_many_points(points, order):
+    """It is the unit ball for points inside that and the ends of its axes, here mapped by `T`."""
+    rng = np.random.default_rng(0)
+    X, T = rng.uniform(-1, 1, (points, order)) / order**0.5, rng.normal(size=(order, order))
+    X[: 2 * order] = np.vstack((np.eye(order), -np.eye(order)))
+    A, b = im.Variable((order, order), PSD=True), im.Variable((1, order))
+    inside = im.norm((X @ T + 5) @ A + np.ones((points, 1)) @ b, 2, axis=1) <= 1
+    assert_by_barrier(im.Problem(im.Maximize(im.log_det(A)), [inside]), -np.linalg.slogdet(T)[1])
+
+
+@pytest.mark.parametrize("by_diagonal", [False, True])
+def test_quadratic_features_have_entries_for_the_barrier(by_diagonal):
+    def model(cp):
+        rng = np.random.default_rng(0)
+        V, X = rng.normal(size=(400, 12)), cp.Variable((12, 12), PSD=True)
+        fit = cp.diag(V @ X @ V.T) if by_diagonal else cp.sum(cp.multiply(V @ X, V), axis=1)
+        return cp.Problem(cp.Maximize(cp.trace(X)), [fit <= 1 + rng.random(400)])
+
+    assert_by_barrier(model(im), model(cvxpy).solve(solver="CLARABEL"))

@@ -259,7 +259,8 @@ class Solver:
             solution.reason = monitor.halted or "stalled"
             is_stuck = not monitor.halted or search.has_stalled
             if is_stuck and not outcome.cause and not monitor.is_out_of_time():
-                solution.cause = likely_cause(problem, scales, outcome.last)
+                allowed = monitor.options.tol * outcome.found.gap_scale
+                solution.cause = likely_cause(problem, scales, outcome.last, allowed)
         self._last = None if outcome.proof else scaling.lift(outcome.last)
         if outcome.proof or solution.reason == "stalled":
             self._runner = None  # its penalty has run away

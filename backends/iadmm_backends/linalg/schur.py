@@ -79,7 +79,12 @@ class Schur(System):
     def factor_seconds(self) -> float:  # type: ignore[override]
         if self.least_seconds == np.inf:
             return np.inf
-        return self.least_seconds + sum(s.seconds for s in self.sandwiches.values())
+        grams = sum(rows.gram_cost() for rows in self._operators.values())
+        for block in self.gone:
+            _, terms = self.like[block.part].low_rank() or (None, ())
+            grams += sum(0.5 * term.count * self.loose.size**2 for _, term in terms)
+        others = costs.dense_factor(0, grams) if grams else 0.0
+        return self.least_seconds + others + sum(s.seconds for s in self.sandwiches.values())
 
     def _holders(self, like: Sequence[Curvature], spans: list[Index], free: Vector) -> list[Block]:
         """The blocks of cones whose rows are variables that no other such cone reads."""

@@ -48,7 +48,8 @@ class GuardedSchur(Schur):
         return changed
 
     def was_inexact(self) -> None:
-        self._wanted = self._seconds < _LONGEST_SECONDS
+        """Under a static regularisation every solve is, whatever the factor."""
+        self._wanted |= not self.needs_static_reg and self._seconds < _LONGEST_SECONDS
 
     def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         self._orthogonal = None

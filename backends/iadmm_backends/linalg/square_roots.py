@@ -37,7 +37,8 @@ class Root:
         elif H.size > _DENSE_UP_TO and isinstance(H, SmallBlocks):
             L = lower_factor(H.blocks)
             starts = np.arange(H.groups + 1)
-            self.R = sp.bsr_array((np.linalg.inv(L).mT if inverts else L, starts[:-1], starts))
+            blocks = np.linalg.inv(L).mT if inverts else L
+            self.R = sp.bsr_array((blocks, starts[:-1], starts)).tocsr()
         elif H.size > _DENSE_UP_TO and isinstance(H, Structured):
             self.R = _by_updates(H, inverts)
         else:

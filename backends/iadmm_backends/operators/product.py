@@ -19,9 +19,8 @@ from iadmm_backends.operators.weights import WORK_ENTRIES, BlockWeights, pieces
 
 _SMALL = 250_000  # entries of a product that is always worth forming
 _MERGED = 1_000_000  # the same where a sparse factor merges the rows of a dense one
-_SUMMED = (
-    20_000_000  # the same where it merges those of a structured one
-)
+_SUMMED = 20_000_000  # the same where it merges those of a structured one
+_MOST_PRODUCTS = 2000  # to form a matrix by: about those of a solve without its entries
 _GROWTH = 4  # besides, a formed product may have this many times the entries of its factors
 
 
@@ -29,7 +28,7 @@ def product(left: Operator, right: Operator) -> Operator:
     """`left @ right`: one matrix when it is small, else a `Product`."""
     lazy = Product(left, right)
     if not lazy.explicit:
-        return Dense(lazy.to_sparse().toarray()) if _sums_to_dense(lazy) else lazy
+        return _without_structure(lazy) or lazy
     if isinstance(left, Sparse) and isinstance(right, Sparse):
         columns = np.bincount(left.to_sparse().indices, minlength=left.shape[1])
         entries = columns @ np.diff(right.to_sparse().indptr).astype(float)
@@ -42,14 +41,19 @@ def product(left: Operator, right: Operator) -> Operator:
     return Dense(lazy.to_dense()) if small else lazy
 
 
-def _sums_to_dense(lazy: Product) -> bool:
-    """Whether sums of rows undo the structure on the right, as in `sum(multiply(V @ X, V), 1)`.
-    The entries then cost about as much as the factors, and every method can use them."""
+def _without_structure(lazy: Product) -> Operator | None:
+    """Its entries, where sums or picks of rows leave them dense and few, as the two spellings of
+    `diag(V @ X @ V.T)` do. They then cost no more than the factors, and every method can use them.
+    """
     left, size = lazy.left, lazy.shape[0] * lazy.shape[1]
-    if not (isinstance(left, Sparse) and left.cost >= 2 * left.shape[0]) or lazy.latency:
-        return False
-    is_small = max(size, lazy.right.entries) <= min(lazy.affordable, _SUMMED)
-    return is_small and lazy.entries >= SPARSE_BELOW * size
+    if not isinstance(left, Sparse) or not SPARSE_BELOW * size <= lazy.entries < math.inf:
+        return None
+    sums = left.cost >= 2 * left.shape[0]
+    if sums and max(size, lazy.right.entries) <= min(lazy.affordable, _SUMMED):
+        return Dense(lazy.to_sparse().toarray())
+    is_chain = isinstance(lazy.right, Product) and min(lazy.shape) <= _MOST_PRODUCTS
+    is_few = size <= min(lazy.cost / _GROWTH, _SUMMED)
+    return Dense(lazy.to_dense()) if is_chain and is_few else None
 
 
 class Product(Compiled):

@@ -9,13 +9,17 @@ from iadmm_backends.presolve.change import Cap
 from iadmm_backends.presolve.reconditioning import in_users_units, orthogonalise
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
-from iadmm_backends.problem.residual_scales import ResidualScales
+from iadmm_backends.problem.residual_scales import ROUNDING, ResidualScales
 from iadmm_backends.problem.results import Cause
 
 _FAR = 1e6  # in the user's units, or as a ratio: half the digits that a relative figure can use
 
 
-def likely_cause(problem: Composite, scales: ResidualScales, point: Point) -> Cause | None:
+def likely_cause(
+    problem: Composite, scales: ResidualScales, point: Point, allowed_gap: float
+) -> Cause | None:
+    if ROUNDING * abs(problem.constant) > allowed_gap:
+        return Cause("constant", 0)
     change = in_users_units(problem, scales)
     problem, point = change.problem, change.reduce(point)
     if (basis := orthogonalise(problem, point)) and basis.kept.min() < 1 / _FAR:

@@ -33,6 +33,7 @@ cdef double FATAL_NOISE = results.FATAL_NOISE, OBJECTIVE_FLOOR = results.OBJECTI
 cdef double TIGHTER = 1e-3
 cdef double ESTIMATED = 10.0, INSIDE_A_CURVE = 100.0  # the margins of the tight figure on such gaps
 cdef double EXCUSED_NOISE = 20.0  # in tolerances: how much of a gap rounding can excuse
+cdef double SWALLOWED = 1e-6  # of the slopes: what the rounding of the multipliers may always hide
 cdef double NEAR_ORIGIN = 100.0  # user's units, up to which a variable's size may loosen the gap
 cdef double[3] REACHES = [1.0, 10.0, 1e3]  # times the size of the point
 cdef double FADED = 1e-150  # only an exponential tail takes such a value so soon
@@ -126,12 +127,14 @@ cdef int assess(
     gap += columns.gap + columns.shortfall
     cdef Bool is_bound = columns.is_bound
     cdef double by_bound = max(above_bound, 0.0) + rows.priced_violation
-    if by_bound < max(gap, p.tol * size):
-        gap, is_bound, columns.hidden_slope = by_bound, True, 0.0
+    cdef double lost = lost_in_multipliers(p, rows.y, gradient, terms)
+    if by_bound < max(gap + lost, p.tol * size):
+        gap, is_bound, columns.hidden_slope, lost = by_bound, True, 0.0, 0.0
     cdef Bool counts = rounding_counts(p, rows, linear + terms, scale)
     if counts:
         gap, is_bound = beyond_rounding(p, rows, linear + terms, scale, gap, above_bound), False
-    cdef double lost = lost_in_quadratic(p, x, scale, wanted, spare) if p.P is not None else 0.0
+    if p.P is not None:
+        lost += lost_in_quadratic(p, x, scale, wanted, spare)
     if not counts and (rows.terms or p.m * p.n <= SMALL):
         lost += lost_in_rows(p, rows, scale)
     if lost != 0:
@@ -198,6 +201,13 @@ cdef double beyond_rounding(
         return 0.0  # at its lower bound but for rounding, where no relative figure applies
     cdef double excused = min(2 * noise, EXCUSED_NOISE * p.tol * scale, gap)
     return gap - excused + max(noise - FATAL_NOISE * p.tol * scale, 0.0)
+
+
+cdef double lost_in_multipliers(Checked p, In y, In gradient, double terms) noexcept nogil:
+    """Huge multipliers that cancel leave a rounding in `A'y` that swallows the objective's slopes,
+    even at `x = 0`. Equilibrated variables and slopes are about 1, so it is priced for that move."""
+    cdef double slopes = max(terms, largest(gradient, p.n), 1.0)
+    return max(ROUNDING * largest(y, p.m) - max(p.tol, SWALLOWED) * slopes, 0.0)
 
 
 cdef double lost_in_rows(Checked p, Rows* rows, double scale) except? -1 nogil:

@@ -19,7 +19,7 @@ FATAL_NOISE = 200.0
 
 class Cause(NamedTuple):
     kind: str
-    """One of "asymptote", "cancellation", "collinear", "origin" and "spread"."""
+    """One of "asymptote", "cancellation", "collinear", "constant", "origin" and "spread"."""
     column: int
 
 

@@ -163,9 +163,9 @@ def entries_pay(problem: Composite) -> bool:
     A, (m, n) = problem.A, problem.A.shape
     if A.explicit or A.latency or problem.h.has_derivatives:
         return False
-    if m * n <= settings.FORMED_UP_TO and 0 < n <= m and A.has_gram:
-        if problem.is_piecewise or not problem.h.is_finite:
-            return True
+    is_small = m * n <= settings.FORMED_UP_TO and 0 < n <= m and A.has_gram
+    if is_small and (problem.is_piecewise or not problem.h.is_finite):
+        return True
     is_sparse = A.entries < min(SPARSE_BELOW * m * n, settings.FORMED_FILL * A.cost)
     needs_factor = not problem.h.is_finite or (
         problem.is_piecewise and n > settings.WORKING_SET_FROM

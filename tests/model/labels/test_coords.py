@@ -354,3 +354,24 @@ def test_pictures_use_the_labels():
     problem.solve()
     assert plot.iterates(problem).get_ylabel() == r"x['\$gas\$']"
     assert "x (fuel: 2)" in [text.get_text() for text in plot.graph(problem).texts]
+
+
+@pytest.mark.parametrize("groups", [[2, 0, 3, 1], [2, 0, 3, 1, 1]])
+def test_a_lookup_means_the_same_with_and_without_repeats(groups):
+    frame, effect = pd.DataFrame({"group": groups}), im.Variable(coords=[[0, 1, 2, 3]])
+    solved(im.sum_squares(effect.loc[frame["group"]] - 10.0 * frame["group"]))
+    assert_allclose(effect.value, [0, 10, 20, 30], atol=1e-6)
+
+
+def test_two_lookups_pair_by_their_rows():
+    ring = pd.DataFrame({"from": list("abcd"), "to": list("bcda")})
+    v = im.Variable(coords=[list("abcd")], value=[1.0, 2, 4, 8])
+    assert_allclose((v.loc[ring["to"]] - v.loc[ring["from"]]).value, [1, 2, 4, -7])
+    with pytest.raises(ValueError, match="Different labels"):
+        v.loc[ring["to"]] - pd.Series([1.0, 2, 4, 8], list("abcd"))
+
+
+def test_a_tangent_keeps_the_labels():
+    x = im.Variable(coords=[list("abc")], value=[1.0, 2, 3])
+    shuffled = pd.Series([30.0, 10, 20], list("cab"))
+    assert_allclose((im.linearize(im.square(x)) + shuffled).value, [11, 24, 39])

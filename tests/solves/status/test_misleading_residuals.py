@@ -1,10 +1,19 @@
 """Models on which small residuals, or an exact certificate, point to the wrong status."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from sklearn.datasets import load_svmlight_file
 
 import iadmm_model as im
+from iadmm_backends.functions.piecewise import box
+from iadmm_backends.functions.separable import Separable
+from iadmm_backends.operators.dense import Dense
+from iadmm_backends.problem.checker import Checker
+from iadmm_backends.problem.composite import Composite
+from iadmm_backends.problem.point import Point
+from iadmm_backends.problem.residual_scales import ResidualScales
 
 pytestmark = pytest.mark.filterwarnings("ignore::iadmm_model.StatusWarning")
 EPOCH = 1.7e9
@@ -183,3 +192,34 @@ def test_survey_weights_for_a_nation(data_dir, loss, best):
     even = people / X.shape[0]
     cost = im.sum(im.kl_div(w, even)) if loss == "raking" else im.sum_squares(w - even)
     assert_optimum(solved(cost, [X.T @ w == people * means, im.sum(w) == people]), best)
+
+
+@pytest.mark.parametrize("seed", [2, 14])
+def test_multipliers_that_have_run_away_prove_no_node(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(size=(6, 8)), 1e5 * rng.normal(size=6)
+    x, z = im.Variable(8), im.Variable(8, boolean=True)
+    loss = im.quad_form(x, X.T @ X) - 2 * (y @ X) @ x + y @ y
+    best = min(np.linalg.lstsq(X[:, list(own)], y)[1][0] for own in combinations(range(8), 3))
+    assert_optimum(solved(loss, [im.abs(x) <= 1e7 * z, im.sum(z) <= 3]), best)
+
+
+@pytest.mark.parametrize("size", [1e12, 1e30, 1e70])
+def test_multipliers_that_cancel_hide_no_slope(size):
+    """`min -x[0] + x[1]` on a repeated equation `x[0] + x[1] == 0` is unbounded."""
+    none, ones = np.zeros(2), np.ones(2)
+    h = Separable.of(box(2, none, none))
+    problem = Composite(
+        None, none, none, np.array([-1.0, 1]), Separable(2), Dense(np.ones((2, 2))), none, h
+    )
+    check = Checker(problem, ResidualScales(1.0, none, ones, ones, 1.0), 1e-6)
+    assert check(Point(none, none, none, np.array([size, -size]))).error > 1e-6
+
+
+def test_a_constant_that_cancels_the_objective_is_named():
+    rng = np.random.default_rng(0)
+    X, x, truth = rng.normal(size=(100, 8)), im.Variable(8), 1e5 * rng.random(8)
+    y = X @ truth
+    problem = solved(im.quad_form(x, X.T @ X) - 2 * (y @ X) @ x + y @ y, [x >= 0])
+    assert problem.status == "user_limit" and "constant cancels" in problem.solver_stats.message
+    assert x.value == pytest.approx(truth, rel=1e-9)
