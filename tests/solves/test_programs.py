@@ -28,14 +28,15 @@ def test_every_lp(rescale):
     assert outcomes == dict.fromkeys(outcomes, "right")
 
 
-def test_an_lp_whose_solution_lies_far_out():
-    """The optimum is Koch's exact one."""
-    problem, _ = cone_programs.ConeProgram.read(datasets.folder("cones") / "lp/greenbea.npz").model(
-        im
-    )
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("lp/greenbea", -72555248.1298), ("conic/filter48", 1.41612901)]
+)
+def test_a_solution_that_lies_far_out_or_needs_an_exact_factor(name, optimum):
+    """The optima are Koch's exact one, and that of DIMACS."""
+    problem, _ = cone_programs.ConeProgram.read(datasets.folder("cones") / f"{name}.npz").model(im)
     problem.solve(max_iter=200)
     assert problem.status == "optimal"
-    assert problem.value == pytest.approx(-72555248.1298, rel=1e-6)
+    assert problem.value == pytest.approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize(
