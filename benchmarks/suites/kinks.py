@@ -1,8 +1,8 @@
 """Fits with kinks in wide groups
 
-Half of a synthetic control's time goes to building and lowering a model that is solved in a
-millisecond. The one-class SVM pays for a Cholesky factor of its kernel, to prove it semidefinite,
-which libsvm takes on trust.
+Most of a synthetic control's time goes to building, planning and checking a tiny model. The
+one-class SVM pays for a Cholesky factor of its kernel, to prove it semidefinite, which libsvm takes
+on trust.
 """
 
 from functools import partial

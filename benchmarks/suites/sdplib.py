@@ -3,8 +3,8 @@
 The problems with up to 15,000 rows; the others are [counted below](#the-largest-public-problems).
 An answer is right when its objective is within 1e-4 of the published one, and so is each cone. SDPA
 gets its own arrays, and its last point counts even where it stopped short of its tolerance. We lose
-on tiny problems by our fixed costs, and on those with no interior (gpp, qap and hinf), where a
-proof takes more steps than SDPA's stop.
+on tiny problems by our fixed costs, and on those with no interior (qap and hinf), where a proof
+takes more steps than SDPA's stop, and each with an orthogonal factor.
 """
 
 import os
