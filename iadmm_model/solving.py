@@ -193,7 +193,11 @@ class Run:
         if self.model.lowering.added or not math.isfinite(total):
             # The solver saw bounds on nested atoms in place of their values.
             exact = self.model.objective.value.item()
-            return exact if math.isfinite(exact) else total
+            # At the edge of its domain an atom may jump, as `x^2 / s` does for the rounding in `x`
+            # at `s = 0`. The optimum that was proved is then the bounds' value.
+            allowed = self.options.tol * sum(solution.gap_scale for solution in self.solutions)
+            has_jumped = self.status == OPTIMAL and exact > total + allowed
+            return exact if math.isfinite(exact) and not has_jumped else total
         return total
 
     def stats(self, constraints: list[Constraint], setup_time: float) -> SolverStats:

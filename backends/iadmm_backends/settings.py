@@ -27,6 +27,7 @@ NEAR_THE_FACE = 1e-4
 PRICING_SHARE = 1.5  # of their time: the most that an analysis may cost, to ask the barrier's price
 SEMISMOOTH_STEPS = 150  # after which a barrier is the better bet, unless its factor is expensive
 BARRIER_STEPS_TO_RISK = 1  # on further semismooth steps, which cost several times their model
+SMOOTH_SEMISMOOTH_STEPS, SMOOTH_BARRIER_STEPS_TO_RISK = 25, 7  # the same two, under a smooth loss
 LINEARISED_STEPS = 4000  # before a factor is even analysed: most images are done by then
 SMOOTH_LINEARISED_STEPS = 2000  # about the products of a Newton finish by conjugate gradients
 PROJECTING_STEPS = 150  # the same where step 1 projects, whose steps are more expensive

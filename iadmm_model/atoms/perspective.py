@@ -66,11 +66,13 @@ class Perspective(Implicit):
         if s < 0:
             return np.full(self.shape, self.orientation * np.inf)[()]
         varying = [leaf for leaf in given if not leaf.is_constant()]
-        least = _FAR * max((np.abs(given[x]).max(initial=0.0) for x in varying), default=0.0)
+        size = max((np.abs(given[x]).max(initial=0.0) for x in varying), default=0.0)
+        least = _FAR * size
         if s <= least and self.limit is not None:
             return np.reshape(evaluate(postorder([self.limit]), given), self.shape)[()]
-        if not (s := s or least):
+        if not (s or size):
             return np.zeros(self.shape)[()]
+        s = s or max(least, _FAR)  # an `x` that is only the rounding of zero costs next to nothing
         return s * evaluate(postorder([self.f]), given | {x: given[x] / s for x in varying})
 
     def sign_from(self, *signs: int) -> int:

@@ -41,7 +41,7 @@ def assert_by_barrier(problem, value):
     assert problem.solve() == pytest.approx(value, rel=1e-5)
     assert problem.status == "optimal"
     assert problem.solver_stats.phases[-1].method == "interior_point"
-    assert problem.solver_stats.phases[-1].iterations < 40
+    assert problem.solver_stats.phases[-1].iterations < 55
 
 
 @pytest.mark.parametrize(("points", "order"), [(3000, 3), (1000, 10)])

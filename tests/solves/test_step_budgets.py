@@ -1,7 +1,9 @@
 """A change that costs many more steps fails here, on any machine. The values are Clarabel's."""
 
 import cvxpy
+import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import iadmm_model as im
 from problems.representative import MODELS
@@ -51,3 +53,16 @@ def test_the_right_value_within_the_budget(name):
     assert problem.status == "optimal"
     stats = problem.solver_stats
     assert stats.num_iters / IADMM_STEPS_A_NEWTON_STEP + stats.newton_iters <= BUDGETS[name]
+
+
+def test_a_lasso_that_nearly_interpolates_soon_takes_the_barrier():
+    rng, x = np.random.default_rng(1), im.Variable(2100)
+    A = sp.random_array((700, 2100), density=0.015, rng=rng, data_sampler=rng.standard_normal)
+    b = rng.normal(size=700)
+    problem = im.Problem(im.Minimize(im.sum_squares(A @ x - b) / 2 + 0.01 * im.norm1(x)))
+    problem.solve()
+    assert problem.status == "optimal" and problem.solver_stats.newton_iters < 80
+    residual = b - A @ x.value  # scaled to be feasible for the dual, it gives a lower bound
+    y = residual * min(0.01 / np.abs(A.T @ residual).max(), 1.0)
+    assert problem.value == pytest.approx(b @ y - y @ y / 2, rel=1e-4)
+    assert np.count_nonzero(x.value) <= 700

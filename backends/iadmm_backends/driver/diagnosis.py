@@ -30,6 +30,7 @@ from iadmm_backends.strategy.phases import INTERIOR_POINT, SEMISMOOTH, PhaseRule
 from iadmm_backends.strategy.plan import make_plan
 
 _RIPE = 1e-4  # the error of an auxiliary problem, from which a failed polish is tried again
+_UNMET, _GROWN = 1e-2, 100.0  # a residual of an iterate that diverges; its growth between two tries
 _FEASIBLE = 1e-2  # of the tolerance
 _LOOSEST = 1e-6  # a looser tolerance asks for a rougher optimum, not for a weaker proof
 
@@ -58,6 +59,7 @@ class Diagnosis:
         self.ray: Vector | None = None
         self.conflict: Infeasible | None = None
         self.may_fall = checker.lowest == -math.inf and checker.scales.moduli.min() <= NEGLIGIBLE
+        self._far_x = self._far_y = FAR
 
     @property
     def proof(self) -> Infeasible | Unbounded | None:
@@ -85,6 +87,22 @@ class Diagnosis:
         if self.may_fall and self.ray is None and not self.conflict:
             self.ray = polished_ray(self._flat, direction)
         return self.ray is not None
+
+    @property
+    def has_certificate(self) -> bool:
+        """Either kind shows that there is no optimum, though a ray still needs a feasible point."""
+        return self.conflict is not None or self.ray is not None
+
+    def consider_iterate(self, found: Residuals) -> bool:
+        """Without a solution, IADMM's multipliers or variables diverge along a certificate
+        (Banjac, Goulart, Stellato and Boyd, 2019). They are tried each time they have grown."""
+        x, y = largest(found.point.x), largest(found.point.y)
+        if y > self._far_y and found.primal_residual > _UNMET:
+            self._far_y, self.conflict = _GROWN * y, polished_conflict(self.problem, found.point)
+        if x > self._far_x and found.dual_residual > _UNMET:
+            self._far_x = _GROWN * x
+            self.consider_direction(found.point.x)
+        return self.has_certificate
 
     def search(self, view: View, last: Point, effort: int) -> None:
         """Try what the run's `last` point suggests, and then solve for the certificates."""

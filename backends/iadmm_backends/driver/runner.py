@@ -126,7 +126,9 @@ class Runner:
             self._space, warm_start, attempt, criteria.tol, criteria.test_below, criteria.tight
         )
         for phase in self.plan.phases:
-            if monitor.halted or phase.polishes != criteria.met or not phase.when(now):
+            if monitor.halted or criteria.futile:
+                break
+            if phase.polishes != criteria.met or not phase.when(now):
                 continue
             if phase.polishes:
                 self._polish(phase, now, criteria, monitor)
@@ -184,6 +186,7 @@ class Runner:
                 excess = criteria.excess(residuals) if residuals else None
                 if (
                     criteria.met
+                    or criteria.futile
                     or monitor.halted
                     or not goes_on
                     or rule.leaves(log, excess, criteria.is_acceptable)

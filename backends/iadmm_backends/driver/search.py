@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -52,13 +53,17 @@ class Search:
     def has_stalled(self) -> bool:
         return len(self.seen) > 1
 
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return Diagnosis(self.checker, self.monitor)
+
     def run(self, start: Point, most_runs: int | None = None) -> Outcome:
         self.start, self.farthest, self.refuted = start, start, False
         # The dual of equations that disagree is unbounded, and Newton steps would drift along it.
         if dual_pays(self.runner.problem) and (outcome := self._reconciled(None, most_runs)):
             return outcome
         unsure: PointStatus | None = None
-        diagnosis: Diagnosis | None = None
+        has_diagnosed = False
         objections = self.objections = Objections(self.checker, self.monitor)
         for view, last, found in islice(self._runs(), most_runs):
             if self.degeneracy and (outcome := self.degeneracy.with_multipliers(found.point)):
@@ -69,7 +74,9 @@ class Search:
             self.seen.append(status.residuals)
             if status.is_optimal and objections.to_optimum(status.residuals, view):
                 status.is_optimal = False
-            if not (status.is_optimal or unsure) or objections.doubts_feasibility:
+            is_settled = status.is_optimal or unsure is not None
+            is_settled = is_settled or (len(self.seen) == 1 and self.diagnosis.has_certificate)
+            if not is_settled or objections.doubts_feasibility:
                 if outcome := self._on_a_face(found):
                     return outcome
                 if (
@@ -92,21 +99,24 @@ class Search:
             if unsure and not self._is_lower(status.residuals, unsure.residuals):
                 break  # a second run has found nothing against it
             unsure = status if status.is_optimal else None
-            self.refuted = found.error <= self.options.tol
+            self.refuted, heading = found.error <= self.options.tol, self.farthest.x
             self._move_on(status)
             # A point that lacks only its proof is first given another run.
             is_unproved = status.residuals.error <= self.options.tol and not status.conflict
             is_early = is_unproved and len(self.seen) <= _RUNS_BEFORE_A_DIAGNOSIS
             if not (unsure or is_early or self.monitor.halted or objections.is_final):
                 is_close = status.residuals.primal_residual <= _NEARLY_FEASIBLE and not is_unproved
-                if is_close and not diagnosis and (outcome := self._reconciled(found, most_runs)):
+                is_first = is_close and not has_diagnosed
+                if is_first and (outcome := self._reconciled(found, most_runs)):
                     return outcome
-                diagnosis = diagnosis or Diagnosis(self.checker, self.monitor)
+                diagnosis, has_diagnosed = self.diagnosis, True
                 if status.conflict:
                     diagnosis.consider_point(status.conflict)
                 if status.move is not None:
                     diagnosis.consider_direction(status.move)
-                if not (diagnosis.proof or self._is_past_diagnosis()):
+                if largest(heading) > FAR and not self.is_on_a_face:
+                    diagnosis.consider_direction(heading)
+                if not diagnosis.proof and (diagnosis.ray is not None or self._may_diagnose()):
                     diagnosis.may_fall &= not self.is_on_a_face
                     diagnosis.search(view, last, self.attempt + 1)
                 if diagnosis.conflict and (outcome := self._reconciled(found, most_runs)):
@@ -170,14 +180,16 @@ class Search:
         terms = problem.A.row_norms(point.x) + np.abs(problem.b)
         return bool(EPSILON * np.abs(point.y).dot(terms) > self.options.tol * found.gap_scale)
 
-    def _is_past_diagnosis(self) -> bool:
+    def _may_diagnose(self) -> bool:
         """With semidefinite cones it costs several solves. It is spent once, and not on a problem
         that a run has all but solved."""
         if not (self.degeneracy or self.is_on_a_face):
-            return False
+            return True
         first = self.seen[0]
+        # A point that has run away has small residuals too, but no small gap.
         is_feasible = max(first.primal_residual, first.dual_residual) <= self.options.tol
-        return len(self.seen) > 1 or is_feasible or first.error <= _ALL_BUT_SOLVED
+        is_near = first.error <= _ALL_BUT_SOLVED or (is_feasible and first.gap < 1)
+        return len(self.seen) == 1 and not is_near
 
     def _idle_runs(self) -> int:
         """Since the last that has halved the error."""
@@ -228,6 +240,9 @@ class Search:
 
     def _plain(self) -> tuple[View, Point, Residuals]:
         criteria, runner = self._criteria(), self.runner
+        # Where steps are cheap, the least violation is solved for, which gives a shorter proof.
+        if runner.problem.decomposition_seconds and not (self.seen or self.is_on_a_face):
+            criteria.rules_out = self.diagnosis.consider_iterate
         runner.run(self.start, criteria, self.monitor, self.warm_start, self.attempt)
         self.farthest = (criteria.last or criteria.reached).point
         return (

@@ -22,6 +22,9 @@ class Criteria:
         self.is_eased = False
         """Whether the present steps need only meet `tol`, at a point that leaves no doubt."""
         self.met = False
+        self.rules_out: Callable[[Residuals], bool] | None = None
+        """Whether a point shows that there is no optimum. The run is then `futile`, and ends."""
+        self.futile = False
         self.best: Residuals | None = None
         self.last: Residuals | None = None
         self._passes, self._least_doubt = 0, math.inf
@@ -49,6 +52,7 @@ class Criteria:
 
     def offer(self, residuals: Residuals) -> None:
         self.last = residuals
+        self.futile = self.futile or bool(self.rules_out and self.rules_out(residuals))
         eased = self.is_eased and self.error(residuals) <= self.tol
         if self.best is None or eased or residuals.rank(self.tol) < self.best.rank(self.tol):
             self.best = residuals

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.curvature.curvature import Curvature
+from iadmm_backends.linalg.schur_root import GuardedSchur
 from iadmm_backends.linalg.system import System
 
-EXACT_SECONDS = 2.0  # the most for an exact factor; only the last few steps should need it
+_MOST_SLOWDOWN = 40.0  # times a fast step: only the last few steps should need the exact factor
 
 
 class WithFallback(System):
-    def __init__(self, fast: System, exact: System) -> None:
+    def __init__(self, fast: System, exact: GuardedSchur) -> None:
         super().__init__(fast.P, fast.A)
         self._fast, self._exact = fast, exact
         self.factor_seconds, self.solve_seconds = fast.factor_seconds, fast.solve_seconds
@@ -24,7 +25,8 @@ class WithFallback(System):
 
     def pivot(self, wanted: bool) -> bool:
         before = self._now
-        is_exact = wanted and self._exact.factor_seconds < EXACT_SECONDS
+        most = _MOST_SLOWDOWN * (self.factor_seconds + self.solve_seconds)
+        is_exact = wanted and self._exact.orthogonal_seconds < most
         self._use(self._exact if is_exact else self._fast)
         return self._now.pivot(wanted) or self._now is not before
 

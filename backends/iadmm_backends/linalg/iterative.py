@@ -88,6 +88,7 @@ class ConjugateGradients(Reduced):
             return False
         system.factor(self.columns, self.rows)
         self.successor = system
+        self.factor_seconds, self.solve_seconds = system.factor_seconds, system.solve_seconds
         return True
 
 

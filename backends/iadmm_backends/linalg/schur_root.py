@@ -33,7 +33,7 @@ class GuardedSchur(Schur):
     """The blocks that are scaled, and their rows of `B`."""
 
     @cached_property
-    def _seconds(self) -> float:
+    def orthogonal_seconds(self) -> float:
         width = self.staying.size if self.held else self.loose.size
         height = sum(self.A.shape) - (self.A.shape[1] - self.loose.size)
         if not (width and memory.fits(8.0 * width * height)):
@@ -41,7 +41,7 @@ class GuardedSchur(Schur):
         return costs.orthogonal_factor(height, width)
 
     def pivot(self, wanted: bool) -> bool:
-        wanted = self._seconds < (_LONGEST_SECONDS if wanted else _CHEAP_SECONDS)
+        wanted = self.orthogonal_seconds < (_LONGEST_SECONDS if wanted else _CHEAP_SECONDS)
         changed, self._wanted = wanted != self._wanted, wanted
         if changed:
             self.forget()
@@ -49,7 +49,7 @@ class GuardedSchur(Schur):
 
     def was_inexact(self) -> None:
         """Under a static regularisation every solve is, whatever the factor."""
-        self._wanted |= not self.needs_static_reg and self._seconds < _LONGEST_SECONDS
+        self._wanted |= not self.needs_static_reg and self.orthogonal_seconds < _LONGEST_SECONDS
 
     def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         self._orthogonal = None

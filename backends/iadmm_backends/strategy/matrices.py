@@ -18,7 +18,8 @@ def finish_steps(space: Workspace) -> float:
     if settings.SPECTRAL_BARRIER_STEPS * _least_barrier_seconds(
         problem
     ) < steps * step and has_barrier(space):
-        steps = min(steps, settings.SPECTRAL_BARRIER_STEPS * space.barrier.cost() / step)
+        if not semismooth_first(space):
+            steps = settings.SPECTRAL_BARRIER_STEPS * space.barrier.cost() / step
         is_linear = problem.r.is_indicator and problem.h.is_indicator and not problem.ridge.all()
         steps *= settings.UNPROVED_WORTH if is_linear else 1.0
     return steps

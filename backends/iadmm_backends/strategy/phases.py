@@ -246,16 +246,24 @@ def _newton_rule(most_steps: float, patience: int = 0) -> Callable[[SolverState]
 
 
 def _semismooth_rule(now: SolverState) -> SwitchingRule:
-    rule, space = _newton_rule(settings.SEMISMOOTH_STEPS)(now), now.space
+    """Under a smooth loss, all the rows stay in its systems. Many such steps tell of a fit that
+    nearly interpolates, whose face they find slowly, so they may cost no more than a barrier."""
+    space = now.space
+    is_smooth = space.problem.h.has_derivatives and not space.problem.decomposition_seconds
+    fewest = settings.SMOOTH_SEMISMOOTH_STEPS if is_smooth else settings.SEMISMOOTH_STEPS
+    rule = _newton_rule(fewest)(now)
 
-    def extra_budget() -> float:
+    def budget() -> float:
         if now.attempt or not _has_barrier(now):
             return math.inf
         if space.problem.decomposition_seconds:
-            return 0.0
-        return settings.BARRIER_STEPS_TO_RISK * space.barrier.cost() / space.semismooth.cost()
+            return fewest
+        price = space.barrier.cost() / space.semismooth.cost()
+        if is_smooth:
+            return settings.SMOOTH_BARRIER_STEPS_TO_RISK * price
+        return fewest + settings.BARRIER_STEPS_TO_RISK * price
 
-    rule.extra_budget = extra_budget
+    rule.budget = budget
     return rule
 
 

@@ -17,6 +17,7 @@ _STEPS_A_CHECK = 4  # in time, between two checks that the method's own error ha
 _NEARLY = 10.0  # times the error that is wanted: about twice the steps will reach it
 _RATE_ESTIMATES = 8  # estimates of IADMM's rate, while the count of its steps doubles
 _PATIENCE_WHEN_OPTIMAL = 6
+_PRICE_EVERY = 6  # Newton steps
 _HOPELESS, _STEPS_AFTER_HOPELESS = 1e8, 2  # a miss that the next Newton steps will not make good
 
 
@@ -147,8 +148,9 @@ class LinearisedRule(SwitchingRule):
 class NewtonRule(SwitchingRule):
     """Leaves after `most_steps`, or after `patience` steps without progress."""
 
-    extra_budget: Callable[[], float] | None = None
-    """The further steps that the next method's price justifies; asked for only when due."""
+    budget: Callable[[], float] | None = None
+    """All the steps that the next method's price justifies. It is asked for from `most_steps` on,
+    and again every few steps, since these may grow more expensive."""
 
     def __init__(self, test_below: float, most_steps: float, patience: int) -> None:
         self.test_below, self.most_steps, self.patience = test_below, most_steps, patience
@@ -167,7 +169,7 @@ class NewtonRule(SwitchingRule):
     def leaves(self, log: StepLog, excess: float | None, is_acceptable: bool) -> bool:
         if excess is not None and excess > _HOPELESS:
             self._untested_until = log.count + _STEPS_AFTER_HOPELESS
-        if log.count >= self.most_steps and self.extra_budget and not is_acceptable:
-            self.most_steps, self.extra_budget = log.count + self.extra_budget(), None
+        if log.count >= self.most_steps and self.budget and not is_acceptable:
+            self.most_steps = min(self.budget(), log.count + _PRICE_EVERY)
         patience = _PATIENCE_WHEN_OPTIMAL if is_acceptable else self.patience
         return log.count >= self.most_steps or log.idle >= patience

@@ -127,11 +127,11 @@ def test_explain_lists_every_phase_that_runs(name):
 @pytest.mark.parametrize(
     "fall, is_acceptable, steps", [(0.5, False, 35), (0.5, True, 5), (1.0, False, 11)]
 )
-def test_a_dear_successor_keeps_newton_steps_going_while_they_gain(fall, is_acceptable, steps):
-    pace, log = NewtonRule(1e-30, most_steps=5, patience=10), StepLog(1e-30, 0, 0, 0)
-    pace.extra_budget = lambda: 30
-    while not pace.leaves(log, None, is_acceptable):
-        pace.set_pause(log, is_acceptable)
+def test_a_costly_successor_keeps_newton_steps_going_while_they_gain(fall, is_acceptable, steps):
+    rule, log = NewtonRule(1e-30, most_steps=5, patience=10), StepLog(1e-30, 0, 0, 0)
+    rule.budget = lambda: 35
+    while not rule.leaves(log, None, is_acceptable):
+        rule.set_pause(log, is_acceptable)
         while not log.add(*[fall**log.count] * 3, np.empty(0)):
             pass
     assert log.count == steps

@@ -223,3 +223,16 @@ def test_a_constant_that_cancels_the_objective_is_named():
     problem = solved(im.quad_form(x, X.T @ X) - 2 * (y @ X) @ x + y @ y, [x >= 0])
     assert problem.status == "user_limit" and "constant cancels" in problem.solver_stats.message
     assert x.value == pytest.approx(truth, rel=1e-9)
+
+
+@pytest.mark.parametrize("n", [2, 28, 80])
+def test_units_that_are_off_add_nothing_to_a_perspective(n):
+    """The optimum is that of the dual, in the one price of the demand."""
+    fixed = 10.0 + np.arange(n) % 7
+    xs, ts = [im.Variable() for _ in fixed], [im.Variable(bounds=(0, 1)) for _ in fixed]
+    units = zip(xs, ts, fixed, strict=True)
+    problem = solved(sum(im.perspective(x**2 + 5 * x + c, t) for x, t, c in units), [sum(xs) == n])
+    prices = np.append(np.linspace(10, 15, 5001), 5 + 2 * np.sqrt(fixed))
+    profits = np.maximum((prices[:, None] - 5) ** 2 / 4 - fixed, 0).sum(axis=1)
+    assert_optimum(problem, (n * prices - profits).max())
+    assert problem.objective.value == pytest.approx(problem.value, rel=1e-5)

@@ -25,7 +25,7 @@ from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
 _SNAP = 1e-2  # the step of the prox that decides which entries rest on a kink or a bound
-_LONG_SNAP = 1.0  # finds more of a group's zeros, but also moves the entries that are not at rest
+_LONG_SNAP = 1.0  # finds more zeros, but may take entries that are not at rest, or move a group
 _SOLVES_A_STEP = 4
 _CALLS_A_STEP, _PASSES_A_STEP = 5, 60
 
@@ -116,22 +116,22 @@ class InteriorPoint(Method):
         z, multiplier = self._path.balanced()
         n, columns, r = problem.columns, lifted.q.size, problem.r.base
         x, u, w, y = z[:n], z[columns:], r.nearest_slope(multiplier[:n]), multiplier[columns:]
-        snapped = r.prox(x + _SNAP * w, _SNAP)
-        pinned = (snapped == r.kink) | (snapped == r.lower) | (snapped == r.upper)
         if lifted.rows:
             both = lifted.rows.gradient(y, n + problem.rows) + lifted.slopes
             for index, oracle in problem.r.others:
                 x[index] = oracle.nearest_finite(x[index])
             u, w, y = problem.A @ x + problem.b, w + both[:n], both[n:]
-        inside = r.clip(x)
-        near = np.where(pinned, snapped, inside)
+        inside = last = r.clip(x)
         faces = [(index, f) for index, f in problem.r.others if _has_faces(f)]
-        for step in (_LONG_SNAP, _SNAP) if faces else (_SNAP,):
-            near = near.copy()
+        has_zeros = faces or (r.left < r.right).any()
+        for step in (_LONG_SNAP, _SNAP) if has_zeros else (_SNAP,):
+            snapped = r.prox(x + step * w, step)
+            pinned = (snapped == r.kink) | (snapped == r.lower) | (snapped == r.upper)
+            near = np.where(pinned & problem.r.in_base, snapped, inside)
             for index, oracle in faces:
                 near[index] = oracle.prox(x[index] + step * w[index], step)
-            if (near != inside).any():
-                yield Point(near, w, u, y, interior=True)
+            if (near != inside).any() and (near != last).any():
+                yield Point(last := near, w, u, y, interior=True)
         yield Point(inside, w, u, y, interior=True)
 
 

@@ -351,7 +351,9 @@ cdef class PathFollowing:
         if error < INACCURATE:
             self.equations.reg_factor = max(factor / 3.0, 1.0)
             return False
-        if factor > (10.0 if is_careful and self.pivots_early else 1e7):
+        # Iterates that diverge need only show their direction, which is worth no costly factor.
+        cdef bint is_worthwhile = self.has_small_factor or self.point.gap_error < FAR_OUT
+        if factor > (10.0 if is_careful and self.pivots_early and is_worthwhile else 1e7):
             with gil:
                 if self.equations.pivot(True):
                     self.equations.reg_factor = 1.0

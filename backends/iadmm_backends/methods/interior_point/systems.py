@@ -11,7 +11,7 @@ from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.piecewise import LOWER, UPPER, Piecewise
 from iadmm_backends.linalg.choice import direct_system
-from iadmm_backends.linalg.fallback import EXACT_SECONDS, WithFallback
+from iadmm_backends.linalg.fallback import WithFallback
 from iadmm_backends.linalg.kkt import Blocks
 from iadmm_backends.linalg.schur_root import GuardedSchur
 from iadmm_backends.linalg.schur_sparse import SparseSchur
@@ -40,7 +40,7 @@ def conic_system(lifted: Lifted) -> System | None:
         best = SparseSchur(P, A, like, free)
         if dense.least_seconds < _step_seconds(best):
             best = min(dense, best, key=_step_seconds)
-        if best is not dense and dense.least_seconds < EXACT_SECONDS:
+        if best is not dense and dense.least_seconds < _LONGEST_SECONDS:
             best = WithFallback(best, dense)
     return best if best.factor_seconds < _LONGEST_SECONDS else None
 
