@@ -4,6 +4,7 @@ import cvxpy
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.linalg import solve_discrete_are
 from scipy.optimize import linprog
 
 import iadmm_model as im
@@ -64,3 +65,12 @@ def test_quadratic_features_have_entries_for_the_barrier(by_diagonal):
         return cp.Problem(cp.Maximize(cp.trace(X)), [fit <= 1 + rng.random(400)])
 
     assert_by_barrier(model(im), model(cvxpy).solve(solver="CLARABEL"))
+
+
+@pytest.mark.parametrize("n", [20, 36])
+def test_a_riccati_inequality_has_entries_for_the_barrier(n):
+    rng, P = np.random.default_rng(0), im.Variable((n, n), symmetric=True)
+    A, B, R = 1.3 * rng.normal(size=(n, n)) / n**0.5, rng.normal(size=(n, 6)), np.eye(6)
+    gain = im.bmat([[R + B.T @ P @ B, B.T @ P @ A], [A.T @ P @ B, A.T @ P @ A - P + np.eye(n)]])
+    problem = im.Problem(im.Maximize(im.trace(P)), [P >> 0, gain >> 0])
+    assert_by_barrier(problem, np.trace(solve_discrete_are(A, B, np.eye(n), R)))

@@ -191,7 +191,7 @@ class Schur(System):
             M += self.dense_P
         for block, weight in zip(self.gone, self.weights, strict=True):
             if isinstance(weight, Congruence):
-                self.sandwiches[block.part].add(weight.W, M)
+                self.sandwiches[block.part].add(weight, M)
             else:
                 M += weight.normal(self._operators[block.part])
         packing.mirror(M)
@@ -214,7 +214,7 @@ class Schur(System):
         self.parts = parts
         M, N = self.column_matrix(columns), self.row_matrix()
         for block in self.held:
-            self.sandwiches[block.part].add(parts[block.part].W, N)  # type: ignore[attr-defined]
+            self.sandwiches[block.part].add(parts[block.part], N)  # type: ignore[arg-type]
         packing.mirror(N)
         if M.size and N.size:
             whole = np.block([[M, self.border.T], [self.border, -N]])

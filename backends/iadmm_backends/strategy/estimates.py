@@ -163,8 +163,9 @@ def entries_pay(problem: Composite) -> bool:
     A, (m, n) = problem.A, problem.A.shape
     if A.explicit or A.latency or problem.h.has_derivatives:
         return False
-    is_small = m * n <= settings.FORMED_UP_TO and 0 < n <= m and A.has_gram
-    if is_small and (problem.is_piecewise or not problem.h.is_finite):
+    is_small = m * n <= settings.FORMED_UP_TO and 0 < n <= m
+    has_constraints = not problem.h.is_finite and A.entries < np.inf
+    if is_small and (has_constraints or (A.has_gram and problem.is_piecewise)):
         return True
     is_sparse = A.entries < min(SPARSE_BELOW * m * n, settings.FORMED_FILL * A.cost)
     needs_factor = not problem.h.is_finite or (

@@ -83,7 +83,7 @@ def phases(problem: Composite, options: Options) -> tuple[PhaseRule, ...]:
         return (SPLITTING,)
     if isinstance(options.finish, str):
         return (SPLITTING, *_named_finish(problem, options.finish))
-    piecewise, barrier = ActiveSet.applies(problem), _barrier_applies(problem)
+    piecewise, barrier = ActiveSet.applies(problem), InteriorPoint.applies(problem)
     allowed = (
         (DUAL, estimates.dual_pays(problem)),
         (SPLITTING, True),
@@ -93,12 +93,6 @@ def phases(problem: Composite, options: Options) -> tuple[PhaseRule, ...]:
         (POLISH, piecewise),
     )
     return tuple(phase for phase, applies in allowed if applies)
-
-
-def _barrier_applies(problem: Composite) -> bool:
-    """Also where the workspace will form the entries of a structured matrix."""
-    is_formed = estimates.entries_pay(problem) and (problem.P is None or problem.P.explicit)
-    return is_formed or InteriorPoint.applies(problem)
 
 
 def require_finish(problem: Composite, options: Options) -> None:
@@ -120,7 +114,7 @@ def _named_finish(problem: Composite, name: str) -> tuple[PhaseRule, ...]:
         return replace(phase, when=is_affordable, rule=_newton_rule(math.inf))
 
     if name == "interior_point":
-        if not _barrier_applies(problem):
+        if not InteriorPoint.applies(problem):
             raise refusal("a curved atom needs a matrix whose entries are at hand")
         exact = replace(POLISH, when=lambda now: not now.is_exact)
         return alone(INTERIOR_POINT), *[exact] * problem.is_piecewise
@@ -299,7 +293,9 @@ def _barrier_is_sooner(now: SolverState) -> bool:
 def _has_barrier(now: SolverState) -> bool:
     if now.space.problem.decomposition_seconds:
         return matrices.has_barrier(now.space)
-    return InteriorPoint.applies(now.space.problem) and now.space.barrier.cost() < math.inf
+    problem = now.space.problem  # whose entries have been formed, if they pay
+    is_stored = problem.is_piecewise or problem.A.explicit
+    return is_stored and InteriorPoint.applies(problem) and now.space.barrier.cost() < math.inf
 
 
 def _needs_polish(now: SolverState) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ import numpy as np
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Cones, Cost, Form, NoConicForm
 from iadmm_backends.cones.interface import CurvedCone
+from iadmm_backends.core import memory
 from iadmm_backends.core.arrays import Index, Matrix, Vector, spread
 from iadmm_backends.functions.piecewise import LOWER, UPPER
-from iadmm_backends.operators.convert import compact
+from iadmm_backends.operators.convert import compact, formed
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.problem.composite import Composite
+
+_MOST_FORMED, _BYTES_AN_ENTRY = 3e7, 60.0  # entries, which take seconds to form and to lift
 
 
 class Lifted(NamedTuple):
@@ -38,11 +42,15 @@ class Lifted(NamedTuple):
 
 
 def lift(problem: Composite) -> Lifted | None:
-    """None if a function has no conic form."""
+    """None if a function has no conic form, or the matrix has too many entries to be formed."""
     P, ridge, center, q, A = problem.P, problem.ridge, problem.center, problem.q, problem.A
     r, constant = problem.r.base.table, problem.constant
     if problem.is_piecewise:
         return Lifted(P, ridge, center, q, r, A, problem.b, problem.h.base.table, constant, [])
+    if not A.explicit:  # structured, as `A.T @ X @ A` is
+        if not (A.entries <= _MOST_FORMED and memory.fits(_BYTES_AN_ENTRY * A.entries)):
+            return None
+        problem = replace(problem, A=(A := formed(A)))
     try:
         form = _conic_form(problem)
     except NoConicForm:

@@ -54,9 +54,9 @@ class InteriorPoint(Method):
 
     @staticmethod
     def applies(problem: Composite) -> bool:
-        """A function without a conic form shows only in the `cost`."""
+        """A function without a conic form shows only in the `cost`, as too many entries do."""
         P, A = problem.P, problem.A
-        return problem.is_piecewise or (A.explicit and (P is None or P.explicit))
+        return problem.is_piecewise or ((P is None or P.explicit) and A.entries < math.inf)
 
     @cached_property
     def _lifted(self) -> Lifted | None:
