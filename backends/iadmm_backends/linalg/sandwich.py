@@ -53,7 +53,8 @@ class Sandwich:
         by_gram = costs.sandwich(order, heights, lengths).sum() + costs.gathers(count * shape[1])
         by_gram += costs.dense_factor(0, 0.5 * count**2 * shape[1])
         is_full = by_gram < self.seconds and memory.fits(8.0 * count * shape[1])
-        self._gram_of, self.seconds = (shape, by_gram) if is_full else (None, self.seconds)
+        self._gram_of: tuple[int, int] | None = shape if is_full else None
+        self.seconds = by_gram if is_full else self.seconds
         self._runs = firsts, starts, as_index(keys % count), by_product < by_pairs
         # With these values at both `(row, column)` and `(column, row)`, the entries add up to `A`.
         halves = values * at.merges[places]
