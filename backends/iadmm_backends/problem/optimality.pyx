@@ -205,7 +205,7 @@ cdef double beyond_rounding(
 
 cdef double lost_in_multipliers(Checked p, In y, In gradient, double terms) noexcept nogil:
     """Huge multipliers that cancel leave a rounding in `A'y` that swallows the objective's slopes,
-    even at `x = 0`. Equilibrated variables and slopes are about 1, so it is priced for that move."""
+    even at `x = 0`. It is priced for a move of 1, since equilibrated variables are about that."""
     cdef double slopes = max(terms, largest(gradient, p.n), 1.0)
     return max(ROUNDING * largest(y, p.m) - max(p.tol, SWALLOWED) * slopes, 0.0)
 
