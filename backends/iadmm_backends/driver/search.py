@@ -106,8 +106,8 @@ class Search:
             is_early = is_unproved and len(self.seen) <= _RUNS_BEFORE_A_DIAGNOSIS
             if not (unsure or is_early or self.monitor.halted or objections.is_final):
                 is_close = status.residuals.primal_residual <= _NEARLY_FEASIBLE and not is_unproved
-                is_first = is_close and not has_diagnosed
-                if is_first and (outcome := self._reconciled(found, most_runs)):
+                tries_reconciling = is_close and not has_diagnosed
+                if tries_reconciling and (outcome := self._reconciled(found, most_runs)):
                     return outcome
                 diagnosis, has_diagnosed = self.diagnosis, True
                 if status.conflict:

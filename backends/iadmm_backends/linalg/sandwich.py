@@ -2,7 +2,7 @@
 
 As Fujisawa, Kojima and Nakata do, take the fullest `A_i` first, and meet the sparser ones in the
 cheaper of two ways: entry by entry, or through the dense `W A_i W`. Where most `A_i` are full, BLAS
-is faster on the Gram matrix of all `F' A_i F`, for `W = F F'`.
+is faster on the Gram matrix of all `F A_i F'`, for `W = F'F`.
 """
 
 from __future__ import annotations
@@ -36,11 +36,9 @@ class Sandwich:
         keys, lengths = keys[begins], np.diff(begins, append=keys.size)
         ranked = np.lexsort((-lengths, keys // count))
         keys, lengths = keys[ranked], lengths[ranked]
-        sort = np.arange(places.size) + (begins[ranked] + lengths - lengths.cumsum()).repeat(
-            lengths
-        )
-        places, values = places[sort], lines.data[sort]
         starts = np.append(0, lengths.cumsum())
+        sort = np.arange(places.size) + (begins[ranked] - starts[:-1]).repeat(lengths)
+        places, values = places[sort], lines.data[sort]
         firsts = np.searchsorted(keys // count, np.arange(groups + 1))
         rows, columns = at.rows[places], at.columns[places]
         fresh = np.append(True, rows[1:] != rows[:-1])[: rows.size]
