@@ -35,7 +35,7 @@ compiled = [
   'backends/iadmm_backends/linalg/clique_assembly.py',
   'backends/iadmm_backends/linalg/coordinate_descent.pyx',
   'backends/iadmm_backends/linalg/dense_solver.pyx',
-  'backends/iadmm_backends/linalg/elimination_tree.py',
+  'backends/iadmm_backends/linalg/symbolic.pyx',
   'backends/iadmm_backends/linalg/minimum_degree.pyx',
   'backends/iadmm_backends/linalg/sandwich_products.py',
   'backends/iadmm_backends/linalg/sparse_solver.pyx',

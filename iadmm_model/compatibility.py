@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from iadmm_backends.problem.options import Options
+from iadmm_backends.problem.options import DEFAULTS, Options
 from iadmm_model.errors import UnsupportedError
 
 IADMM = "IADMM"
@@ -34,6 +34,8 @@ _STATUSES = "OPTIMAL_INACCURATE INFEASIBLE_INACCURATE UNBOUNDED_INACCURATE SOLVE
 
 def options_from(keywords: dict[str, Any], other_solver: bool) -> Options:
     """With another solver named, keywords that are not ours are taken to be that solver's."""
+    if not keywords:
+        return DEFAULTS
     for name in keywords.keys() - _OPTIONS:
         if name in _MODES:
             if keywords[name]:

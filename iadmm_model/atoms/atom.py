@@ -54,7 +54,7 @@ class Terms(Protocol):
     def epigraph(self, atom: Atom, level: Expression) -> Reader:
         """Require the oracle of `atom` to be at most `level`."""
 
-    def ball(self, atom: Atom, level: Expression) -> Reader | None:
+    def ball(self, atom: Atom, level: Expression, reads_level: bool = False) -> Reader | None:
         """Require `atom <= level` by the atom's own ball, if the level is a positive constant."""
 
     def cost(self, owner: Atom, atom: Atom, factors: Vector | None = None) -> None:

@@ -28,7 +28,7 @@ class SumSquares(Summed):
         return Ball2(levels.size, self.width, np.sqrt(levels))
 
     def add_bound(self, model: Terms, level: Expression) -> Reader:
-        if self.width and (term := model.ball(self, level)):
+        if self.width and (term := model.ball(self, level, reads_level=True)):
             return lambda multipliers: 0.5 * norm(term(multipliers)) / np.sqrt(model.value(level))
         return super().add_bound(model, level)
 

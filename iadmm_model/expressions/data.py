@@ -220,7 +220,7 @@ def equal(a: Any, b: Any) -> bool:
     if a is b:
         return True
     if type(a) in _DENSE:
-        return type(b) in _DENSE and a.shape == b.shape and bool((a == b).all())
+        return type(b) in _DENSE and a.shape == b.shape and not np.count_nonzero(a != b)
     if not (sp.issparse(a) and sp.issparse(b) and a.shape == b.shape):
         return False
     alike = a.format == b.format and all(map(np.array_equal, buffers(a), buffers(b)))

@@ -177,7 +177,7 @@ class Leaf(Expression):
             if self.layout and self.layout.kinds.keys() != {"complex"}:
                 value = self._laid_out(self.layout, data.dense(value))
             entries = data.stored(value)
-            if np.isnan(entries).any():
+            if np.count_nonzero(np.isnan(entries)):
                 raise ValueError(f"the value of {self} holds NaN")
             if self.sign_bits & NONNEG and (entries < 0).any():
                 raise ValueError(f"the value of {self} must be nonnegative")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,12 +56,15 @@ class Batch(Stack):
             factors[term.rows] *= term.factors
         return factors
 
-    @property
+    @cached_property
     def setting_forms(self) -> list[Form]:
         """The constants that the oracle is made from: the atom's settings, or the balls' levels."""
         if self.role == BALL:
             return [term.settings[0] for term in self.terms]
         return list(self.terms[0].settings)
+
+    def refresh(self, changed: set[Form]) -> bool:
+        return super().refresh(changed) or not changed.isdisjoint(self.setting_forms)
 
     def oracle(self) -> Oracle:
         """The function of the stacked operands, without the weights."""

@@ -64,14 +64,14 @@ class Boxes(Stack):
     def box(self, taken: Vector) -> Box:
         """The bounds on the `taken` columns keep rows of their own."""
         offset = self.offset
-        if not np.isfinite(offset).all():
+        if np.count_nonzero(np.isfinite(offset)) < offset.size:
             self.require(np.isfinite(offset) | ((offset < 0) & ~self.equal))
         if not (self._merged and self._merged[0] is self.linear):
             self._merged, self._parted = (self.linear, self._layout(None)), None
         box = self._bounded(self._merged[1])
         barred = box.lower > box.upper
         barred[: taken.size] |= taken
-        if barred.any() and (apart := barred[box.layout.slots]).any():
+        if np.count_nonzero(apart := barred[box.layout.slots]):
             if not (self._parted and self._parted[0] == apart.tobytes()):
                 self._parted = apart.tobytes(), self._layout(apart)
             box = self._bounded(self._parted[1])

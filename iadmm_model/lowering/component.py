@@ -48,6 +48,7 @@ class Component:
         for k, batch in enumerate(on_rows):
             batch.twins = [other for other in on_rows[:k][:8] if batch.has_operands_of(other)]
         self._rows: tuple[list[tuple[Linear, bytes | None]], Operator] | None = None
+        self._slopes: Vector | None = None
         self._solver: Solver | None = None
         self.by_parts = ByParts()
 
@@ -59,28 +60,26 @@ class Component:
 
     def assemble(self, slopes: Vector, q: Vector, constant: float, changed: set[Form]) -> None:
         """`slopes` are the objective's, over all columns; `q` leaves out those that are weights."""
-        if changed:
-            for stack in self.stacks:
-                stack.refresh(changed)
-        placement = self.placement = self._placed(slopes)
+        moved = [stack for stack in self.stacks if stack.refresh(changed)] if changed else []
+        kept = self._has_weights(slopes) and self.placement.following(moved)
+        placement = self.placement = kept or self._placed(slopes)
+        A = self.composite.A if kept else self._matrix(placement)
+        self._slopes = slopes
         q, P, anchor = self.columns.pick(q), None, None
         if self.quadratic:
             self.quadratic.update(slopes)
             anchor, linear, at_zero = self.quadratic.centred()
             q, P, constant = q + linear, self.quadratic.P, constant + at_zero
-        h, b = placement.h()
-        self.composite = Composite(
-            P,
-            placement.ridge,
-            placement.center,
-            q,
-            placement.r(),
-            self._matrix(placement),
-            b,
-            h,
-            constant + placement.constant,
-            anchor,
-        )
+        ridge, center, constant = placement.ridge, placement.center, constant + placement.constant
+        r, b, h = placement.r, placement.b, placement.h
+        self.composite = Composite(P, ridge, center, q, r, A, b, h, constant, anchor)
+
+    def _has_weights(self, slopes: Vector) -> bool:
+        """Whether the terms were last placed with the weights that these slopes give."""
+        if (old := self._slopes) is None or old is slopes:
+            return old is slopes
+        slots = (batch.slots for batch in self.batches if batch.role == COST)
+        return not any(np.count_nonzero(old[own] != slopes[own]) for own in slots)
 
     def _placed(self, slopes: Vector) -> Placement:
         placement = Placement(self.columns.width)

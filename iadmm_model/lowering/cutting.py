@@ -289,11 +289,11 @@ class Lowering:
         term.atom = atom
         return term
 
-    def ball(self, atom: Atom, level: Expression) -> Term | None:
+    def ball(self, atom: Atom, level: Expression, reads_level: bool = False) -> Term | None:
         if not (level.traits & CONSTANT and (dense(self.forms.value(level)) > 0).all()):
             return None
         term = self._term(BALL, atom.operand, (level,))
-        if not level.traits & FIXED:
+        if reads_level and not level.traits & FIXED:
             self.perishable.append(self._source)
         term.atom = atom
         return term

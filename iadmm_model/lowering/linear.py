@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from iadmm_backends.core import memory
 from iadmm_backends.core.arrays import Index, PerEntry, Vector, as_slice, pick, spread
@@ -159,7 +158,7 @@ class Linear:
             result = result.merged()
         if self.blocks:
             data = np.ones(to.size) if factors is None else factors
-            matrix = Sparse(sp.csr_array((data, (to, source)), shape=(size, self.size)))
+            matrix = Sparse.of_entries((size, self.size), to, source, data)
             result.blocks = self.blocks_after(matrix)
         return result
 
@@ -306,8 +305,7 @@ def _dense(rows: Index, columns: Index, values: Vector, shape: tuple[int, int]) 
 def _matrix(rows: Index, columns: Index, values: Vector, shape: tuple[int, int]) -> Operator:
     if shape[0] * shape[1] <= 2 * values.size:
         return Dense(_dense(rows, columns, values, shape))
-    kind = np.int32 if max(*shape, values.size) < 2**31 else np.int64
-    return Sparse(sp.csr_array((values, (rows.astype(kind), columns.astype(kind))), shape=shape))
+    return Sparse.of_entries(shape, rows, columns, values)
 
 
 def _take(block: Block, index: Index) -> Block | None:
@@ -324,7 +322,7 @@ def _take(block: Block, index: Index) -> Block | None:
         if matrix.explicit and matrix.cost * length <= _COPIED_ROWS * height:
             return Block(top, block.column, matrix.rows(own), pick(block.scale, own))
     data = spread(pick(block.scale, own), own.size)
-    picker = Sparse(sp.csr_array((data, (places - top, own)), shape=(length, height)))
+    picker = Sparse.of_entries((length, height), places - top, own, data)
     combine = Product if matrix.explicit and matrix.cost > _COPIED_ROWS else product
     return Block(top, block.column, combine(picker, matrix))
 

@@ -25,7 +25,7 @@ from iadmm_backends.core.arrays import (
 )
 from iadmm_backends.functions.joint import joint
 from iadmm_backends.functions.oracle import Oracle
-from iadmm_backends.functions.piecewise import Piecewise, box
+from iadmm_backends.functions.piecewise import LOWER, UPPER, Piecewise, box
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.functions.summed import Summed
 from iadmm_model.expressions.leaves import Stored
@@ -75,7 +75,8 @@ class Placement:
         self.box: Box | None = None
         self.sets: Simplices | Chains | None = None
         """The rows of the box, where they and its bounds make sets with a cheap projection."""
-        self._tabled, self._taken = np.zeros(width, bool), np.zeros(width, bool)
+        # The columns with an entry in the table, with another oracle, and with any term at all.
+        self._tabled, self._taken, self._read = np.zeros((3, width), bool)
 
     @cached_property
     def table(self) -> Matrix:
@@ -109,7 +110,8 @@ class Placement:
     def add_box(self, boxes: Boxes, projects: bool, is_alone: bool) -> None:
         """With `projects`, rows that make such sets stay on the variables. The box `is_alone` if
         the ridge is the only other term."""
-        self.box = found = boxes.box(self._taken)
+        self._barred = self._taken.copy()
+        self.box = found = boxes.box(self._barred)
         n, rows = self.width, found.layout.linear
         self._tabled = (found.lower[:n] > -np.inf) | (found.upper[:n] < np.inf)
         if self._tabled.any():
@@ -122,8 +124,7 @@ class Placement:
         if self.sets:
             self._taken[self.sets.columns] = True
         elif rows.size:
-            oracle = box(rows.size, found.lower[n + 1 :], found.upper[n + 1 :])
-            self.on_rows.append(OnRows(boxes, rows, None, 0.0, oracle))
+            self.on_rows.append(_rows_of(boxes, found, n))
 
     def add(self, batch: Batch, oracle: Oracle, weights: Vector | None) -> None:
         batch.require(np.isfinite(batch.offset))
@@ -236,32 +237,99 @@ class Placement:
             self._tabled[columns] = True
         else:
             self._taken[columns] = True
+        self._read[columns] = True
         self.on_variables.append(OnVariables(batch, entries, columns, stretch, oracle, own))
         return True
 
+    def following(self, moved: list[Stack]) -> Placement | None:
+        """The same places, after these stacks have taken new offsets or levels. None unless each
+        still fits its own."""
+        new = object.__new__(Placement)
+        vars(new).update(vars(self), on_rows=self.on_rows.copy())
+        for stack in moved:
+            if isinstance(stack, Boxes) and not new._move_box(stack):
+                return None
+            if isinstance(stack, Batch) and not new._move_batch(stack):
+                return None
+        return new
+
+    def _move_batch(self, batch: Batch) -> bool:
+        if self.squares and self.squares[0] is batch:
+            _, linear, _, weights = self.squares
+            if linear is not batch.linear or linear.first is None or not linear.values.all():
+                return False
+            batch.require(np.isfinite(batch.offset))
+            self.squares, self.center = (batch, linear, batch.offset, weights), np.zeros(self.width)
+            np.divide(0.0 - batch.offset, linear.values, out=self.center[linear.span()])
+            return True
+        own = [k for k, rows in enumerate(self.on_rows) if rows.stack is batch]
+        if len(own) != 1 or "h" in self.places.values():
+            return False
+        rows = self.on_rows[own[0]]
+        is_whole = rows.linear is batch.linear and rows.oracle.size == batch.size
+        if not is_whole or (batch.role == COST and any(f.may_change for f in batch.setting_forms)):
+            return False
+        batch.require(np.isfinite(batch.offset))
+        oracle = rows.oracle if batch.role == COST else batch.oracle()
+        self._replace(own[0], rows._replace(offset=batch.offset, oracle=oracle))
+        return True
+
+    def _move_box(self, boxes: Boxes) -> bool:
+        old, n = self.box, self.width
+        if not old or self.sets or (new := boxes.box(self._barred)).layout is not old.layout:
+            return False
+        self.box, differs = new, (new.lower != old.lower) | (new.upper != old.upper)
+        if (columns := differs[:n].nonzero()[0]).size:
+            if self.on_variables and np.count_nonzero(self._read[columns]):
+                return False
+            self.table, self._tabled = self.table.copy(), self._tabled | differs[:n]
+            self.table[LOWER][columns] = new.lower[columns]
+            self.table[UPPER][columns] = new.upper[columns]
+            vars(self).pop("r", None)
+        if np.count_nonzero(differs) > columns.size:
+            k = next(k for k, rows in enumerate(self.on_rows) if rows.stack is boxes)
+            self._replace(k, _rows_of(boxes, new, n))
+        return True
+
+    def _replace(self, k: int, rows: OnRows) -> None:
+        old, self.on_rows[k] = self.on_rows[k], rows
+        if rows.offset is not old.offset:
+            vars(self).pop("b", None)
+        if rows.oracle is not old.oracle:
+            vars(self).pop("h", None)
+
+    @cached_property
     def r(self) -> Separable:
         parts = [(part.columns, part.oracle) for part in self.on_variables]
         others = [part for part in parts if not isinstance(part[1], Piecewise)]
         if self.sets:
             others.append((self.sets.columns.ravel(), self.sets.oracle))
-        if not self._tabled.any():
+        if not np.count_nonzero(self._tabled):
             return Separable(self.width, others)
         table = np.where(self._taken, Piecewise.of(1).table, self.table) if others else self.table
         return Separable(self.width, others, Piecewise(table))
 
-    def h(self) -> tuple[Separable, Vector]:
-        """The function of the rows, and their offset."""
+    @cached_property
+    def h(self) -> Separable:
+        """The function of the rows."""
         if len(self.on_rows) == 1:
-            oracle, offset = self.on_rows[0].oracle, self.on_rows[0].offset
-            return Separable.of(oracle), spread(offset, oracle.size)
+            return Separable.of(self.on_rows[0].oracle)
         parts, size = [], 0
         for rows in self.on_rows:
             parts.append((np.arange(size, size + rows.oracle.size), rows.oracle))
             size += rows.oracle.size
-        b = np.empty(size)
-        for (index, _), rows in zip(parts, self.on_rows, strict=True):
-            b[index] = rows.offset
-        return Separable(size, parts), b
+        return Separable(size, parts)
+
+    @cached_property
+    def b(self) -> Vector:
+        """The offset of the rows."""
+        offsets = [spread(rows.offset, rows.oracle.size) for rows in self.on_rows]
+        return offsets[0] if len(offsets) == 1 else np.concatenate([np.empty(0), *offsets])
+
+
+def _rows_of(boxes: Boxes, found: Box, width: int) -> OnRows:
+    rows, first = found.layout.linear, width + 1
+    return OnRows(boxes, rows, None, 0.0, box(rows.size, found.lower[first:], found.upper[first:]))
 
 
 def _all_or(entries: Index, batch: Batch) -> Index | slice:

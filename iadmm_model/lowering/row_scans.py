@@ -51,8 +51,9 @@ def ends(
     """The `edges`, `lower` and `upper` of a `Box`."""
     edges: Out = np.empty(len(offset))
     size = zero + 1 + rows
-    lower: Out = np.full(size, -INFINITY)
-    upper: Out = np.full(size, INFINITY)
+    lower: Out = np.empty(size)
+    upper: Out = np.empty(size)
+    lower[:], upper[:] = -INFINITY, INFINITY
     lower[zero] = upper[zero] = 0.0
     for i in range(len(offset)):
         slot, edges[i] = slots[i], 0.0 - offset[i] / scale[i]

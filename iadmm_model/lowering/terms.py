@@ -96,13 +96,15 @@ class Stack:
 
     def require(self, sound: Vector) -> None:
         """Blame the term of the first row that is not `sound`."""
-        if not sound.all():
+        if np.count_nonzero(sound) < sound.size:
             row = sound.argmin()
             raise BadData(next(term.source for term in self.terms if row < term.rows.stop))
 
-    def refresh(self, changed: set[Form]) -> None:
+    def refresh(self, changed: set[Form]) -> bool:
+        """Returns whether any operand has changed."""
         if moved := [term for term in self._live if term.form in changed]:
             if any(term.form.linear is not self._live[term] for term in moved):
                 self._live.update((term, term.form.linear) for term in moved)
                 self._stack()
             self._write(self.offset.copy(), moved)
+        return bool(moved)

@@ -121,8 +121,12 @@ cdef class Interior:
         cdef Int n = len(x), m = len(problem.b)
         cdef Boundary boundary
         self.boundaries = []
-        parts = [(index, f) for index, f in problem.r.others if f.is_indicator]
-        parts += [(n + index, f) for index, f in problem.h.others if f.is_indicator]
+        parts = [
+            (first + index, f)
+            for first, whole in ((0, problem.r), (n, problem.h))
+            for (index, _), f in zip(whole.others, whole.compile().others)
+            if f.is_indicator
+        ]
         if not parts:
             return
         self.A, self.x = problem.A.compile(), flat(x, n)
@@ -137,7 +141,7 @@ cdef class Interior:
         slip = self.slip(problem.h.base.table, z[n:], terms[n:])
         for index, f in parts:
             boundary = Boundary()
-            boundary.indicator, boundary.index = f.compile(), np.asarray(index, np.intp)
+            boundary.indicator, boundary.index = f, np.asarray(index, np.intp)
             boundary.z, boundary.travel = picked(z, boundary.index), picked(travel, boundary.index)
             if boundary.find(terms, slip):
                 self.boundaries.append(boundary)

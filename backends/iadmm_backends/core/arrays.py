@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = NDArray[Any]
 Index: TypeAlias = NDArray[Any]
+Places: TypeAlias = tuple[Index, Index]
+"""The rows and the columns of some entries of a matrix."""
 PerEntry: TypeAlias = float | Vector
 """One number for all entries, or one for each."""
 

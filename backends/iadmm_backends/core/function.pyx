@@ -223,6 +223,11 @@ cdef class Function:
         self.infima(address(out))
         return out.base
 
+    def projection_of(self, v):
+        cdef Flat given = flat(v, self.size), out = np.empty(self.size)
+        self.project(0, self.groups, address(given), address(out))
+        return out.base
+
     def moved_inside(self, v):
         cdef Flat given = flat(v, self.size), out = np.empty(self.size)
         self.move_inside(address(given), address(out))

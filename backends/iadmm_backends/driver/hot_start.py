@@ -16,12 +16,10 @@ from iadmm_backends.operators.operator import Operator
 from iadmm_backends.presolve.scaling import Scaling, equilibrate
 from iadmm_backends.problem.batch import BatchData, Optima
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.options import Options
+from iadmm_backends.problem.options import DEFAULTS, Options
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.results import Solution
 from iadmm_backends.strategy import estimates
-
-_DEFAULTS = Options()
 
 
 class HotStart:
@@ -195,7 +193,7 @@ def _suits(problem: Composite, options: Options) -> bool:
     """Whoever sets the method, or watches its steps, wants to see that method run."""
     A, P = problem.A, problem.P
     own = options.method, options.route, options.penalty, options.beta0, options.callback
-    is_plain = own == (_DEFAULTS.method, _DEFAULTS.route, _DEFAULTS.penalty, None, None)
+    is_plain = own == (DEFAULTS.method, DEFAULTS.route, DEFAULTS.penalty, None, None)
     is_plain = is_plain and options.finish is True and options.working_set
     is_stored = A.explicit and not A.latency and (P is None or P.explicit)
     return (

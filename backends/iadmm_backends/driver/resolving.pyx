@@ -16,6 +16,7 @@ from iadmm_backends.core.views cimport (
     Flat, Int, Ints2, Out, Out2, OutInts, OutMask, View, View2, View3, check_signals,
 )
 from iadmm_backends.functions.table_rows cimport KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
+from iadmm_backends.functions.tables cimport is_loose
 from iadmm_backends.methods.newton.active_set cimport ActiveSetSteps
 from iadmm_backends.methods.newton.updated_inverse cimport UpdatedSteps
 from iadmm_backends.operators.by_columns cimport Columns
@@ -269,14 +270,14 @@ cdef class Resolver:
         cdef Int n = self.instance.columns, count = 0
         cdef double multiplier = largest(&self.y[0], self.instance.rows)
         cdef double weak = WEAK * max(multiplier, largest(&self.instance.q[0], n))
-        cdef bint is_loose, is_independent = self.updated is not None
+        cdef bint loose, is_independent = self.updated is not None
         self.is_cleared &= not self.instance.matrix_varies
         for j in range(n):
-            is_loose = abs(self.w[j]) <= weak and self.is_flat[j]
-            is_loose = is_loose and _is_loose(self.instance, j, weak)
-            self.is_cleared &= is_loose == self.is_loose[j]
-            self.is_loose[j], count = is_loose, count + is_loose
-            if is_loose and is_independent:
+            loose = abs(self.w[j]) <= weak and self.is_flat[j]
+            loose = loose and is_loose(self.instance.r, j, self.instance.ridge[j], weak, 1 / WEAK)
+            self.is_cleared &= loose == self.is_loose[j]
+            self.is_loose[j], count = loose, count + loose
+            if loose and is_independent:
                 is_independent = self.updated.largest_in_inverse(j) < INDEPENDENT
         if count < 2 or is_independent or self.is_cleared:
             return True
@@ -294,13 +295,6 @@ cdef class Resolver:
         for i in range(len(y)):
             y[i] = self.y[i] / (cost * self.instance.row_units[i])
         return self.found.objective / cost
-
-
-cdef inline bint _is_loose(Instance p, Int j, double weak) noexcept nogil:
-    """No curvature, norm or box keeps this variable from going far."""
-    if p.ridge[j] + p.r[RIDGE, j] > WEAK * WEAK or p.r[UPPER, j] - p.r[LOWER, j] <= 1 / WEAK:
-        return False
-    return min(p.r[RIGHT, j], -p.r[LEFT, j]) <= weak
 
 
 def solve_on_pieces(

@@ -42,9 +42,8 @@ class Runner:
         else:
             self._space = Workspace(problem.expanded(), plan.split, plan.options)
         if self._space:
-            problem = (
-                self._space.problem if problem.anchor is None else replace(problem, A=self._space.A)
-            )
+            space = self._space
+            problem = space.problem if problem.anchor is None else problem.with_matrix(space.A)
         self.checker = Checker(problem, scales, plan.options.tol)
         if self._of_whole:
             self._of_whole.update(self.problem, scales, plan.below(self.problem))

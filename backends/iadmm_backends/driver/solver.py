@@ -54,8 +54,10 @@ class Solver:
 
     def _forget(self) -> None:
         self._scaling: Scaling | None = None
-        self._scaled: Composite | None = None
-        self._runner: tuple[object, Runner] | None = None
+        self._scaled: tuple[Composite, Composite] | None = None
+        """The last problem, before and after the scaling."""
+        self._plan: Plan | None = None
+        self._runner: Runner | None = None
         self._moduli = np.empty(0)
         self._current = False
 
@@ -151,7 +153,7 @@ class Solver:
         """The last solution with these entries at zero, if it is still surely optimal so."""
         if not (columns.size and self._current and self._runner and self._scaling and self._last):
             return solution
-        checker, point = self._runner[1].checker, self._scaling.reduce(self._last)
+        checker, point = self._runner.checker, self._scaling.reduce(self._last)
         point.x[columns] = 0.0
         with np.errstate(all="ignore"):
             status = status_of(checker, checker(point))
@@ -196,26 +198,36 @@ class Solver:
 
     def _prepare(self, options: Options) -> tuple[Composite, ResidualScales, Plan, Scaling]:
         if not self._current:
-            problem = self.problem
-            # A level that the loss ignores would otherwise pass for the size of the data.
-            self._level = problem.h.level(problem.b)
-            problem = replace(problem, b=problem.b - self._level) if problem.h.others else problem
-            scaling, old = self._scaling and self._scaling.refreshed(problem), self._scaled
-            if scaling is None:
-                self._forget()
-                scaling, old = equilibrate(problem), None
-            scaled = scaling.apply(problem, old)
-            if old is None or not np.array_equal(old.ridge, scaled.ridge):
-                proves = not options.working_set or estimates.modulus_pays(scaled)
-                self._moduli = quadratic_moduli(scaled) if proves else scaled.ridge
-            self._scaling, self._scaled, self._current = scaling, scaled, True
+            self._scale(options)
         assert self._scaling and self._scaled
-        scales = self._scaling.scales(self._moduli)
-        return self._scaled, scales, make_plan(self._scaled, scales, options), self._scaling
+        scaled, scales = self._scaled[1], self._scaling.scales(self._moduli)
+        if not (self._plan and self._plan.options == options):
+            self._plan = make_plan(scaled, scales, options)
+        return scaled, scales, self._plan, self._scaling
+
+    def _scale(self, options: Options) -> None:
+        """New values keep the units and the plan for as long as those suit them."""
+        problem = self.problem
+        # A level that the loss ignores would otherwise pass for the size of the data.
+        self._level = problem.h.level(problem.b)
+        if np.count_nonzero(self._level):
+            problem = replace(problem, b=problem.b - self._level)
+        if not (scaling := self._scaling and self._scaling.refreshed(problem)):
+            self._forget()
+            scaling = equilibrate(problem)
+        scaled, old = scaling.apply(problem, self._scaled), self._scaled and self._scaled[1]
+        if not old or np.count_nonzero(old.ridge != scaled.ridge):
+            self._plan = None
+            proves = not options.working_set or estimates.modulus_pays(scaled)
+            self._moduli = quadratic_moduli(scaled) if proves else scaled.ridge
+        elif self._plan and not self._plan.still_suits(old, scaled):
+            self._plan = None
+        self._scaling, self._scaled, self._current = scaling, (problem, scaled), True
 
     def _start(self, problem: Composite, scaling: Scaling, x0: Vector | None) -> Point:
         if self._last:
-            return replace(scaling.reduce(self._last), u=problem.b, interior=False)
+            last = scaling.reduce(self._last)
+            return Point(last.x, last.w, problem.b, last.y)
         x = np.zeros(problem.columns)
         if x0 is not None and np.isfinite(x0).all():
             x = x0 / scaling.columns
@@ -240,15 +252,16 @@ class Solver:
     def _iterate(self, monitor: Monitor, x0: Vector | None, runs: int | None = None) -> Solution:
         problem, scales, plan, scaling = self._prepare(monitor.options)
         monitor.scales, monitor.level = scales, self._level
-        kind = _kind(problem, plan)
-        if self._runner and self._runner[0] == kind:
-            self._runner[1].update(problem, scales, plan)
+        old = self._runner
+        if old and (old.plan is plan or _kind(old.problem, old.plan) == _kind(problem, plan)):
+            old.update(problem, scales, plan)
         else:
-            self._runner, self._warm_start = (kind, Runner(problem, scales, plan)), WarmStart()
+            self._runner, self._warm_start = Runner(problem, scales, plan), WarmStart()
+        assert self._runner
         warm_start = self._warm_start
         warm_start.beta, warm_start.finishing = plan.options.beta0 or warm_start.beta, False
 
-        search = Search(self._runner[1], monitor, warm_start)
+        search = Search(self._runner, monitor, warm_start)
         outcome = search.run(self._start(problem, scaling, x0), runs)
         warm_start.solved = self._was_optimal = outcome.is_optimal
         solution = _in_user_units(outcome, scaling)

@@ -118,7 +118,7 @@ cdef class SeparableFunction(Native):
         cdef Ints index
         cdef Function function
         cdef Part* part
-        self.oracle, self.arrays, self.others = oracle, [], []
+        self.arrays, self.others = [], []  # not the oracle, which keeps this function
         self.size = self.width = oracle.size
         self.groups, self.uses_base, self.by_group = 1, oracle.uses_base, True
         self.base = PiecewiseFunction(oracle.base) if self.uses_base else zero_function(self.size)

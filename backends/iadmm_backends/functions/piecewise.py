@@ -134,8 +134,7 @@ class Piecewise(Compiled):
 
     def growth_rates(self) -> Vector:
         """How fast each entry's function grows from its kink at least, where the bounds allow."""
-        upwards = np.where(self.upper > self.kink, self.right, math.inf)
-        return np.minimum(upwards, np.where(self.lower < self.kink, -self.left, math.inf))
+        return table_loops.growth_rates(self.table)
 
     def clip(self, v: Vector) -> Vector:
         return np.minimum(np.maximum(v, self.lower), self.upper)

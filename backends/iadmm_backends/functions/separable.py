@@ -11,6 +11,7 @@ from iadmm_backends.core.arrays import Index, PerEntry, Vector, as_slice, pick, 
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.joined import joined
 from iadmm_backends.curvature.structured import Structured
+from iadmm_backends.functions import table_loops
 from iadmm_backends.functions.calculus import SeparableFunction
 from iadmm_backends.functions.oracle import Compiled, Oracle
 from iadmm_backends.functions.piecewise import Piecewise
@@ -25,6 +26,8 @@ class Separable(Compiled):
     All `Piecewise` parts merge into `base`, which spans the vector and is zero on the entries of
     the `others`. Steps and stretches need be constant only within each part's own groups.
     """
+
+    _compiled: SeparableFunction | None = None
 
     def __init__(self, size: int, parts: Iterable[Part] = (), base: Piecewise | None = None):
         super().__init__(1, size)
@@ -123,7 +126,21 @@ class Separable(Compiled):
         return [(as_slice(index), oracle) for index, oracle in self.others]
 
     def compile(self) -> SeparableFunction:
-        return SeparableFunction(self)
+        self._compiled = self._compiled or SeparableFunction(self)
+        return self._compiled
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_compiled": None}
+
+    def is_like(self, other: Separable) -> bool:
+        """Whether the two have kinks, bounds and curvature in the same places, and equal moduli."""
+        if self is other:
+            return True
+        traits = [
+            [(i.tobytes(), type(f), f.width, f.strong_convexity, f.smoothness) for i, f in g.others]
+            for g in (self, other)
+        ]
+        return traits[0] == traits[1] and table_loops.are_alike(self.base.table, other.base.table)
 
     def value(self, v: Vector) -> float:
         return self.compile().value_of(v)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import cython
 import numpy as np
 from cython.cimports.iadmm_backends.core.views import (
+    Int,
     Out,
     Out2,
     OutMask,
@@ -19,7 +21,14 @@ from cython.cimports.iadmm_backends.functions.table_rows import (
     RIGHT,
     UPPER,
 )
-from cython.cimports.iadmm_backends.functions.tables import attained_slope, slopes_at, witness_at
+from cython.cimports.iadmm_backends.functions.tables import (
+    attained_slope,
+    growth_rate,
+    is_loose,
+    slopes_at,
+    witness_at,
+)
+from cython.cimports.libc.math import INFINITY
 
 from iadmm_backends.core.arrays import Matrix, Vector
 
@@ -58,6 +67,34 @@ def witness(table: View2, s: View, near: View) -> Vector:
     for i in range(len(s)):
         result[i] = witness_at(table, i, s[i], near[i])
     return result.base
+
+
+def growth_rates(table: View2) -> Vector:
+    result: Out = np.empty(table.shape[1])
+    for i in range(len(result)):
+        result[i] = growth_rate(table, i)
+    return result.base
+
+
+def loose(table: View2, ridge: View, w: View, weak: float, far: float) -> Vector:
+    result: OutMask = np.empty(len(w), np.bool_)
+    for i in range(len(w)):
+        result[i] = abs(w[i]) <= weak and is_loose(table, i, ridge[i], weak, far)
+    return result.base
+
+
+def are_alike(first: View2, second: View2) -> bool:
+    for i in range(first.shape[1]):
+        if first[RIDGE, i] != second[RIDGE, i] or _kind(first, i) != _kind(second, i):
+            return False
+    return True
+
+
+@cython.cfunc
+def _kind(table: View2, i: Int) -> Int:
+    left, right, lower, upper = table[LEFT, i], table[RIGHT, i], table[LOWER, i], table[UPPER, i]
+    slopes: Int = (left != 0) + 2 * (right != 0) + 4 * (left < right)
+    return slopes + 8 * (lower > -INFINITY) + 16 * (upper < INFINITY) + 32 * (lower < upper)
 
 
 def transformed(table: View2, weight: View, stretch: View, shift: View) -> Matrix:

@@ -51,3 +51,16 @@ cdef inline double witness_at(View2 table, Int i, double slope, double near) noe
         point = max(near, -INFINITY if slope == left else kink)
         point = min(point, INFINITY if slope == right else kink)
     return clipped(table, i, point)
+
+
+cdef inline double growth_rate(View2 table, Int i) noexcept nogil:
+    # How fast the function grows from its kink at least, where the bounds allow.
+    cdef double upwards = table[RIGHT, i] if table[UPPER, i] > table[KINK, i] else INFINITY
+    return min(upwards, -table[LEFT, i] if table[LOWER, i] < table[KINK, i] else INFINITY)
+
+
+cdef inline bint is_loose(View2 table, Int i, double ridge, double weak, double far) noexcept nogil:
+    # Whether no curvature, no slope above `weak` and no box keeps the entry from going `far`.
+    if (ridge + table[RIDGE, i]) * far * far > 1 or table[UPPER, i] - table[LOWER, i] <= far:
+        return False
+    return growth_rate(table, i) <= weak

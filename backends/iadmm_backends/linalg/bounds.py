@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable
 
@@ -11,9 +10,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from iadmm_backends.core import memory
-from iadmm_backends.core.arrays import EPSILON, Matrix, Vector, norm
+from iadmm_backends.core.arrays import EPSILON, Matrix, Vector, as_index, norm
 from iadmm_backends.linalg.dense import substitute, upper_factor
-from iadmm_backends.linalg.ldl import SparseLDL
+from iadmm_backends.linalg.ldl import Pattern
 from iadmm_backends.operators.operator import Operator
 
 _EXACT_UP_TO, _POWERS_UP_TO = 64, 200  # orders at which these cost less than Lanczos's products
@@ -111,21 +110,18 @@ def _dense_modulus(M: Matrix, diagonal: Vector) -> float:
 def _sparse_modulus(P: Operator, diagonal: Vector) -> float:
     """By Gershgorin's discs, or else by the signs of the pivots of a shifted matrix."""
     n = P.shape[0]
-    above = sp.triu(P.to_sparse(), 1, format="csc")
+    above = sp.triu(P.to_sparse(), 1, format="csr").tocoo()
     margin = float((diagonal - abs(above).sum(axis=0) - abs(above).sum(axis=1)).min())
     if margin > _USEFUL_MARGIN * diagonal.min():
         return margin * (1 - _SUM_ROUNDING)
-    upper = sp.csc_array(above + sp.eye_array(n))
-    upper.sum_duplicates()
-    ldl = SparseLDL(upper, np.ones(n))
-    if ldl.nonzeros > _MOST_FILL * (P.cost + n) + _FREE_FILL:
+    (rows, columns), every = map(as_index, above.coords), np.arange(n)
+    pattern = Pattern(np.append(rows, every), np.append(columns, every), np.ones(n))
+    if pattern.nonzeros > _MOST_FILL * (P.cost + n) + _FREE_FILL:
         return 0.0  # the proof would cost more than the solve, and PPPM needs none
+    ldl = pattern.new_factor()
 
     def is_definite(shift: float) -> bool:
-        upper.data[upper.indptr[1:] - 1] = diagonal - shift
-        with contextlib.suppress(np.linalg.LinAlgError):
-            ldl.factor(upper.data)
-        return ldl.has_signs()
+        return ldl.factor(np.append(above.data, diagonal - shift)) and ldl.has_signs()
 
     guess = _lowest_from_above(ldl.solve, n) if is_definite(_LEAST_SHIFT) else 0.0
     for share in _SHIFTS:

@@ -76,11 +76,10 @@ def iteration_budget(P: Operator | None, A: Operator) -> float:
 
 def any_system(P: Operator | None, A: Operator, well_conditioned: bool = False) -> System:
     """A factorisation where one pays, and conjugate gradients elsewhere."""
-    direct = cache(partial(direct_system, P, A))
     if well_conditioned and favours_iteration(P, A) and (A.has_gram or not A.latency):
-        return ConjugateGradients(P, A, direct)
-    system = direct()
+        return ConjugateGradients(P, A, cache(partial(direct_system, P, A)))
+    system = direct_system(P, A)
     allowance = UNNOTICED_SECONDS + _ILL_CONDITIONED * iteration_budget(P, A)
     if system and (A.latency or system.factor_seconds < allowance):
         return system
-    return ConjugateGradients(P, A, direct)
+    return ConjugateGradients(P, A, lambda: system)

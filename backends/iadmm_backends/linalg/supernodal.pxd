@@ -1,19 +1,14 @@
 cimport cython
 
-from libc.stdint cimport int8_t, uint8_t
+from libc.stdint cimport int8_t
 
-from iadmm_backends.core.views cimport Int, Ints, Ints32, Out, Out2, OutInts, OutInts32
+from iadmm_backends.core.views cimport Int, Ints, Out, Out2, OutInts32
+from iadmm_backends.linalg.symbolic cimport Panels
 
 
 @cython.final
-cdef class SupernodalLDL:
-    # The fields of `Panels`, the row behind each pivot, and the place of each entry in `values`.
-    cdef const Py_ssize_t[::1] columns, row_starts, value_starts, order, slots
-    cdef OutInts update_starts
-    cdef OutInts32 sources, tops
-    cdef Ints32 rows  # as the matrix numbers them, so that a solve permutes nothing
-    cdef const uint8_t[::1] widths
-    cdef Ints32 heights
+cdef class SupernodalLDL(Panels):
+    cdef object order  # the row behind each pivot
     cdef const int8_t[::1] signs
     cdef Out values
     cdef Int lost  # the pivots that cancelled or had the wrong sign

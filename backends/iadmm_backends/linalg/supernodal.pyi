@@ -1,5 +1,5 @@
-from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.linalg.symbolic import Places, Tree
+from iadmm_backends.core.arrays import Matrix, Places, Vector
+from iadmm_backends.linalg.symbolic import Tree
 
 class SupernodalLDL:
     def __init__(self, places: Places, signs: Vector, tree: Tree) -> None: ...

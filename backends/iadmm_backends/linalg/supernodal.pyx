@@ -10,7 +10,6 @@ longer than the arithmetic. So each pushes its own to later columns, at places t
 import numpy as np
 
 from iadmm_backends.core import costs, memory
-from iadmm_backends.linalg.symbolic import lay_out
 
 cimport cython
 from libc.math cimport INFINITY
@@ -34,18 +33,14 @@ cdef Int _BLAS_CALL = costs.BLAS_OVERHEAD
 
 
 @cython.final
-cdef class SupernodalLDL:
+cdef class SupernodalLDL(Panels):
     """The numeric factor. A panel holds its pivots on its diagonal, and L below."""
 
     def __init__(self, places, signs, tree):
         cdef Int tallest = 0, widest = 0, largest = 0, size = len(signs)
-        panels, self.slots = lay_out(places, tree)
-        self.columns, self.row_starts, self.value_starts = panels[:3]
-        self.update_starts, self.sources, self.tops = panels[4:]
-        self.order, self.signs = tree.order, np.asarray(signs, np.int8)[tree.order]
-        self.rows = tree.order.astype(np.int32)[panels.rows]
-        self.widths = np.diff(panels.columns).astype(np.uint8)
-        self.heights = np.diff(panels.row_starts).astype(np.int32)
+        Panels.__init__(self, places, tree)
+        self.order = tree.order.copy()
+        self.signs = signs[self.order].astype(np.int8)
         count = len(self.columns) - 1
         memory.require(8.0 * self.value_starts[count], "The sparse factor")
         for s in range(count):
@@ -106,8 +101,8 @@ cdef class SupernodalLDL:
                 self.solve_in_place(&one[0])
             return x
         if rhs.shape[1] < _TOGETHER_FROM:
-            return np.array([self.solve(column) for column in rhs.T]).T
-        x, order = np.empty(rhs.shape), self.order.base
+            return np.array([self.solve(column) for column in rhs.T]).T.reshape(rhs.shape)
+        x, order = np.empty(rhs.shape), self.order
         many = np.ascontiguousarray(rhs.take(order, axis=0), float)
         part = np.empty((len(self.part), many.shape[1]))
         cdef Ints position = order.argsort()

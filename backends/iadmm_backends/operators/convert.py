@@ -83,4 +83,6 @@ def compact(A: Operator) -> Operator:
         return A
     if entries <= A.cost / SPARSE_BELOW + _ALWAYS_DENSE:
         return Dense(A.to_dense()) if entries <= _MOST_COPIED else A
+    if isinstance(A, Scaled) and isinstance(A.inner, Sparse):
+        return A.inner.by_rows.scaled_copy(A.left, A.right)
     return A if isinstance(A, Sparse) else Sparse(A.to_sparse())

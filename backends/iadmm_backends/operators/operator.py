@@ -195,8 +195,9 @@ class Operator(ABC):
         """The row, the column and the value of each non-zero entry, row by row."""
         if not self.is_sparse:
             entries = self.to_dense()
-            rows, columns = np.nonzero(entries)
-            return rows, columns, entries[rows, columns]
+            kept = (entries != 0).ravel().nonzero()[0]  # several times faster on a flat mask
+            rows = kept // max(self.shape[1], 1)
+            return rows, kept - rows * self.shape[1], entries.ravel()[kept]
         A = self.to_sparse()
         rows, kept = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr)), A.data != 0
         return rows[kept], A.indices[kept].astype(np.intp), A.data[kept]
@@ -355,6 +356,14 @@ class Scaled(Compiled):
             return _times(_column(self.left), result)
         result *= self.left[:, None]
         return result
+
+    def nonzeros(self) -> tuple[Index, Index, Vector]:
+        rows, columns, values = self.inner.nonzeros()
+        values = values if self.right is None else values * self.right[columns]
+        values = values if self.left is None else values * self.left[rows]
+        if np.count_nonzero(values) == values.size:
+            return rows, columns, values
+        return rows[values != 0], columns[values != 0], values[values != 0]
 
     def to_sparse(self) -> sp.csr_array:
         A = self.inner.to_sparse()

@@ -44,6 +44,16 @@ class Sparse(Compiled):
     def of_rows(width: int, lines: Lines) -> Sparse:
         return Sparse._of_lines((lines[0].size - 1, width), True, lines)
 
+    @staticmethod
+    def of_entries(shape: tuple[int, int], rows: Index, columns: Index, values: Vector) -> Sparse:
+        """They come in any order, and repeats add up."""
+        kind = np.int32 if max(*shape, values.size) < 2**31 else np.int64
+        crossed, values = sparse_products.transposed, np.ascontiguousarray(values, float)
+        one_each = np.arange(values.size + 1, dtype=kind)  # to sort by columns, and then by rows
+        starts, numbers, values = crossed(one_each, columns.astype(kind), values, shape[1])
+        lines = crossed(starts, rows.astype(kind)[numbers], values, shape[0])
+        return Sparse.of_rows(shape[1], sparse_products.merged(*lines))
+
     @cached_property
     def matrix(self) -> sp.csr_array | sp.csc_array:
         starts, places, data = self.arrays
@@ -70,7 +80,7 @@ class Sparse(Compiled):
         )
 
     @property
-    def _by_rows(self) -> Sparse:
+    def by_rows(self) -> Sparse:
         return self if self._is_by_rows else self._converted
 
     @cached_property
@@ -98,13 +108,15 @@ class Sparse(Compiled):
         else:
             lines = sparse_products.taken(*self.arrays, as_index(index))
             part = Sparse._of_lines((self.shape[0], index.size), False, lines)
-        starts, places, data = part.arrays
+        return part.scaled_copy(rows, columns)
+
+    def scaled_copy(self, rows: Vector | None, columns: Vector | None) -> Sparse:
+        """`scaled`, as one stored matrix."""
+        starts, places, data = self.arrays
         of_lines, of_places = (rows, columns) if self._is_by_rows else (columns, rows)
-        if of_lines is not None:
-            data *= of_lines.repeat(starts[1:] - starts[:-1])
-        if of_places is not None:
-            data *= of_places.take(places)
-        return part
+        if of_lines is not None or of_places is not None:
+            data = sparse_products.scaled(starts, places, data, of_lines, of_places)
+        return Sparse._of_lines(self.shape, self._is_by_rows, (starts, places, data))
 
     @cached_property
     def unit_column_norms(self) -> Vector:
@@ -115,7 +127,7 @@ class Sparse(Compiled):
     def gram(self, weights: Vector) -> Matrix:
         if self._scatter_cost > self._dense_cost:
             return self._gram_as_dense(weights)
-        return sparse_products.gram(*self._by_rows.arrays, weights, self.shape[1])
+        return sparse_products.gram(*self.by_rows.arrays, weights, self.shape[1])
 
     @cached_property
     def _scatter_cost(self) -> float:
@@ -138,19 +150,18 @@ class Sparse(Compiled):
 
     @cached_property
     def _dense(self) -> Dense:
-        return Dense(self.matrix.toarray())
+        return Dense(self.to_dense())
 
     def gram_cost(self) -> float:
         return min(self._scatter_cost, super().gram_cost())
 
     def to_dense(self) -> Matrix:
         memory.require(8.0 * self.shape[0] * self.shape[1], f"A dense {self.shape} matrix")
-        return self.matrix.toarray()
+        lines = sparse_products.filled(*self.arrays, self.shape[self._is_by_rows])
+        return lines if self._is_by_rows else lines.T
 
     def nonzeros(self) -> tuple[Index, Index, Vector]:
-        starts, places, data = self._by_rows.arrays
-        rows, kept = np.arange(self.shape[0]).repeat(starts[1:] - starts[:-1]), data.nonzero()[0]
-        return rows[kept], as_index(places[kept]), data[kept]
+        return sparse_products.nonzeros(*self.by_rows.arrays)
 
     def to_sparse(self) -> sp.csr_array:
-        return self._by_rows.matrix
+        return self.by_rows.matrix

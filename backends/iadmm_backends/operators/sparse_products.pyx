@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from iadmm_backends.core.views cimport Flat, Int, Ints, Out, Out2, View, check_signals
+from iadmm_backends.core.views cimport Flat, Int, Ints, Out, Out2, OutInts, View, check_signals
 
 ctypedef fused index_t:
     int32_t
@@ -71,6 +71,53 @@ def transposed(const index_t[::1] starts, const index_t[::1] places, Flat data, 
                 at = ends[places[k] + 1]  # it moves from the start of its line to the end
                 own[at], values[at], ends[places[k] + 1] = i, data[k], at + 1
     return ends.base[:count + 1], own.base, values.base
+
+
+def merged(index_t[::1] starts, index_t[::1] places, Out data):
+    """Add up, in place, the neighbours in a line that have one place."""
+    cdef Int kept = 0, first = 0
+    for i in range(len(starts) - 1):
+        for k in range(first, <Int>starts[i + 1]):
+            if k > first and places[k] == places[kept - 1]:
+                data[kept - 1] += data[k]
+            else:
+                places[kept], data[kept], kept = places[k], data[k], kept + 1
+        first, starts[i + 1] = starts[i + 1], kept
+    return starts.base, places.base[:kept], data.base[:kept]
+
+
+def scaled(
+    const index_t[::1] starts, const index_t[::1] places, Flat data, View of_lines, View of_places
+):
+    """The values times a factor for each line and each place; None stands for ones."""
+    cdef Out values = np.empty(len(data))
+    with nogil:
+        for i in range(len(starts) - 1):
+            factor = 1.0 if of_lines is None else of_lines[i]
+            for k in range(<Int>starts[i], <Int>starts[i + 1]):
+                values[k] = data[k] * factor * (1.0 if of_places is None else of_places[places[k]])
+    return values.base
+
+
+def filled(const index_t[::1] starts, const index_t[::1] places, Flat data, Int length):
+    """The lines with their zeros."""
+    cdef Out2 lines = np.zeros((len(starts) - 1, length))
+    for i in range(len(starts) - 1):
+        for k in range(<Int>starts[i], <Int>starts[i + 1]):
+            lines[i, places[k]] = data[k]
+    return lines.base
+
+
+def nonzeros(const index_t[::1] starts, const index_t[::1] places, Flat data):
+    """The line, the place and the value of each."""
+    cdef OutInts lines = np.empty(len(data), np.intp), own = np.empty(len(data), np.intp)
+    cdef Out values = np.empty(len(data))
+    cdef Int kept = 0
+    for i in range(len(starts) - 1):
+        for k in range(<Int>starts[i], <Int>starts[i + 1]):
+            lines[kept], own[kept], values[kept] = i, places[k], data[k]
+            kept += data[k] != 0
+    return lines.base[:kept], own.base[:kept], values.base[:kept]
 
 
 def gram(

@@ -16,8 +16,8 @@ import numpy as np
 
 from iadmm_backends import settings
 from iadmm_backends.core import costs
-from iadmm_backends.core.arrays import EPSILON, Index, Matrix
-from iadmm_backends.linalg.symbolic import Places, Tree, analyse, dissected
+from iadmm_backends.core.arrays import EPSILON, Index, Matrix, Places
+from iadmm_backends.linalg.symbolic import Tree, dissected
 
 _CALLS_A_STEP = 100
 _ROUNDING = 256 * EPSILON  # of a block's norm: a shift that leaves it a safe factor
@@ -94,7 +94,7 @@ def decomposition(order: int, places: Places, unknowns: int, copies: int = 1) ->
     schur = costs.calls(_CALLS_A_STEP) + costs.dense_factor(unknowns)
     whole = (schur + costs.cone_step(copies * order)) / settings.CHORDAL_GAIN
     cost = cache(lambda size: costs.clique_step(copies * size))
-    tree = analyse(order, places)
+    tree = Tree(order, places)
     top, seconds = _merged(tree, cost)
     if (
         copies * tree.counts.max() >= settings.DISSECTED_FROM

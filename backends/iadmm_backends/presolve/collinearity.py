@@ -11,7 +11,8 @@ from enum import Enum
 import numpy as np
 import scipy.linalg
 
-from iadmm_backends.core.arrays import Index, Matrix, Vector, scattered
+from iadmm_backends.core.arrays import Index, Matrix, Vector, largest, scattered
+from iadmm_backends.functions import table_loops
 from iadmm_backends.operators.operator import Operator
 from iadmm_backends.presolve.basis import DEPENDENT, ILL_CONDITIONED, is_rounded_away
 from iadmm_backends.problem.composite import Composite
@@ -33,12 +34,12 @@ class Collinearity(Enum):
 def unrestrained(problem: Composite, w: Vector, multiplier: float) -> Index:
     """The variables that nothing keeps from going far: no curvature, norm, bound or multiplier."""
     r, weak = problem.r, HIDES_A_SLOPE * multiplier
-    loose = r.in_base & (np.abs(w) <= weak) & (problem.ridge + r.moduli <= HIDES_A_SLOPE**2)
-    if np.count_nonzero(loose) > 1:
-        loose &= (r.base.growth_rates() <= weak) & (r.base.upper - r.base.lower > 1 / HIDES_A_SLOPE)
-        if problem.P and problem.P.explicit:
-            loose &= problem.P.diagonal_entries() == 0
-    return np.flatnonzero(loose)
+    loose = table_loops.loose(r.base.table, problem.ridge, w, weak, 1 / HIDES_A_SLOPE)
+    if r.others:
+        loose &= r.in_base
+    if problem.P and problem.P.explicit and np.count_nonzero(loose) > 1:
+        loose &= problem.P.diagonal_entries() == 0
+    return loose.nonzero()[0]
 
 
 def collinearity(A: Operator, columns: Index, least_share: float = 0.0) -> Collinearity:
@@ -52,7 +53,7 @@ def collinearity(A: Operator, columns: Index, least_share: float = 0.0) -> Colli
         columns = columns if m * columns.size**2 <= _AFFORDABLE else parallel
         if m * columns.size**2 > _AFFORDABLE:
             columns = columns[: max(int((_AFFORDABLE / m) ** 0.5), _LONG)]
-    is_small = A.explicit and A.cost <= _CHEAP and not A.is_sparse
+    is_small = A.explicit and m * A.shape[1] <= _CHEAP
     K = A.to_dense()[:, columns] if is_small else A.columns(columns).to_dense()
     return _of_entries(K, max(least_share, HIDES_A_SLOPE))
 
@@ -70,9 +71,7 @@ def has_far_origin(A: Operator, row_units: Vector, columns: Index) -> bool:
 def _nearly_parallel(A: Operator, columns: Index) -> Index:
     """From a few random combinations of the rows, in which such columns stay parallel."""
     if A.is_stored_sparsely:
-        columns = columns[
-            np.bincount(A.to_sparse().indices, minlength=A.shape[1])[columns] >= _LONG
-        ]
+        columns = columns[np.bincount(A.nonzeros()[1], minlength=A.shape[1])[columns] >= _LONG]
     if columns.size < 2:
         return columns[:0]
     if A.latency and A.has_gram and columns.size == A.shape[1]:
@@ -93,12 +92,14 @@ def _nearly_parallel(A: Operator, columns: Index) -> Index:
 
 
 def _of_entries(K: Matrix, least_share: float) -> Collinearity:
-    K = K[K.any(axis=1)][:, K.any(axis=0)]
+    is_entry = K != 0
+    by_row, by_column = is_entry.sum(axis=1), is_entry.sum(axis=0)
+    rows, columns = by_row.nonzero()[0], by_column.nonzero()[0]
     # A chain of growth is ill-conditioned by its units, and no digits cancel along it.
-    is_chain = len(K) >= _LONG and np.count_nonzero(K, axis=0).max(initial=0) <= _LINKS
-    if is_chain or min(K.shape) < 2:
+    if min(rows.size, columns.size) < 2 or (rows.size >= _LONG and largest(by_column) <= _LINKS):
         return Collinearity.HARMLESS
-    R = scipy.linalg.lapack.dgeqp3(K / np.linalg.norm(K, axis=0))[0]
+    K = K.T[columns].take(rows, axis=1).T
+    R = scipy.linalg.lapack.dgeqp3(K / np.sqrt(np.einsum("ij,ij->j", K, K)), overwrite_a=True)[0]
     shares = np.abs(R.diagonal())
     rank = int(np.count_nonzero(shares > DEPENDENT))
     if not rank or shares[rank - 1] > ILL_CONDITIONED:

@@ -45,15 +45,14 @@ def magnitudes(problem: Composite) -> Magnitudes:
     primal, dual, curvature, slack = sizes
     if problem.P:
         curvature[:n] += problem.P.diagonal_entries()
-    for index, oracle in problem.r.others:
-        primal[index] = np.maximum(primal[index], _distance(oracle, np.zeros(index.size)))
-    for index, oracle in problem.h.others:
-        offset = problem.b[index]
-        primal[index + n] = np.maximum(np.abs(offset), _distance(oracle, offset))
+    for f, v, own in ((problem.r, np.zeros(n), primal[:n]), (problem.h, problem.b, primal[n:])):
+        if f.others:
+            distance = np.maximum(np.abs(v), np.abs(f.compile().projection_of(v) - v))
+            np.maximum(own, distance, out=own, where=~f.in_base)
     largest = ruiz.drop_noise(primal, slack)
-    top = ruiz.drop_noise(dual, dual)
-    if problem.A.explicit and ((dual[:n] > 0) & (dual[:n] < _SUSPECT * top)).any():
-        _drop_cancelled(dual[:n], problem.A.unit_column_norms)
+    top, costs = ruiz.drop_noise(dual, dual), dual[:n]
+    if top and problem.A.explicit and np.count_nonzero((costs > 0) & (costs < _SUSPECT * top)):
+        _drop_cancelled(costs, problem.A.unit_column_norms)
     return Magnitudes(sizes, largest)
 
 
@@ -63,16 +62,11 @@ def _drop_cancelled(costs: Vector, lengths: Vector) -> None:
     costs[(prices > 0) & (prices < _CANCELLED * prices.max())] = 0.0
 
 
-def _distance(oracle: Oracle, v: Vector) -> Vector:
-    domain = oracle.domain()
-    return np.abs(domain.prox(v, 1.0) - v) if domain else np.zeros(v.size)
-
-
 def slope(oracle: Oracle, size: Vector) -> float:
     """A typical entry of a subgradient, in units of `size`, at points of about that size."""
-    v = size * np.resize(_SCATTERED[: oracle.size], oracle.size)
-    if domain := oracle.domain():
+    f, v = oracle.compile(), size * _SCATTERED[np.arange(oracle.size) % _SCATTERED.size]
+    if oracle.domain():
         # Mirrored into the domain: on its edge, a pole may round to a huge finite value.
-        v = domain.prox(2.0 * domain.prox(np.abs(v), 1.0) - np.abs(v), 1.0)
-    rise = abs(oracle.value(v) - oracle.value(0.5 * v))
+        v = f.projection_of(2.0 * f.projection_of(np.abs(v)) - np.abs(v))
+    rise = abs(f.value_of(v) - f.value_of(0.5 * v))
     return 3.0 * rise / oracle.size if rise < np.inf else 0.0

@@ -7,7 +7,7 @@ on the scaled problem is exactly that of the user's data, in other units.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -52,24 +52,28 @@ class Scaling:
     def _per_row(self) -> Vector:
         return 1.0 / self.rows
 
-    def apply(self, problem: Composite, matrices: Composite | None = None) -> Composite:
-        """The scaled problem. `matrices` is an earlier result for the same `A` and `P`."""
+    def apply(
+        self, problem: Composite, earlier: tuple[Composite, Composite] | None = None
+    ) -> Composite:
+        """The scaled problem. `earlier` has one with the same `A` and `P`, and its result."""
         c, k = self.columns, self.cost
-        if matrices:
-            P, A = matrices.P, matrices.A
+        if earlier:
+            P, A = earlier[1].P, earlier[1].A
         else:
             P = problem.P and problem.P.scaled(k * c, c)
             P = compact(P) if P and (P.is_sparse or P.cost <= _COPIED_UP_TO) else P
             A = problem.A.scaled(self._per_row, c)
+        is_known = earlier and earlier[0].h is problem.h
+        h = earlier[1].h if earlier and is_known else problem.h.transformed(k, self.rows)
         return Composite(
             P,
             problem.ridge * (k * c * c),
             problem.center / c,
             _times(problem.q, k * c),
-            problem.r.transformed(k, c),
+            earlier[1].r if earlier and earlier[0].r is problem.r else problem.r.transformed(k, c),
             A,
             _times(problem.b, self._per_row),
-            problem.h.transformed(k, self.rows),
+            h,
             problem.constant * k,
             None if problem.anchor is None else problem.anchor / c,
         )
@@ -93,7 +97,7 @@ class Scaling:
         primal, dual, small = _natural_sizes(problem, magnitudes(problem), units)
         drifts = (primal, dual * self.cost / primal)
         if all(1 / _DRIFT < drift < _DRIFT for drift in drifts):
-            return replace(self, small=min(small * primal, 1.0))
+            return Scaling(self.columns, self.rows, self.cost, min(small * primal, 1.0))
         return None
 
 

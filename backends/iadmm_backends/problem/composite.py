@@ -36,20 +36,20 @@ class Composite:
     """If present, the first term is `1/2 (x - anchor)'P(x - anchor)`. Only the check and the
     changes of variables read it: all else takes the `expanded` problem."""
 
-    @cached_property
+    @property
     def columns(self) -> int:
         return self.q.size
 
-    @cached_property
+    @property
     def rows(self) -> int:
         return self.b.size
 
-    @cached_property
+    @property
     def is_piecewise(self) -> bool:
         """Whether the whole problem is piecewise linear or quadratic."""
         return not (self.r.others or self.h.others)
 
-    @cached_property
+    @property
     def decomposition_seconds(self) -> float:
         """The modelled time of the proxes of all spectral functions."""
         return self.r.decomposition_seconds + self.h.decomposition_seconds
@@ -58,6 +58,11 @@ class Composite:
     def square_rows(self) -> Vector:
         """Which rows have a purely quadratic `h`."""
         return self.h.base.smooth & (self.h.base.ridge > 0)
+
+    def with_matrix(self, A: Operator) -> Composite:
+        """The same problem, with its matrix stored in another way."""
+        terms = self.P, self.ridge, self.center, self.q, self.r
+        return Composite(*terms, A, self.b, self.h, self.constant, self.anchor)
 
     def square_slopes(self, v: Vector) -> Vector:
         """The gradient of `h` at `v`, on those rows."""

@@ -62,3 +62,6 @@ class Options:
             raise ValueError(f"beta0 must be a positive number, not {beta!r}")
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, not {self.callback!r}")
+
+
+DEFAULTS = Options()

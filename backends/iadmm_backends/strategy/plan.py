@@ -95,6 +95,11 @@ class Plan:
             self, split=split, reductions=reductions, phases=phases(problem, self.options)
         )
 
+    def still_suits(self, old: Composite, new: Composite) -> bool:
+        """For new values, with the matrices and the ridge of the problem that it was made for.
+        Whether a reduction applies depends on the values."""
+        return not self.reductions and new.r.is_like(old.r) and new.h.is_like(old.h)
+
     def without_reductions(self) -> Plan:
         return replace(self, reductions=())
 

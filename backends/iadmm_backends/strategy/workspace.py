@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 from iadmm_backends import settings
@@ -15,6 +14,7 @@ from iadmm_backends.linalg.system import System
 from iadmm_backends.methods.iadmm.linearised.method import LinearisedIADMM
 from iadmm_backends.methods.iadmm.method import Splitting
 from iadmm_backends.methods.iadmm.routes import (
+    Route,
     SplitChoice,
     make_route,
 )
@@ -44,10 +44,13 @@ class Workspace:
         if not choice.linearised:
             self.A = compact(formed(problem.A) if estimates.entries_pay(problem) else problem.A)
         self._z_steps: dict[object, Step] = {}
+        self._route: Route | None = None
         self.update(problem, choice, options)
 
     def update(self, problem: Composite, choice: SplitChoice, options: Options) -> None:
-        self.problem, self.choice, self.options = replace(problem, A=self.A), choice, options
+        self.problem, self.choice, self.options = problem.with_matrix(self.A), choice, options
+        if not (self._route and self._route.choice is choice and self._route.take(self.problem)):
+            self._route = None
         for name in ("splitting", "linearised", "dual"):
             vars(self).pop(name, None)
         if "barrier" in vars(self):
@@ -55,7 +58,8 @@ class Workspace:
 
     @cached_property
     def splitting(self) -> Splitting:
-        route, options = make_route(self.problem, self.choice), self.options
+        route = self._route = self._route or make_route(self.problem, self.choice)
+        options = self.options
         key = not options.finish, options.restarts, options.penalty
         step = self._z_steps.get(key) or z_step(route, options, lambda: self._own_system)
         if not self.choice.folds:

@@ -67,7 +67,7 @@ class Splitting(Method):
             loop.allow_restarts()
             loop.allow_extrapolation(self._stride)
         if self.weighs and isinstance(z_step, FactoredStep):
-            loop.allow_weights(route.groups(), z_step.weights, self._period)
+            loop.allow_weights(route.groups, z_step.weights, self._period)
         return loop
 
     def run(self, log: StepLog) -> bool:

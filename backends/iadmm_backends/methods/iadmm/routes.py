@@ -69,9 +69,14 @@ class Route(ABC):
     @abstractmethod
     def y_step(self) -> Step: ...
 
+    @cached_property
     def groups(self) -> Index:
         """For each row, the first of those that `f` ties it to."""
         raise NotImplementedError
+
+    def take(self, problem: Composite) -> bool:
+        """New values for the same split. False if they need a new route."""
+        return False
 
     def recorded(self, m: int, n: int) -> tuple[int, int]:
         """The start and the length of what `x` reads, in the multiplier, `z` and `y`."""
@@ -119,9 +124,15 @@ class PrimalRoute(Route):
         self.kept, self.rows = problem, np.arange(problem.rows)
         if choice.folds:
             self.kept, self.rows = problem.folded(), np.flatnonzero(~problem.square_rows)
-        self.copied = np.flatnonzero(~problem.r.free if choice.lifted else ())
+        self.copied = (~problem.r.free).nonzero()[0] if choice.lifted else self.rows[:0]
         self.holds_r = not choice.lifted and not problem.r.free.all()
         self.has_constraints = bool(self.copied.size or self.kept.h.smoothness == np.inf)
+
+    def take(self, problem: Composite) -> bool:
+        if problem.r is not self.kept.r or problem.h is not self.kept.h or self.choice.folds:
+            return False
+        self.problem = self.kept = problem
+        return True
 
     @cached_property
     def f(self) -> Separable:
@@ -135,6 +146,7 @@ class PrimalRoute(Route):
     def y_step(self) -> Step:
         return ProxStep(self.f.size, negated=True)
 
+    @cached_property
     def groups(self) -> Index:
         first = np.arange(self.f.size)
         for index, oracle in self.f.others:
