@@ -103,7 +103,9 @@ class Search:
             self._move_on(status)
             # A point that lacks only its proof is first given another run.
             is_unproved = status.residuals.error <= self.options.tol and not status.conflict
-            is_early = is_unproved and len(self.seen) <= _RUNS_BEFORE_A_DIAGNOSIS
+            is_early = (is_unproved or self._is_all_but_solved()) and len(
+                self.seen
+            ) <= _RUNS_BEFORE_A_DIAGNOSIS
             if not (unsure or is_early or self.monitor.halted or objections.is_final):
                 is_close = status.residuals.primal_residual <= _NEARLY_FEASIBLE and not is_unproved
                 tries_reconciling = is_close and not has_diagnosed
@@ -190,6 +192,12 @@ class Search:
         is_feasible = max(first.primal_residual, first.dual_residual) <= self.options.tol
         is_near = first.error <= _ALL_BUT_SOLVED or (is_feasible and first.gap < 1)
         return len(self.seen) == 1 and not is_near
+
+    def _is_all_but_solved(self) -> bool:
+        """Whether some run has lacked only the last digits of its gap."""
+        tol = self.options.tol
+        gaps = (a.gap for a in self.seen if max(a.primal_residual, a.dual_residual) <= tol)
+        return not self.degeneracy and tol < min(gaps, default=1.0) < _ALL_BUT_SOLVED
 
     def _idle_runs(self) -> int:
         """Since the last that has halved the error."""

@@ -9,32 +9,46 @@ from dataclasses import replace
 
 import numpy as np
 
-from iadmm_backends.core.arrays import Vector, scattered
+from iadmm_backends.core.arrays import Index, scattered
+from iadmm_backends.functions.epigraph import Epigraph
+from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.separable import Part as Piece
 from iadmm_backends.functions.separable import Separable
+from iadmm_backends.functions.summed import Summed
 from iadmm_backends.presolve.reduction import Lifted, Part, Reduction
 from iadmm_backends.problem.composite import Composite
 from iadmm_backends.problem.point import Point
 
-_REACH = 3.0  # in the units of an equilibrated problem, where a solution has entries near 1
-
-
-def _candidates(f: Separable) -> list[Piece]:
-    return [(i, g) for i, g in f.others if g.is_indicator and not g.decomposition_seconds]
-
-
-def _idle(f: Separable, center: Vector, move: Vector) -> list[Piece]:
-    """The constraints that hold at both ends of the move, and so between them."""
-    ends = center + move, center - move
-    return [(i, g) for i, g in _candidates(f) if not any(g.value(v[i]) for v in ends)]
+# In the units of an equilibrated problem, where a solution has entries near 1. A ball may be all
+# that keeps the solution from going far, and the problem without it is then slow to fail.
+_REACH, _REACH_OF_A_BALL = 3.0, 10.0
 
 
 def _idle_parts(problem: Composite) -> tuple[list[Piece], list[Piece]]:
-    """Those of `r` and of `h`."""
-    if not (problem.A.explicit and (_candidates(problem.r) or _candidates(problem.h))):
-        return [], []
-    move = _REACH * scattered(problem.columns)
-    return _idle(problem.r, 0.0 * move, move), _idle(problem.h, problem.b, problem.A @ move)
+    """Those of `r` and of `h` that hold at both ends of a long move, and so between them."""
+
+    def is_idle(index: Index, g: Oracle, is_on_rows: bool) -> bool:
+        if not (problem.A.explicit and g.is_indicator) or g.decomposition_seconds:
+            return False
+        reach = _REACH if isinstance(g, Epigraph) else _REACH_OF_A_BALL
+        move, ends = reach * scattered(problem.columns), []
+        for x in map(problem.r.base.clip, (move, -move)):
+            ends.append(v := (problem.A @ x + problem.b if is_on_rows else x)[index])
+            if g.value(g.piece.clip(v) if isinstance(g, Summed) else v):
+                return False
+        # A level that can move is there to come down on its function.
+        return not (isinstance(g, Epigraph) and g.rows(ends[0] != ends[1])[:, -1].any())
+
+    of_r = [part for part in problem.r.others if is_idle(*part, False)]
+    return of_r, [part for part in problem.h.others if is_idle(*part, True)]
+
+
+def _without(f: Separable, gone: list[Piece]) -> Separable:
+    """Bounds that have joined one of these parts stay."""
+    kept = [(i, g) for i, g in f.others if not any(i is index for index, _ in gone)]
+    return Separable(
+        f.size, kept + [(i, g.piece) for i, g in gone if isinstance(g, Summed)], f.base
+    )
 
 
 class IdleConstraints(Reduction):
@@ -54,10 +68,9 @@ class IdleConstraints(Reduction):
             stays[index] = False
         self._rows = rows = stays.nonzero()[0]
         self._start = point
-        others = [(i, g) for i, g in whole.r.others if not any(i is index for index, _ in of_r)]
         known = self._matrix and self._matrix[0] == rows.tobytes() and self._matrix[1].A
         A = known or (whole.A.rows(rows) if of_h else whole.A)
-        r, h = Separable(whole.columns, others, whole.r.base), whole.h.take(rows)
+        r, h = _without(whole.r, of_r), whole.h.take(rows)
         part = replace(whole, r=r, A=A, b=whole.b[rows], h=h)
         self._matrix = rows.tobytes(), part
         start = Point(point.x, point.w, point.u[rows], point.y[rows])
