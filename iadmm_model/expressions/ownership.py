@@ -38,7 +38,13 @@ def copied(value: Any) -> Any:
         return value.copy("K")
     key = address(value)
     if (copy := _copies.get(key)) is None or not data.equal(copy, value):
-        copy = _copies[key] = value.copy("K") if type(value) is np.ndarray else value.copy()
+        copy = _copies[key] = value.copy("K") if type(value) is np.ndarray else _sparse_copy(value)
+    return copy
+
+
+def _sparse_copy(matrix: Any) -> Any:
+    copy = matrix.copy()
+    copy.has_canonical_format = matrix.has_canonical_format  # which would take another pass
     return copy
 
 

@@ -101,11 +101,10 @@ class Search:
             unsure = status if status.is_optimal else None
             self.refuted, heading = found.error <= self.options.tol, self.farthest.x
             self._move_on(status)
-            # A point that lacks only its proof is first given another run.
+            # A point that lacks only its proof, or its last digits, is first given another run.
             is_unproved = status.residuals.error <= self.options.tol and not status.conflict
-            is_early = (is_unproved or self._is_all_but_solved()) and len(
-                self.seen
-            ) <= _RUNS_BEFORE_A_DIAGNOSIS
+            is_early = len(self.seen) <= _RUNS_BEFORE_A_DIAGNOSIS
+            is_early &= is_unproved or self._is_all_but_solved()
             if not (unsure or is_early or self.monitor.halted or objections.is_final):
                 is_close = status.residuals.primal_residual <= _NEARLY_FEASIBLE and not is_unproved
                 tries_reconciling = is_close and not has_diagnosed

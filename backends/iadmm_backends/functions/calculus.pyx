@@ -8,7 +8,7 @@ from libc.stdlib cimport free, malloc
 
 from iadmm_backends.core.function cimport address, allocate, at, flat, larger
 from iadmm_backends.core.views cimport EPSILON, Flat, Ints, Out
-from iadmm_backends.functions.piece cimport is_free, piece_at
+from iadmm_backends.functions.piece cimport is_free_at
 from iadmm_backends.functions.table_rows cimport KINK, LEFT, RIDGE, RIGHT
 from iadmm_backends.functions.tables cimport clipped, is_bounded, value_at, value_within, witness_at
 
@@ -93,7 +93,7 @@ cdef inline int piecewise_prox(
         out[i] = clipped(table, j, kink + d / (1.0 + t * table[RIDGE, j]))
     for i in range(count if drift else 0):
         j, t = first + i, step[i * stride]
-        pinned = not is_free(piece_at(table, j, out[i]))
+        pinned = not is_free_at(table, j, out[i])
         drift[i] = 0.0 if pinned else (v[i] - out[i]) / (1.0 + t * table[RIDGE, j])
     return 0
 

@@ -17,3 +17,9 @@ cdef inline Int piece_at(View2 table, Int i, double z) noexcept nogil:
 
 cdef inline bint is_free(Int piece) noexcept nogil:
     return piece == LEFT or piece == RIGHT
+
+
+cdef inline bint is_free_at(View2 table, Int i, double z) noexcept nogil:
+    # The same for the piece at `z`, without a branch that the processor could not foresee.
+    cdef bint is_inside = (z > table[LOWER, i]) & (z < table[UPPER, i])
+    return is_inside & ((table[LEFT, i] == table[RIGHT, i]) | (z != table[KINK, i]))

@@ -12,7 +12,7 @@ from cython.cimports.iadmm_backends.core.views import (
     View,
     View2,
 )
-from cython.cimports.iadmm_backends.functions.piece import is_free, piece_at
+from cython.cimports.iadmm_backends.functions.piece import is_free_at
 from cython.cimports.iadmm_backends.functions.table_rows import (
     KINK,
     LEFT,
@@ -36,14 +36,14 @@ from iadmm_backends.core.arrays import Matrix, Vector
 def slopes(table: View2, p: View, steps: View) -> Vector:
     result: Out = np.empty(len(p))
     for i in range(len(p)):
-        result[i] = is_free(piece_at(table, i, p[i])) / (1.0 + steps[i] * table[RIDGE, i])
+        result[i] = is_free_at(table, i, p[i]) / (1.0 + steps[i] * table[RIDGE, i])
     return result.base
 
 
 def pins(table: View2, v: View) -> Vector:
     result: OutMask = np.empty(len(v), np.bool_)
     for i in range(len(v)):
-        result[i] = not is_free(piece_at(table, i, v[i]))
+        result[i] = not is_free_at(table, i, v[i])
     return result.base
 
 

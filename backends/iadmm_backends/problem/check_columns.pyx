@@ -228,7 +228,7 @@ cdef inline double beyond_noise(Columns* c, Int j, double noise) noexcept nogil:
 
 
 cdef int norms_of_few(Checked p, Columns* c, double* norms) except -1:
-    cdef Ints few = np.flatnonzero(copied(c.w, p.n) - copied(c.wanted, p.n))
+    cdef Ints few = np.flatnonzero(copied(c.w, p.n) != copied(c.wanted, p.n))
     cdef Flat found = p.stored.columns(few.base).column_norms(copied(c.y, p.m))
     fill(norms, p.n, 0.0)
     for k in range(few.shape[0]):

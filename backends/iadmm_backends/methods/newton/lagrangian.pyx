@@ -15,7 +15,7 @@ from libc.string cimport memcpy
 
 from iadmm_backends.core.simd cimport dot
 from iadmm_backends.core.step_log cimport StepLog
-from iadmm_backends.functions.piece cimport is_free, piece_at
+from iadmm_backends.functions.piece cimport is_free_at
 from iadmm_backends.functions.table_rows cimport RIDGE
 
 from iadmm_backends.core.arrays import as_slice
@@ -86,13 +86,12 @@ cdef class SmoothedTerm:
     cdef int find_curvature(self) except -1 nogil:
         """The Hessian's diagonal, for the entries outside wide groups."""
         cdef double ridge, step = 1.0 / self.penalty
+        cdef double[2] sides = [self.penalty, 0.0]  # on a kink or a bound, and off it
         for i in range(self.size if self.has_prox else 0):
             if self.in_table[i] and not self.is_exact[i]:
                 ridge = self.table[RIDGE, i]
-                if is_free(piece_at(self.table, i, self.prox[i])):
-                    self.curvature[i] = ridge and ridge / (1.0 + step * ridge)
-                else:
-                    self.curvature[i] = self.penalty
+                sides[1] = ridge and ridge / (1.0 + step * ridge)
+                self.curvature[i] = sides[is_free_at(self.table, i, self.prox[i])]
         if self.has_oracles:
             with gil:
                 for index, f in self.smoothed_parts:
