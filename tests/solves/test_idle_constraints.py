@@ -32,3 +32,13 @@ def test_a_wrong_guess_does_not_change_the_answer(bounded, monkeypatch):
     problem.solve()
     assert guesses and problem.status == "optimal"
     assert problem.value == pytest.approx(np.sqrt(1000**2 - 1))
+
+
+@pytest.mark.parametrize("radius", [1000, 0.8])
+def test_the_bounds_that_a_ball_has_joined_stay(radius):
+    x = im.Variable(3, nonneg=True)
+    problem = im.Problem(im.Minimize(x[0] - x[1]), [im.sum(x) == 1, im.norm(x) <= radius])
+    problem.solve()
+    assert problem.status == "optimal"
+    best = min(1, 0.5 + np.sqrt(radius**2 / 2 - 0.25))
+    assert x.value == pytest.approx([0, best, 1 - best], abs=1e-4)
