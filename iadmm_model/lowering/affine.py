@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -112,7 +113,7 @@ def _concatenate(node: Concatenate, inputs: Sequence[Form]) -> Linear:
     joined = stacked([form.linear for form in inputs])
     if all(size == 1 for size in node.shape[: node.axis]):
         return joined
-    starts = np.cumsum([0] + [arg.size for arg in node.args])
+    starts = accumulate((arg.size for arg in node.args), initial=0)
     order = [arg.positions + start for arg, start in zip(node.args, starts, strict=False)]
     return joined.take(np.concatenate(order, node.axis).ravel())
 

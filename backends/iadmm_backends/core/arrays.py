@@ -1,6 +1,7 @@
 """Names for the array types, and the few helpers on them that many modules share."""
 
 import math
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +17,7 @@ PerEntry: TypeAlias = float | Vector
 
 EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300
-_DRAWS = np.random.default_rng(0).random(1000)  # to seed a generator takes as long as a small step
+_SHORT, _KEPT_PHASES = 2000, 8  # of kept probes: to seed a generator takes as long as a small step
 _SHORT_ROW, _ROWS_A_CALL = 12, 30  # numpy reduces so many short rows in the time of one call
 
 
@@ -54,9 +55,15 @@ def spread(value: PerEntry, size: int) -> Vector:
 
 def scattered(size: int, phase: int = 0) -> Vector:
     """A probe without any pattern: magnitudes from a half to one, of both signs."""
-    is_short = size <= _DRAWS.size and not phase
-    draws = (_DRAWS[:size] if is_short else np.random.default_rng(phase).random(size)) - 0.5
+    if size <= _SHORT and phase < _KEPT_PHASES:
+        return _kept_probe(phase)[:size].copy()
+    draws = np.random.default_rng(phase).random(size) - 0.5
     return draws + np.copysign(0.5, draws)
+
+
+@cache
+def _kept_probe(phase: int) -> Vector:
+    return scattered(_SHORT + 1, phase)
 
 
 def pick(value: PerEntry, index: Index | slice) -> PerEntry:

@@ -28,19 +28,30 @@ def _idle_parts(problem: Composite) -> tuple[list[Piece], list[Piece]]:
     """Those of `r` and of `h` that hold at both ends of a long move, and so between them."""
 
     def is_idle(index: Index, g: Oracle, is_on_rows: bool) -> bool:
-        if not (problem.A.explicit and g.is_indicator) or g.decomposition_seconds:
+        if not g.is_indicator or g.decomposition_seconds or (is_nested and isinstance(g, Epigraph)):
             return False
         reach = _REACH if isinstance(g, Epigraph) else _REACH_OF_A_BALL
-        move, ends = reach * scattered(problem.columns), []
+        move = reach * scattered(problem.columns)
         for x in map(problem.r.base.clip, (move, -move)):
-            ends.append(v := (problem.A @ x + problem.b if is_on_rows else x)[index])
+            v = (problem.A @ x + problem.b if is_on_rows else x)[index]
             if g.value(g.piece.clip(v) if isinstance(g, Summed) else v):
                 return False
-        # A level that can move is there to come down on its function.
-        return not (isinstance(g, Epigraph) and g.rows(ends[0] != ends[1])[:, -1].any())
+        return True
 
+    if problem.is_piecewise or not problem.A.explicit:
+        return [], []
+    is_nested = _has_moving_levels(problem)
     of_r = [part for part in problem.r.others if is_idle(*part, False)]
     return of_r, [part for part in problem.h.others if is_idle(*part, True)]
+
+
+def _has_moving_levels(problem: Composite) -> bool:
+    """Such a level stands for a nested atom, whose size the units do not tell."""
+    if any(isinstance(g, Epigraph) for _, g in problem.r.others):
+        return True
+    levels = [g.rows(i)[:, -1] for i, g in problem.h.others if isinstance(g, Epigraph)]
+    move = problem.A @ scattered(problem.columns) if levels else problem.b
+    return any(np.count_nonzero(move[rows]) for rows in levels)
 
 
 def _without(f: Separable, gone: list[Piece]) -> Separable:

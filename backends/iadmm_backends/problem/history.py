@@ -100,10 +100,10 @@ class History:
     def __init__(self, logs: Iterable[PhaseLog] = ()) -> None:
         self._logs = [own for own in logs if own.log.count]
         self._steps: list[Step] | None = None
-        self.phases = merged(Phase(own.method, own.log.count, own.seconds) for own in self._logs)
+        self.phases = merged([(own.method, own.log.count, own.seconds) for own in self._logs])
 
     def __len__(self) -> int:
-        return sum(phase.iterations for phase in self.phases)
+        return sum([phase.iterations for phase in self.phases])
 
     def __iter__(self) -> Iterator[Step]:
         if self._steps is None:
@@ -128,7 +128,7 @@ class History:
         return sum(phase.iterations for phase in self.phases if phase.method in FIRST_ORDER)
 
 
-def merged(phases: Iterable[Phase]) -> list[Phase]:
+def merged(phases: Iterable[tuple[str, int, float]]) -> list[Phase]:
     """Those of one method that follow each other, as the rounds of a working set do, are one."""
     result: list[Phase] = []
     for method, iterations, seconds in phases:
@@ -137,3 +137,6 @@ def merged(phases: Iterable[Phase]) -> list[Phase]:
             iterations, seconds = last.iterations + iterations, last.seconds + seconds
         result.append(Phase(method, iterations, seconds))
     return result
+
+
+NO_STEPS = History()

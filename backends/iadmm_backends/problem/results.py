@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.problem.history import History, Step
+from iadmm_backends.problem.history import NO_STEPS, History, Step
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT = "optimal", "infeasible", "unbounded", "user_limit"
 OBJECTIVE_FLOOR = 1e-6
@@ -56,7 +56,7 @@ class Solution:
     """If the status was proved on a face of the cones, the `y` and `w` that force the points onto
     it. The multipliers of those cones are then subgradients of the face only."""
     method: str = ""
-    history: History = field(default_factory=History)
+    history: History = NO_STEPS
 
 
 Callback = Callable[[Step], object]
