@@ -13,7 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from iadmm_backends.cones.affine import Affine
+from iadmm_backends.cones.exponential_cone import Exponential
 from iadmm_backends.cones.interface import CurvedCone
+from iadmm_backends.cones.power_cone import Power
+from iadmm_backends.cones.second_order_cone import SecondOrder
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector
 
 _FEW_COPIES = 4  # a level that more rows read gets an unknown, since its own row may be dense
@@ -81,6 +84,29 @@ class Form:
         width = rows.size // count
         rows = rows / self.unit(rows, width).repeat(width)
         self.cones.append(Cones(kind, count, width, rows, shape))
+
+    def second_order(self, t: Affine, x: Affine) -> None:
+        """Require `|x| <= t`, for each entry of `t` and its run of `x`."""
+        self.require(SecondOrder, t.size, t, x)
+
+    def rotated(self, a: Affine, b: Affine, x: Affine) -> None:
+        """Require `|x|^2 <= a b` and `a, b >= 0`, for each entry of `a` and its run of `x`."""
+        balance = np.sqrt(self.magnitude(a) / self.magnitude(b))
+        a, b = a * (0.5 / balance), b * (0.5 * balance)
+        self.require(SecondOrder, a.size, a + b, a - b, x)
+
+    def exponential(self, u: Affine, v: Affine, w: Affine) -> None:
+        """Require `v exp(u / v) <= w`, by entry."""
+        ratio = self.magnitude(w) / self.magnitude(v)
+        self.require(Exponential, u.size, u - v * np.log(ratio), v, w / ratio)
+
+    def power(self, u: Affine, v: Affine, w: Affine, alpha: PerEntry) -> None:
+        """Require `|w| <= u^alpha v^(1 - alpha)` by entry, for `0 < alpha < 1`."""
+        if np.all(alpha == 0.5):
+            self.rotated(u, v, w)
+            return
+        a, b = self.magnitude(u), self.magnitude(v)
+        self.require(Power, u.size, u / a, v / b, w / (a**alpha * b ** (1 - alpha)), shape=alpha)
 
 
 class Level(ABC):

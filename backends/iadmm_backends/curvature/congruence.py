@@ -8,8 +8,8 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Matrix
 from iadmm_backends.core.triangles import width_of
+from iadmm_backends.curvature.blocks import Implicit
 from iadmm_backends.curvature.congruence_products import congruent, squares
-from iadmm_backends.curvature.implicit import Implicit
 
 
 class Congruence(Implicit):

@@ -49,16 +49,12 @@ def stacked(parts: Sequence[Curvature]) -> Curvature:
 
 def less(whole: Curvature, low_rank: LowRank) -> Curvature:
     """`whole - low_rank`, for a result of `joined`. The vectors may cross its parts."""
-    if isinstance(whole, Joined):
-        return Joined(_less(whole.rest, low_rank), whole.parts)
-    assert isinstance(whole, Structured)
-    return _less(whole, low_rank)
-
-
-def _less(H: Structured, low_rank: LowRank) -> Structured:
+    H = whole.rest if isinstance(whole, Joined) else whole
+    assert isinstance(H, Structured)
     everything = np.arange(H.size)
     minus = LowRank.joined([(everything, H.minus), (everything, low_rank)]) if H.minus else low_rank
-    return Structured(H.diagonal, H.plus, minus)
+    H = Structured(H.diagonal, H.plus, minus)
+    return Joined(H, whole.parts) if isinstance(whole, Joined) else H
 
 
 class Joined(Curvature):

@@ -112,7 +112,7 @@ class LowRank:
             entries = self.entries if rows is A.array else np.arange(self.entries.size)
             rows, labels = np.ascontiguousarray(rows), as_index(self.labels)
             return dense_products.combinations(
-                rows, as_index(entries), labels, self.values, self.count
+                rows, as_index(entries), self.values, labels, self.count
             )
         return A.premultiplied(self.as_rows(m))
 

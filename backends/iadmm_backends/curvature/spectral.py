@@ -6,9 +6,8 @@ import numpy as np
 
 from iadmm_backends.core.arrays import Matrix, PerEntry, Vector, spread
 from iadmm_backends.core.triangles import diagonals
-from iadmm_backends.curvature.curvature import Curvature
+from iadmm_backends.curvature.blocks import Implicit, SmallBlocks
 from iadmm_backends.curvature.frames import Frame
-from iadmm_backends.curvature.implicit import Implicit
 
 
 class SpectralCurvature(Implicit):
@@ -43,18 +42,18 @@ class SpectralCurvature(Implicit):
         rows = spread(value, self.size).reshape(self.groups, 1, self.width)
         return rows[:, :, :1] if (rows == rows[:, :, :1]).all() else None
 
-    def times(self, factor: PerEntry) -> Curvature:
+    def times(self, factor: PerEntry) -> SmallBlocks:
         if (each := self._by_group(factor)) is None:
             return super().times(factor)
         return self._with(self.factors * each, self.core * each)
 
-    def shifted(self, amount: PerEntry) -> Curvature:
+    def shifted(self, amount: PerEntry) -> SmallBlocks:
         if (each := self._by_group(amount)) is None:
             return super().shifted(amount)
         return self._with(self.factors + each, self.core + each * np.eye(self.core.shape[1]))
 
-    def complement(self) -> Curvature:
+    def complement(self) -> SmallBlocks:
         return self._with(1.0 - self.factors, np.eye(self.core.shape[1]) - self.core)
 
-    def explicit_inverse(self) -> Curvature:
+    def explicit_inverse(self) -> SmallBlocks:
         return self._with(1.0 / self.factors, np.linalg.inv(self.core))

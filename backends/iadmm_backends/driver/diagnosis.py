@@ -20,7 +20,7 @@ from iadmm_backends.driver.termination import Question
 from iadmm_backends.functions import piecewise
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.blocks import Blocks
-from iadmm_backends.operators.identity import Identity
+from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.presolve.reduction import WarmStart
 from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.composite import Composite
@@ -241,6 +241,6 @@ def _least_violation(problem: Composite) -> Composite:
     """`min |e|_1` with `x` and `Ax + b + e` in their domains. Its multiplier is the proof."""
     m, n = problem.rows, problem.columns
     r = (problem.r.domain() or Separable(n)).stacked(Separable.of(piecewise.l1(m)))
-    A = Blocks((m, n + m), [(0, 0, problem.A), (0, n, Identity(m))])
+    A = Blocks((m, n + m), [(0, 0, problem.A), (0, n, Sparse.identity(m))])
     zero = np.zeros(n + m)
     return Composite(None, zero, zero, zero, r, A, problem.b, problem.h.domain() or Separable(m))

@@ -8,9 +8,7 @@ import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Bound, Form, Level
-from iadmm_backends.cones.second_order import second_order
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.norm_proxes import (
@@ -43,14 +41,13 @@ class _Ball(Compiled):
 
 
 class Ball2(_Ball):
-    def compile(self) -> Function:
-        return Ball2Function(self)
+    native = Ball2Function
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         if not self.radius.any():
             form.between(v, 0.0, 0.0)
         else:
-            second_order(form, Affine.constant(self.groups, self.radius), v)
+            form.second_order(Affine.constant(self.groups, self.radius), v)
         level.close()
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
@@ -63,8 +60,7 @@ class Ball2(_Ball):
 
 
 class Ball1(_Ball):
-    def compile(self) -> Function:
-        return Ball1Function(self)
+    native = Ball1Function
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         l1(v.size).conic(
@@ -80,11 +76,7 @@ class Ball1(_Ball):
 
 
 class Simplex(_Ball):
-    def __init__(self, groups: int, width: int, total: PerEntry) -> None:
-        super().__init__(groups, width, total)
-
-    def compile(self) -> Function:
-        return SimplexFunction(self)
+    native = SimplexFunction
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         form.nonnegative(v)

@@ -1,4 +1,3 @@
-from iadmm_backends.core.arrays import Vector
 from iadmm_backends.core.function import Function
 
 class PiecewiseFunction(Function): ...
@@ -8,4 +7,3 @@ class SeparableFunction(Function):
     is_indicator: bool
     has_derivatives: bool
     def is_finite(self) -> bool: ...
-    def nearest_finite_of(self, v: Vector) -> Vector: ...

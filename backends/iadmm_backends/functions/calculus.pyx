@@ -6,11 +6,12 @@ import numpy as np
 from libc.math cimport INFINITY, isinf
 from libc.stdlib cimport free, malloc
 
-from iadmm_backends.core.function cimport address, allocate, at, flat, larger
-from iadmm_backends.core.views cimport EPSILON, Flat, Ints, Out
-from iadmm_backends.functions.piece cimport is_free_at
+from iadmm_backends.core.function cimport allocate, at, larger
+from iadmm_backends.core.views cimport EPSILON, Ints
 from iadmm_backends.functions.table_rows cimport KINK, LEFT, RIDGE, RIGHT
-from iadmm_backends.functions.tables cimport clipped, is_bounded, value_at, value_within, witness_at
+from iadmm_backends.functions.tables cimport (
+    clipped, is_bounded, is_free_at, value_at, value_within, witness_at,
+)
 
 cdef Int BATCH = 4000  # entries, whose work space stays in the cache
 cdef View2 ZERO = np.array([[0.0], [0.0], [0.0], [0.0], [-INFINITY], [INFINITY]])
@@ -107,7 +108,7 @@ cdef PiecewiseFunction zero_function(Int size):
 
 
 cdef enum Task:
-    PROX, PROJECT, NEAREST_FINITE
+    PROX, DERIVATIVES, PROJECT, MOVE_INSIDE
 
 
 @cython.final
@@ -176,28 +177,14 @@ cdef class SeparableFunction(Native):
                 return True
         return self.uses_base and self.base.has_domain()
 
-    cdef int nearest_finite(self, In v, double* out) except -1 nogil:
+    cdef int move_inside(self, In v, double* out) except -1 nogil:
         self.base.project(0, self.size, v, out)
-        return by_parts(self, NEAREST_FINITE, v, NULL, 0, out, NULL)
+        return by_parts(self, MOVE_INSIDE, v, NULL, 0, out, NULL)
 
     cdef int derivatives(self, In v, double* gradient, double* second) except -1 nogil:
-        cdef Part* part
-        cdef double* work = allocate(3 * self.longest)
-        try:
-            if self.uses_base:
-                self.base.derivatives(v, gradient, second)
-            for k in range(self.count):
-                part = &self.parts[k]
-                (<Function> part.function).derivatives(
-                    gathered(part, v, work),
-                    target(part, gradient, work + part.size),
-                    target(part, second, work + 2 * part.size),
-                )
-                scatter(part, work + part.size, gradient)
-                scatter(part, work + 2 * part.size, second)
-        finally:
-            free(work)
-        return 1
+        if self.uses_base:
+            self.base.derivatives(v, gradient, second)
+        return by_parts(self, DERIVATIVES, v, NULL, 0, gradient, second)
 
     cdef int infima(self, double* out) except -1 nogil:
         cdef PyObject* f
@@ -216,19 +203,13 @@ cdef class SeparableFunction(Native):
     def is_finite(self):
         return not self.has_domain()
 
-    def nearest_finite_of(self, v):
-        cdef Flat given = flat(v, self.size)
-        cdef Out out = np.empty(self.size)
-        self.nearest_finite(address(given), address(out))
-        return out.base
-
 
 cdef int by_parts(
-    SeparableFunction whole, Task task, In v, In step, Int stride, double* out, double* drift
+    SeparableFunction whole, Task task, In v, In step, Int stride, double* out, double* more
 ) except -1 nogil:
+    """`more`, unless NULL, gets a second result: the drift, or the second derivatives."""
     cdef Part* part
     cdef In own
-    cdef double* result
     cdef double* work = NULL
     try:
         for k in range(whole.count):
@@ -236,23 +217,19 @@ cdef int by_parts(
             if part.index and work == NULL:
                 work = allocate(4 * whole.longest)
             own, result = gathered(part, v, work), target(part, out, work + part.size)
+            second = target(part, more, work + 2 * part.size)
             groups = (<Function> part.function).groups
             if task == PROX:
-                (<Function> part.function).proxes(
-                    0,
-                    groups,
-                    own,
-                    gathered(part, step, work + 2 * part.size) if stride else step,
-                    stride,
-                    result,
-                    target(part, drift, work + 3 * part.size),
-                )
-                scatter(part, work + 3 * part.size, drift)
+                steps = gathered(part, step, work + 3 * part.size) if stride else step
+                (<Function> part.function).proxes(0, groups, own, steps, stride, result, second)
+            elif task == DERIVATIVES:
+                (<Function> part.function).derivatives(own, result, second)
             elif task == PROJECT:
                 (<Function> part.function).project(0, groups, own, result)
             else:
                 (<Function> part.function).nearest_finite(own, result)
             scatter(part, result, out)
+            scatter(part, second, more)
     finally:
         free(work)
     return 1

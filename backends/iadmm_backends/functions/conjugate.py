@@ -13,7 +13,7 @@ import numpy as np
 from iadmm_backends.core.arrays import Index, PerEntry, Vector
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.functions.balls import origin
-from iadmm_backends.functions.moved_proxes import ConjugateFunction
+from iadmm_backends.functions.derived_proxes import ConjugateFunction
 from iadmm_backends.functions.norm_proxes import lengths
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise

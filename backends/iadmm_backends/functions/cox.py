@@ -119,6 +119,8 @@ class Cox(Oracle):
 class HardCox(Oracle):
     """The loss far out: each event adds `max(v[at risk]) - v[event]`."""
 
+    is_homogeneous = True
+
     def __init__(self, cox: Cox) -> None:
         super().__init__(cox.groups, cox.width)
         order = np.argsort(cox.stages, kind="stable")
@@ -161,9 +163,6 @@ class HardCox(Oracle):
 
     def infima(self) -> float:
         return 0.0
-
-    def recession(self) -> Oracle:
-        return self
 
     def take(self, entries: Index) -> Oracle:
         return HardCox(Cox(entries.size // self.width, self.cox.time, self.cox.event))

@@ -115,17 +115,12 @@ class _Trace(Spectral):
     def __init__(self, scalar: Oracle, order: int) -> None:
         super().__init__(Regrouped(scalar, order), order)
 
-    def place(self, slopes: Matrix) -> Matrix:
-        """Where the function of one eigenvalue has each slope; not finite if it nowhere has."""
-        raise NotImplementedError
-
     def tangent(self, s: Vector) -> tuple[Vector, Vector] | None:
         frame = self.frame(s)
-        with np.errstate(all="ignore"):
-            places = self.place(frame.spectrum)
-        if not ((places >= 0) & (places < math.inf)).all():
+        places = self.inner.witness(frame.spectrum.ravel(), np.full(self.inner.size, math.nan))
+        if places is None or not ((places >= 0) & (places < math.inf)).all():
             return None
-        return self.composed(frame, places.ravel()), s
+        return self.composed(frame, places), s
 
     def domain(self) -> Oracle:
         return SemidefiniteCone(self.groups, self.order)
@@ -138,9 +133,6 @@ class NegLogDet(_Trace):
     def __init__(self, groups: int, order: int) -> None:
         super().__init__(NegLog(groups * order), order)
         self.congruent_order = order
-
-    def place(self, slopes: Matrix) -> Matrix:
-        return -1.0 / slopes
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """With a triangular `Z` whose diagonal is `D`, `X` above `Z' D^-1 Z` bounds `det(D)`."""
@@ -157,9 +149,6 @@ class TraceOfInverse(_Trace):
     def __init__(self, groups: int, order: int) -> None:
         super().__init__(Power(groups * order, -1.0), order)
 
-    def place(self, slopes: Matrix) -> Matrix:
-        return (-slopes) ** -0.5
-
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         n, unit = self.order, form.magnitude(v, self.width).repeat(self.width)
         above = form.variable(v.size)
@@ -173,9 +162,6 @@ class NegMatrixEntropy(_Trace):
 
     def __init__(self, groups: int, order: int) -> None:
         super().__init__(NegEntropy(groups * order), order)
-
-    def place(self, slopes: Matrix) -> Matrix:
-        return np.exp(slopes - 1.0)
 
     def recession(self) -> Oracle:
         return origin(self.groups, self.width)

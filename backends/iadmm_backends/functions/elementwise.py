@@ -45,9 +45,6 @@ class Elementwise(Oracle):
     """The limits of the derivative at -inf and +inf; ignored on a side where the domain ends."""
     infimum: float = -math.inf
 
-    def __init__(self, size: int) -> None:
-        super().__init__(size)
-
     @property
     def has_derivatives(self) -> bool:  # type: ignore[override]
         return not self.kinks and self.smoothness < math.inf

@@ -6,20 +6,16 @@ Its prox is `step * w`, where `w + log(w) = v / step - 1 - log(step)`.
 import math
 
 from iadmm_backends.cones.affine import Affine
-from iadmm_backends.cones.exponential import exponential
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.core.function import Function
 from iadmm_backends.functions.elementwise import CompiledElementwise
 from iadmm_backends.functions.scalar_proxes import NegEntropyFunction
 
 
 class NegEntropy(CompiledElementwise):
+    native = NegEntropyFunction
     lower = 0.0
     infimum = -1.0 / math.e
 
-    def compile(self) -> Function:
-        return NegEntropyFunction(self)
-
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         unit = form.magnitude(v)
-        exponential(form, -level.affine(unit), v, Affine.constant(v.size, 1.0))
+        form.exponential(-level.affine(unit), v, Affine.constant(v.size, 1.0))

@@ -16,16 +16,17 @@ from iadmm_backends.core.arrays import EPSILON, Index, Matrix, PerEntry, Vector,
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.joined import joined, less
 from iadmm_backends.curvature.low_rank import LowRank
-from iadmm_backends.functions.cone import cone_jacobian
+from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.epigraph_search import EpigraphFunction
 from iadmm_backends.functions.norm2 import Norm2
-from iadmm_backends.functions.norm_proxes import lengths
+from iadmm_backends.functions.norm_proxes import cone_factors, lengths
 from iadmm_backends.functions.oracle import Compiled, Oracle, Transformed
 
 
 class Epigraph(Compiled):
     """In full, `inner(v) <= sign * t + offset`, with a sign and an offset for each group."""
 
+    native = EpigraphFunction
     is_indicator = True
 
     def __init__(self, inner: Oracle, sign: PerEntry = 1.0, offset: PerEntry = 0.0) -> None:
@@ -54,12 +55,9 @@ class Epigraph(Compiled):
         rows = self.rows(v)
         return rows[:, :-1].copy(), self.sign * rows[:, -1] + self.offset
 
-    def compile(self) -> EpigraphFunction:
-        return EpigraphFunction(self)
-
     def prox(self, v: Vector, step: PerEntry) -> Vector:
         with np.errstate(all="ignore"):  # trial steps may be extreme
-            p, roots = self.compile().projection_and_roots(v)
+            p, roots = self.native(self).projection_and_roots(v)
         self._last = (v.copy(), roots) if roots.any() else None
         return p
 
@@ -68,13 +66,13 @@ class Epigraph(Compiled):
         if last and np.array_equal(last[0], v, equal_nan=True):
             return last[1]
         with np.errstate(all="ignore"):
-            return self.compile().projection_and_roots(v)[1]
+            return self.native(self).projection_and_roots(v)[1]
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         """`[[J, 0], [0, 1]] - a a' / (1 + g'Jg)`, with `g = (v - p) / s` and `a = (J g, -1)`."""
         x, level = self._parts(v)
         if self._cone:
-            return cone_jacobian(x - self._cone[1], level, self._cone[0], self.sign)
+            return _cone_jacobian(x - self._cone[1], level, self._cone[0], self.sign)
         roots, (points, _) = self._roots(v), self._parts(p)
         # A point that is outside only by rounding shows no normal, so it counts as inside.
         moved = lengths(x - points) > 8 * EPSILON * lengths(x)
@@ -152,3 +150,17 @@ def _normals(J: Curvature, moves: Matrix, signed_roots: Vector) -> Matrix:
     drift = J.apply(moves.ravel()).reshape(moves.shape)
     size = np.hypot(roots, np.sqrt(np.maximum(np.einsum("ij,ij->i", moves, drift), 0.0)))
     return np.column_stack((drift, -roots)) / np.maximum(size, 1e-300)[:, None]
+
+
+def _cone_jacobian(x: Matrix, t: Vector, slope: Vector, sign: Vector) -> Structured:
+    """Of the projection on `slope |x| <= t`, in `(x, sign * t)`: 1 along the cone's ray, and 0
+    along its normal."""
+    length = lengths(x)
+    kept = cone_factors(length, t, slope)
+    on_side = (kept > 0) & (slope * length > t)
+    unit = x / np.where(on_side, length, np.inf)[:, None]
+    size = np.hypot(1.0, slope)
+    ray = np.column_stack((unit, sign * slope)) * (np.sqrt(1.0 - kept) / size)[:, None]
+    normal = np.column_stack((unit * slope[:, None], -sign)) * (np.sqrt(kept) / size)[:, None]
+    diagonal = kept.repeat(x.shape[1] + 1)
+    return Structured(diagonal, LowRank.of_rows(ray, on_side), LowRank.of_rows(normal, on_side))

@@ -13,6 +13,5 @@ cdef class EpigraphFunction(Native):
 
     cdef void arguments(self, Int count, In v, double* out) noexcept nogil
     cdef int projection(
-        self, Int first, Int count, In v, In sign, double* out, double* roots
+        self, Int first, Int count, In v, double* out, double* roots
     ) except -1 nogil
-    cdef int holds(self, Int first, Int count, In v, In sign, double* out) except -1 nogil

@@ -33,11 +33,12 @@ cdef struct Search:
 
 @cython.final
 cdef class EpigraphFunction(Native):
-    """The indicator of `inner(v) <= sign * t + offset` for each group `(v, t)`."""
+    """The indicator of `inner(v) <= sign * t + offset` for each group `(v, t)`, or if `two_sided`
+    of `inner(v) <= -|t|`, which on either side of `t = 0` is such a set."""
 
-    def __init__(self, oracle):
+    def __init__(self, oracle, Bool two_sided=False):
         Function.__init__(self, oracle)
-        self.inner, self.is_epigraph = oracle.inner.compile(), True
+        self.inner, self.is_epigraph = oracle.inner.compile(), not two_sided
         self.sign = self.held(oracle.sign, self.groups)
         self.offset = self.held(oracle.offset, self.groups)
         self.by_group = self.inner.by_group
@@ -54,9 +55,6 @@ cdef class EpigraphFunction(Native):
             assign(out + k * self.inner.width, v + k * self.width, self.inner.width)
 
     cdef int values(self, Int first, Int count, In v, double* out) except -1 nogil:
-        return self.holds(first, count, v, self.sign + first, out)
-
-    cdef int holds(self, Int first, Int count, In v, In sign, double* out) except -1 nogil:
         cdef double level, offset, rounding
         cdef double* x = allocate(count * self.width)
         try:
@@ -66,7 +64,7 @@ cdef class EpigraphFunction(Native):
             free(x)
         for k in range(count):
             offset = self.offset[first + k]
-            level = sign[k] * v[(k + 1) * self.width - 1] + offset
+            level = level_of(self, first + k, v[(k + 1) * self.width - 1])
             rounding = (64 + self.width) * EPSILON * (abs(level) + abs(offset))
             out[k] = 0.0 if out[k] <= level + rounding else INFINITY
         return 0
@@ -75,10 +73,13 @@ cdef class EpigraphFunction(Native):
         self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
     ) except -1 nogil:
         fill(drift, count * self.width if drift else 0, 0.0)
-        return self.projection(first, count, v, self.sign + first, out, NULL)
+        return self.projection(first, count, v, out, NULL)
+
+    cdef int witness(self, In s, In near, double* out) except -1 nogil:
+        return 0 if self.is_epigraph else fill(out, self.size, 0.0)
 
     cdef int projection(
-        self, Int first, Int count, In v, In sign, double* out, double* roots
+        self, Int first, Int count, In v, double* out, double* roots
     ) except -1 nogil:
         """`roots` may be NULL."""
         cdef Int k = 0, width = self.width
@@ -87,7 +88,7 @@ cdef class EpigraphFunction(Native):
         try:
             while k < count:
                 (on_cones if self.is_cone else on_graphs)(
-                    self, first + k, min(batch, count - k), v + k * width, sign + k,
+                    self, first + k, min(batch, count - k), v + k * width,
                     out + k * width, roots + k if roots else NULL, work,
                 )
                 k += batch
@@ -97,45 +98,23 @@ cdef class EpigraphFunction(Native):
 
     def projection_and_roots(self, v):
         cdef Flat given = flat(v, self.size), p = np.empty(self.size), roots = np.zeros(self.groups)
-        self.projection(0, self.groups, address(given), self.sign, address(p), address(roots))
+        self.projection(0, self.groups, address(given), address(p), address(roots))
         return p.base, roots.base
 
 
-@cython.final
-cdef class PowerConeFunction(Native):
-    """On either side of `z = 0`, the set `|z| <= g(v)` is an epigraph of `-g`."""
+cdef inline double level_of(EpigraphFunction f, Int k, double t) noexcept nogil:
+    return f.sign[k] * t + f.offset[k] if f.is_epigraph else -abs(t)
 
-    cdef EpigraphFunction side
 
-    def __init__(self, oracle):
-        Function.__init__(self, oracle)
-        self.side, self.by_group = oracle.side.compile(), True
-
-    cdef int values(self, Int first, Int count, In v, double* out) except -1 nogil:
-        cdef double sign
-        for k in range(count):
-            sign = 1.0 if v[(k + 1) * self.width - 1] < 0 else -1.0
-            self.side.holds(first + k, 1, v + k * self.width, &sign, out + k)
-        return 0
-
-    cdef int proxes(
-        self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
-    ) except -1 nogil:
-        cdef double sign
-        cdef Int last
-        for k in range(count):
-            i, last = k * self.width, (k + 1) * self.width - 1
-            sign = 1.0 if v[last] < 0 else -1.0
-            self.side.projection(first + k, 1, v + i, &sign, out + i, NULL)
-            out[last] = 0.0 if out[last] * sign > 0 else out[last]  # rounding may have crossed over
-        return fill(drift, count * self.width if drift else 0, 0.0)
-
-    cdef int witness(self, In s, In near, double* out) except -1 nogil:
-        return fill(out, self.size, 0.0)
+cdef inline double at_height(EpigraphFunction f, Int k, double t, double height) noexcept nogil:
+    """Where `t` moves to have this level. Rounding must not take it to the other of two sides."""
+    if f.is_epigraph:
+        return f.sign[k] * (height - f.offset[k]) + 0.0
+    return 0.0 if height >= 0 else height if t < 0 else -height
 
 
 cdef int on_cones(
-    EpigraphFunction f, Int first, Int count, In v, In sign, double* out, double* roots, double* x
+    EpigraphFunction f, Int first, Int count, In v, double* out, double* roots, double* x
 ) except -1 nogil:
     cdef Int width = f.inner.width, start
     cdef double* heights = x + count * width
@@ -147,7 +126,7 @@ cdef int on_cones(
         for i in range(width):
             apex[i] = -at(f.shift, start + i) / at(f.stretch, start + i) + 0.0
             moved[i] = own[i] - apex[i]
-        level = sign[k] * own[width] + f.offset[first + k]
+        level = level_of(f, first + k, own[width])
         slope = at(f.weight, start) * abs(at(f.stretch, start))
         kept[k] = cone_factor(length(moved, width), level, slope)
         for i in range(width):
@@ -157,13 +136,13 @@ cdef int on_cones(
         last = (k + 1) * f.width - 1
         assign(out + k * f.width, x + k * width, width)
         out[last] = v[last]
-        if kept[k] < 1.0 or heights[k] > sign[k] * v[last] + f.offset[first + k]:
-            out[last] = sign[k] * (heights[k] - f.offset[first + k]) + 0.0
+        if kept[k] < 1.0 or heights[k] > level_of(f, first + k, v[last]):
+            out[last] = at_height(f, first + k, v[last], heights[k])
     return 0
 
 
 cdef int on_graphs(
-    EpigraphFunction f, Int first, Int count, In v, In sign, double* out, double* roots, double* x
+    EpigraphFunction f, Int first, Int count, In v, double* out, double* roots, double* x
 ) except -1 nogil:
     """Where the nearest point of the domain is low enough, it is the projection."""
     cdef Int width = f.inner.width, size = count * width, above = 0, k
@@ -179,7 +158,7 @@ cdef int on_graphs(
     for k in range(count):
         assign(out + k * f.width, nearest + k * width, width)
         out[k * f.width + width] = v[k * f.width + width]
-        level = sign[k] * v[k * f.width + width] + f.offset[first + k]
+        level = level_of(f, first + k, v[k * f.width + width])
         if values[k] > level:
             searches[above] = started(k, x + k * width, width, level, values[k])
             above += 1
@@ -191,9 +170,9 @@ cdef int on_graphs(
         with gil:
             search_together(f.inner.part(first, count), searches, above, x, nearest, p)
     for search in searches[:above]:
-        k = search.group
+        k, last = search.group, search.group * f.width + width
         assign(out + k * f.width, p + k * width, width)
-        out[k * f.width + width] = sign[k] * (search.height - f.offset[first + k]) + 0.0
+        out[last] = at_height(f, first + k, v[last], search.height)
         if roots:
             roots[k] = search.step
     return 0

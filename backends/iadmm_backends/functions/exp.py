@@ -3,20 +3,16 @@
 import math
 
 from iadmm_backends.cones.affine import Affine
-from iadmm_backends.cones.exponential import exponential
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.core.function import Function
 from iadmm_backends.functions.elementwise import CompiledElementwise
 from iadmm_backends.functions.scalar_proxes import ExpFunction
 
 
 class Exp(CompiledElementwise):
+    native = ExpFunction
     slopes = (0.0, math.inf)
     infimum = 0.0
     has_derivatives = True
 
-    def compile(self) -> Function:
-        return ExpFunction(self)
-
     def conic(self, form: Form, v: Affine, level: Level) -> None:
-        exponential(form, v, Affine.constant(v.size, 1.0), level.affine(1.0))
+        form.exponential(v, Affine.constant(v.size, 1.0), level.affine(1.0))

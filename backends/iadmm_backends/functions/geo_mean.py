@@ -9,12 +9,11 @@ import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.cones.power import power
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector
 from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.curvature import Curvature
-from iadmm_backends.functions.epigraph import Epigraph
-from iadmm_backends.functions.epigraph_search import PowerConeFunction
+from iadmm_backends.functions.epigraph import Epigraph, entries_of
+from iadmm_backends.functions.epigraph_search import EpigraphFunction
 from iadmm_backends.functions.group_proxes import NegGeoMeanFunction
 from iadmm_backends.functions.oracle import Compiled, Oracle
 from iadmm_backends.functions.piecewise import box
@@ -24,15 +23,15 @@ from iadmm_backends.functions.rank_one import RankOneOracle
 class NegGeoMean(RankOneOracle):
     """`weights` has a row for each group, or one for all. They are scaled to add up to 1."""
 
+    is_homogeneous = True
+    native = NegGeoMeanFunction
+
     def __init__(self, groups: int, width: int, weights: Matrix) -> None:
         super().__init__(groups, width)
         weights = np.broadcast_to(np.reshape(weights, (-1, width)), (groups, width))
         if width < 2 or not (weights > 0).all():
             raise ValueError("a geometric mean needs at least two weights, all positive")
         self.weights = np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
-
-    def compile(self) -> NegGeoMeanFunction:
-        return NegGeoMeanFunction(self)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         mean = form.variable(self.groups, self._typical(form, v))
@@ -52,19 +51,16 @@ class NegGeoMean(RankOneOracle):
             alpha = weights.take(left) / totals
             unit = form.magnitude(v[left]) ** alpha * form.magnitude(v[right]) ** (1.0 - alpha)
             means = form.variable(left.size, unit)
-            power(form, v[left], v[right], means, alpha)
+            form.power(v[left], v[right], means, alpha)
             totals = totals.reshape(-1, pairs)
             if width % 2:  # the odd entry goes up as it is
                 totals = np.column_stack((totals, weights[:, -1]))
                 means = _with_last(means, v[places[:, -1]])
             v, weights = means, totals
-        power(form, *v.split_last(2), z, weights[:, 0] / weights.sum(axis=1))
+        form.power(*v.split_last(2), z, weights[:, 0] / weights.sum(axis=1))
 
     def domain(self) -> Oracle:
         return box(self.size, 0.0)
-
-    def recession(self) -> Oracle:
-        return self
 
     def take(self, entries: Index) -> NegGeoMean:
         return NegGeoMean(entries.size // self.width, self.width, self.weights.take(entries))
@@ -82,6 +78,8 @@ class PowerCone(Compiled):
     """The indicator of `|z| <= g(v)` for each group `(v, z)`. On either side of `z = 0`, its
     projection is that on the region under the mean."""
 
+    is_homogeneous = True
+    native = EpigraphFunction
     is_indicator = True
 
     def __init__(self, mean: NegGeoMean) -> None:
@@ -90,7 +88,7 @@ class PowerCone(Compiled):
         self.side = Epigraph(mean)
 
     def compile(self) -> Function:
-        return PowerConeFunction(self)
+        return self.native(self.side, two_sided=True)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         sign = np.where(self.rows(v)[:, -1] < 0, 1.0, -1.0)
@@ -100,9 +98,6 @@ class PowerCone(Compiled):
         self.mean.dominate(form, *v.split_last(self.width))
         level.close()
 
-    def recession(self) -> Oracle:
-        return self
-
     def take(self, entries: Index) -> Oracle:
-        starts = entries[:: self.width] // self.width * self.mean.width
-        return PowerCone(self.mean.take((starts[:, None] + np.arange(self.mean.width)).ravel()))
+        groups = entries[:: self.width] // self.width
+        return PowerCone(self.mean.take(entries_of(groups, self.mean.width)))

@@ -4,13 +4,13 @@ import math
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.core.function import Function
 from iadmm_backends.functions.elementwise import CompiledElementwise
 from iadmm_backends.functions.piecewise import l1, squares
 from iadmm_backends.functions.scalar_proxes import HuberFunction
 
 
 class Huber(CompiledElementwise):
+    native = HuberFunction
     smoothness = 2.0
     infimum = 0.0
 
@@ -20,9 +20,6 @@ class Huber(CompiledElementwise):
         super().__init__(size)
         self.M = float(M)
         self.slopes = (-2.0 * M, 2.0 * M)
-
-    def compile(self) -> Function:
-        return HuberFunction(self)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """The least `u^2 + 2 M abs(v - u)`."""

@@ -15,7 +15,6 @@ from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.sorted_l1 import SortedL1
 from iadmm_backends.functions.sum_squares import SumSquares
 from iadmm_backends.functions.summed import Summed
-from iadmm_backends.functions.tilted import Tilted
 from iadmm_backends.functions.total_variation import TotalVariation
 
 BLIND_TO_SIGNS = (Norm2, SortedL1, SumSquares, Ball1, Ball2)
@@ -40,10 +39,6 @@ def _with_piece(f: Oracle, piece: Piecewise) -> Oracle | None:
     if isinstance(f, Summed):
         merged = _merged(f.piece, piece)
         return merged and _with_piece(f.f, merged)
-    if isinstance(f, Tilted) and (inner := _with_piece(f.inner, piece)):
-        return Tilted(inner, f.linear, f.ridge, f.center)
-    if isinstance(f, Transformed) and isinstance(f.inner, (Piecewise, Summed)):
-        return _with_piece(f.inner.transformed(f.weight, f.stretch, f.shift), piece)
 
     core, seen = f, piece  # the piece as it looks in the core's own variable
     if isinstance(f, Transformed) and isinstance(f.inner, BLIND_TO_SIGNS + SET_BY_ORDER):

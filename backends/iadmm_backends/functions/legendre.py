@@ -10,8 +10,7 @@ from iadmm_backends.functions.entropy import NegEntropy
 from iadmm_backends.functions.exp import Exp
 from iadmm_backends.functions.oracle import Oracle, Transformed
 from iadmm_backends.functions.piecewise import Piecewise, box
-from iadmm_backends.functions.summed import Summed
-from iadmm_backends.functions.tilted import Tilted
+from iadmm_backends.functions.summed import Summed, tilted
 
 _STEEPEST = 1e12  # a second derivative; at a flat spot of the function it would be infinite
 _FAR = 300.0  # in the units of an equilibrated problem
@@ -64,7 +63,7 @@ class RidgeConjugate(Conjugate):
     has_derivatives = True
 
     def __init__(self, f: Oracle, ridge: Vector, center: Vector) -> None:
-        super().__init__(Tilted(f, 0.0, ridge, center))
+        super().__init__(tilted(f, 0.0, ridge, center))
         self._f, self._step, self._center = f, 1.0 / ridge, center
 
     def derivatives(self, v: Vector) -> tuple[Vector, PerEntry]:

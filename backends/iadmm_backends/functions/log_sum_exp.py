@@ -10,10 +10,9 @@ from __future__ import annotations
 import math
 
 from iadmm_backends.cones.affine import Affine
-from iadmm_backends.cones.exponential import exponential
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import Vector
-from iadmm_backends.curvature.covariances import Covariances
+from iadmm_backends.curvature.blocks import Covariances
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
@@ -26,11 +25,9 @@ _WIDEST_BLOCK = 16  # beyond this, a Hessian is cheaper to apply as a diagonal l
 
 
 class LogSumExp(RankOneOracle):
+    native = LogSumExpFunction
     smoothness = 0.5
     has_derivatives = True
-
-    def compile(self) -> LogSumExpFunction:
-        return LogSumExpFunction(self)
 
     def hessian(self, v: Vector) -> Curvature:
         shares = self.rows(self.compile().derivatives_of(v)[0])
@@ -41,7 +38,7 @@ class LogSumExp(RankOneOracle):
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """`sum(exp(v - t)) <= 1`."""
         shares = form.variable(v.size, self.width**-0.5)
-        exponential(form, v - level.affine(1.0, self.width), Affine.constant(v.size, 1.0), shares)
+        form.exponential(v - level.affine(1.0, self.width), Affine.constant(v.size, 1.0), shares)
         form.between(shares.totals(self.width), -math.inf, 1.0)
 
     def recession(self) -> Oracle:

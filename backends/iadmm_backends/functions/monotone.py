@@ -18,6 +18,7 @@ from iadmm_backends.functions.total_variation import TotalVariation
 class Monotone(Oracle):
     """Its prox is exact even for steps that differ within a group."""
 
+    is_homogeneous = True
     is_indicator = True
 
     def values(self, v: Vector) -> Vector:
@@ -34,6 +35,3 @@ class Monotone(Oracle):
         if (later := np.flatnonzero(np.arange(v.size) % self.width)).size:
             form.nonnegative(v[later] - v[later - 1])
         level.close()
-
-    def recession(self) -> Oracle:
-        return self

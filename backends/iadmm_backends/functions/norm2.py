@@ -6,13 +6,11 @@ import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.cones.second_order import second_order
 from iadmm_backends.core.arrays import PerEntry, Vector
-from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.norm_proxes import Norm2Function, lengths
-from iadmm_backends.functions.oracle import Compiled, Oracle
+from iadmm_backends.functions.oracle import Compiled
 
 
 class Norm2(Compiled):
@@ -32,8 +30,8 @@ class Norm2(Compiled):
     array([2.4, 3.2])
     """
 
-    def compile(self) -> Function:
-        return Norm2Function(self)
+    is_homogeneous = True
+    native = Norm2Function
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         rows, steps = self.rows(v), self.per_group(step)
@@ -43,7 +41,4 @@ class Norm2(Compiled):
         return Structured(kept.repeat(self.width), LowRank.of_rows(radial, kept > 0))
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
-        second_order(form, level.affine(form.magnitude(v, self.width)), v)
-
-    def recession(self) -> Oracle:
-        return self
+        form.second_order(level.affine(form.magnitude(v, self.width)), v)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -78,6 +79,8 @@ class Oracle(ABC):
     """Whether the function is zero on its whole domain."""
     has_derivatives: bool = False
     """Whether the function is finite and differentiable, and defines `derivatives`."""
+    is_homogeneous: bool = False
+    """Whether it is known that `f(t v) = t f(v)` for positive `t`."""
     decomposition_seconds: float = 0.0
     """For a function of a matrix's spectrum, the modelled time of a prox. For any other, zero."""
     conic_copies: int = 1
@@ -160,7 +163,7 @@ class Oracle(ABC):
 
     def recession(self) -> Oracle | None:
         """The limit of `f(v + t d) / t` as a function of `d`, or None when it is not known."""
-        return None
+        return self if self.is_homogeneous else None
 
     def level(self, v: Vector) -> PerEntry:
         """A part of `v` that can be taken from any argument without a change in the value."""
@@ -198,10 +201,14 @@ class Oracle(ABC):
 
 
 class Compiled(Oracle):
-    """An oracle whose arithmetic is in the `Native` function that `compile` gives."""
+    """An oracle whose arithmetic is in the compiled class that a subclass names as `native`."""
 
+    @property
     @abstractmethod
-    def compile(self) -> Function: ...
+    def native(self) -> Callable[[Oracle], Function]: ...
+
+    def compile(self) -> Function:
+        return self.native(self)
 
     def values(self, v: Vector) -> Vector:
         return self.compile().values_of(v)
@@ -215,9 +222,6 @@ class Compiled(Oracle):
     def witness(self, s: Vector, near: Vector) -> Vector | None:
         return self.compile().witness_of(s, near)
 
-    def tangent(self, s: Vector) -> tuple[Vector, Vector] | None:
-        return self.compile().tangent_of(s)
-
     def dual_norms(self, s: Vector) -> Vector | None:
         return self.compile().dual_norms_of(s)
 
@@ -227,6 +231,8 @@ class Compiled(Oracle):
 
 class Transformed(Compiled):
     """`weight * f(stretch * v + shift)`: the scaling and shift rules, once for all oracles."""
+
+    native = TransformedFunction
 
     def __init__(self, inner: Oracle, weight: PerEntry, stretch: PerEntry, shift: PerEntry) -> None:
         super().__init__(inner.groups, inner.width)
@@ -256,9 +262,6 @@ class Transformed(Compiled):
         result = self.stretch * v
         result += self.shift
         return result
-
-    def compile(self) -> Function:
-        return TransformedFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         argument, inner_step = self.argument(v), step * self.curvature

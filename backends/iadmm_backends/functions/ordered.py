@@ -11,12 +11,10 @@ import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level, NoConicForm
-from iadmm_backends.core.arrays import Matrix, PerEntry, Vector
-from iadmm_backends.core.function import Function
-from iadmm_backends.curvature.low_rank import LowRank
+from iadmm_backends.core.arrays import PerEntry, Vector
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pooling
-from iadmm_backends.functions.oracle import Compiled, Oracle
+from iadmm_backends.functions.oracle import Compiled
 from iadmm_backends.functions.ordered_prox import OrderedFunction
 from iadmm_backends.functions.piecewise import Piecewise
 
@@ -25,6 +23,8 @@ _FEW_DROPS, _MOST_ROWS = 4, 20_000
 
 
 class OrderedWeights(Compiled):
+    is_homogeneous = True
+    native = OrderedFunction
     absolute = False
     """Whether the magnitudes of the entries stand in for the entries."""
 
@@ -34,21 +34,11 @@ class OrderedWeights(Compiled):
         self.totals = scale * np.cumsum(weights, dtype=float)[::-1]
         self.conic_copies = max(int(np.count_nonzero(np.diff(self.weights))), 1)
 
-    def keys(self, v: Vector) -> Matrix:
-        return self.rows(np.asarray(np.abs(v) if self.absolute else v, float))
-
-    def compile(self) -> Function:
-        return OrderedFunction(self)
-
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         """The average over each pool."""
-        keys = self.keys(p)
-        diagonal, entries, labels, values, count = pooling.ordered_averages(
-            keys, keys.argsort(axis=1), self.weights, self.absolute
-        )
-        if self.absolute:
-            values = np.copysign(values, p[entries])
-        return Structured(diagonal, LowRank(entries, labels, values, count) if count else None)
+        keys = self.rows(np.asarray(np.abs(p) if self.absolute else p, float))
+        signs = np.asarray(p, float) if self.absolute else None
+        return pooling.averages(keys, keys.argsort(axis=1), self.weights, signs)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """A sum of sums of the `k` largest, each the least `k t + sum(max(v - t, 0))`."""
@@ -78,6 +68,3 @@ class OrderedWeights(Compiled):
         copies = v[self.rows(np.arange(v.size)).repeat(counts.size, axis=0).ravel()]
         excess = Piecewise.of(copies.size, right=slopes.repeat(width))
         excess.conic(form, copies - cuts.repeat(width), *level.shares(counts.size * width))
-
-    def recession(self) -> Oracle:
-        return self

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Cost, Form, Level
-from iadmm_backends.cones.second_order import rotated
 from iadmm_backends.core.arrays import Index, Matrix, PerEntry, Vector, spread
-from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import table_loops
 from iadmm_backends.functions.calculus import PiecewiseFunction
@@ -27,6 +26,8 @@ _SHARED_FROM = 100_000  # entries, whose memory is worth a table that cannot be 
 
 class Piecewise(Compiled):
     """Needs `ridge >= 0`, finite `left <= right`, and `lower <= upper`."""
+
+    native = PiecewiseFunction
 
     def __init__(self, table: Matrix) -> None:
         super().__init__(table.shape[1])
@@ -90,12 +91,6 @@ class Piecewise(Compiled):
     def has_derivatives(self) -> bool:  # type: ignore[override]
         return bool(self.smooth.all())
 
-    def derivatives(self, v: Vector) -> tuple[Vector, Vector]:
-        return self.ridge * (v - self.kink) + self.left, self.ridge
-
-    def compile(self) -> Function:
-        return PiecewiseFunction(self)
-
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         return Structured(table_loops.slopes(self.table, p, spread(step, self.size)))
 
@@ -110,7 +105,7 @@ class Piecewise(Compiled):
         if self.ridge.any():
             root = offset * np.sqrt(0.5 * self.ridge)
             own, level = level.shares(1, 1) if kinked else (level.less(offset * self.left), level)
-            rotated(form, own.affine(form.magnitude(root) ** 2), Affine.constant(v.size, 1.0), root)
+            form.rotated(own.affine(form.magnitude(root) ** 2), Affine.constant(v.size, 1.0), root)
             if not kinked:
                 return
         for slope in (self.left, self.right) if kinked else (self.left,):
@@ -126,7 +121,7 @@ class Piecewise(Compiled):
 
     def witness(self, s: Vector, near: Vector) -> Vector:
         """A point where `s` is a subgradient, closest to `near`; infinite where there is none."""
-        return table_loops.witness(self.table, s, near)
+        return cast(Vector, super().witness(s, near))
 
     def pins(self, v: Vector) -> Vector:
         """Which entries are exactly on a kink or a bound."""

@@ -20,6 +20,8 @@ from cython.cimports.iadmm_backends.core.views import (
 from cython.cimports.libc.math import INFINITY, exp, sqrt
 
 from iadmm_backends.core.arrays import Index, Matrix, Vector
+from iadmm_backends.curvature.low_rank import LowRank
+from iadmm_backends.curvature.structured import Structured
 
 
 @cython.locals(mean=Real, weight=Real)
@@ -30,10 +32,8 @@ def isotonic(rows: View2, steps: View2) -> Matrix:
     starts: OutInts = np.empty(width, np.intp)
     with cython.nogil:
         for k in range(groups):
-            means, pools = (
-                result[k],
-                0,
-            )  # pool `j` starts at `j` or later, so the two can share a row
+            # Pool `j` starts at `j` or later, so the means can share the result's row.
+            means, pools = result[k], 0
             for i in range(width):
                 mean, weight, start = rows[k, i], steps[k, 0] / steps[k, i], i
                 while pools > 0 and means[pools - 1] > mean:
@@ -51,9 +51,8 @@ def isotonic(rows: View2, steps: View2) -> Matrix:
     return result.base
 
 
-def ordered_averages(
-    rows: View2, order: Ints2, weights: View, absolute: Bool
-) -> tuple[Vector, Index, Index, Vector, int]:
+def averages(rows: View2, order: Ints2, weights: View, signs: View | None) -> Structured:
+    """The mean over each run that ties in this `order`. With `signs`, the rows are magnitudes."""
     groups, width = rows.shape[0], rows.shape[1]
     diagonal: Out = np.empty(groups * width)
     values: Out = np.empty(groups * width)
@@ -69,19 +68,21 @@ def ordered_averages(
             level, end = rows[k, order[k, start]], start + 1
             while end < width and rows[k, order[k, end]] == level:
                 end += 1
-            pinned = absolute and level == 0.0 and weights[end - 1] > 0.0
+            pinned = signs is not None and level == 0.0 and weights[end - 1] > 0.0
             # Entries that tie under equal weights do so by chance, and move freely.
             pooled = not pinned and weights[start] < weights[end - 1]
+            root = sqrt(end - start)
             for i in range(start, end):
                 entry = k * width + order[k, i]
                 diagonal[entry] = 0.0 if pinned or pooled else 1.0
                 if pooled:
                     entries[used], labels[used] = entry, count
-                    values[used] = 1.0 / sqrt(end - start)
+                    values[used] = (-1.0 if signs is not None and signs[entry] < 0 else 1.0) / root
                     used += 1
             count += pooled
             start = end
-    return diagonal.base, entries.base[:used], labels.base[:used], values.base[:used], count
+    runs = LowRank(entries.base[:used], labels.base[:used], values.base[:used], count)
+    return Structured(diagonal.base, runs if count else None)
 
 
 @cython.locals(total=Real, low=Real, high=Real, falls=Bool, rises=Bool)

@@ -8,13 +8,13 @@ import math
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.cones.power import power
-from iadmm_backends.core.function import Function
 from iadmm_backends.functions.elementwise import CompiledElementwise, Kink
 from iadmm_backends.functions.scalar_proxes import PowerFunction
 
 
 class Power(CompiledElementwise):
+    native = PowerFunction
+
     def __init__(self, size: int, p: float, whole_line: bool = False) -> None:
         if not math.isfinite(p) or p in (0, 1):
             raise ValueError(f"a power needs a finite exponent other than 0 and 1, not {p}")
@@ -31,18 +31,15 @@ class Power(CompiledElementwise):
         if p == 2:
             self.strong_convexity, self.smoothness = 2.0, 2.0 if whole_line else math.inf
 
-    def compile(self) -> Function:
-        return PowerFunction(self)
-
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         p, one, unit = self.p, Affine.constant(v.size, 1.0), form.magnitude(v)
         if p > 1:
-            power(form, level.affine(unit**p), one, v, 1.0 / p)
+            form.power(level.affine(unit**p), one, v, 1.0 / p)
             if self.lower == 0:
                 form.nonnegative(v)
         elif p < 0:
-            power(form, level.affine(unit**p), v, one, 1.0 / (1.0 - p))
+            form.power(level.affine(unit**p), v, one, 1.0 / (1.0 - p))
         else:
             root = form.variable(v.size, unit**p)
-            power(form, v, one, root, p)
+            form.power(v, one, root, p)
             level.less(-root).close()

@@ -12,7 +12,6 @@ import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.cones.second_order import rotated
 from iadmm_backends.functions.group_proxes import QuadOverLinFunction
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import box
@@ -20,19 +19,14 @@ from iadmm_backends.functions.rank_one import RankOneOracle
 
 
 class QuadOverLin(RankOneOracle):
-    def compile(self) -> QuadOverLinFunction:
-        return QuadOverLinFunction(self)
+    is_homogeneous = True
+    native = QuadOverLinFunction
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         x, y = v.split_last(self.width)
-        rotated(
-            form, level.affine(form.magnitude(x, self.width - 1) ** 2 / form.magnitude(y)), y, x
-        )
+        form.rotated(level.affine(form.magnitude(x, self.width - 1) ** 2 / form.magnitude(y)), y, x)
 
     def domain(self) -> Oracle:
         lower = np.full(self.size, -math.inf)
         lower[self.width - 1 :: self.width] = 0.0
         return box(self.size, lower)
-
-    def recession(self) -> Oracle:
-        return self

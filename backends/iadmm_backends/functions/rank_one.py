@@ -12,10 +12,11 @@ from iadmm_backends.functions.oracle import Compiled
 
 
 class RankOneOracle(Compiled):
+    @property
     @abstractmethod
-    def compile(self) -> RankOne: ...
+    def native(self) -> type[RankOne]: ...
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         steps = spread(self.per_group(step), self.groups)
-        diagonal, rays, has_ray = self.compile().jacobian_of(v, steps, p)
+        diagonal, rays, has_ray = self.native(self).jacobian_of(v, steps, p)
         return Structured(diagonal, LowRank.of_rows(rays, has_ray))

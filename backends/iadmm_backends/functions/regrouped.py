@@ -5,14 +5,15 @@ from __future__ import annotations
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import Index, PerEntry, Vector
-from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.curvature import Curvature
+from iadmm_backends.functions.derived_proxes import RegroupedFunction
 from iadmm_backends.functions.oracle import Compiled, Oracle
-from iadmm_backends.functions.sums import RegroupedFunction
 
 
 class Regrouped(Compiled):
     """`width` is a multiple of the inner width."""
+
+    native = RegroupedFunction
 
     def __init__(self, inner: Oracle, width: int) -> None:
         super().__init__(inner.size // width, width)
@@ -23,9 +24,6 @@ class Regrouped(Compiled):
     @property
     def is_smooth_inside(self) -> bool:
         return self.inner.is_smooth_inside
-
-    def compile(self) -> Function:
-        return RegroupedFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         return self.inner.jacobian(v, step, p)

@@ -7,7 +7,6 @@ The prox at `(a, b)` is `(r y, y)` with `y = b + step r`, where the ratio `r` so
 from __future__ import annotations
 
 from iadmm_backends.cones.affine import Affine
-from iadmm_backends.cones.exponential import exponential
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.functions.group_proxes import RelEntrFunction
 from iadmm_backends.functions.oracle import Oracle
@@ -16,18 +15,15 @@ from iadmm_backends.functions.rank_one import RankOneOracle
 
 
 class RelEntr(RankOneOracle):
+    is_homogeneous = True
+    native = RelEntrFunction
+
     def __init__(self, groups: int) -> None:
         super().__init__(groups, 2)
 
-    def compile(self) -> RelEntrFunction:
-        return RelEntrFunction(self)
-
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         x, y = v.split_last(2)
-        exponential(form, -level.affine(form.magnitude(x)), x, y)
+        form.exponential(-level.affine(form.magnitude(x)), x, y)
 
     def domain(self) -> Oracle:
         return box(self.size, 0.0)
-
-    def recession(self) -> Oracle:
-        return self

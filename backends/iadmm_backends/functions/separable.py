@@ -27,6 +27,7 @@ class Separable(Compiled):
     the `others`. Steps and stretches need be constant only within each part's own groups.
     """
 
+    native = SeparableFunction
     _compiled: SeparableFunction | None = None
 
     def __init__(self, size: int, parts: Iterable[Part] = (), base: Piecewise | None = None):
@@ -126,7 +127,7 @@ class Separable(Compiled):
         return [(as_slice(index), oracle) for index, oracle in self.others]
 
     def compile(self) -> SeparableFunction:
-        self._compiled = self._compiled or SeparableFunction(self)
+        self._compiled = self._compiled or self.native(self)
         return self._compiled
 
     def __getstate__(self) -> dict[str, object]:
@@ -210,9 +211,6 @@ class Separable(Compiled):
             for index, oracle in self.others
         ]
         return Separable(self.size, parts, self.base.transformed(shift=origin * self.in_base))
-
-    def nearest_finite(self, v: Vector) -> Vector:
-        return self.compile().nearest_finite_of(v)
 
     def stacked(self, below: Separable) -> Separable:
         """The function of this vector followed by another."""

@@ -15,6 +15,7 @@ from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Bound, Form, Level
 from iadmm_backends.core import costs, memory, triangles
 from iadmm_backends.core.arrays import EPSILON, Index, Matrix, PerEntry, Vector
+from iadmm_backends.curvature.blocks import SmallBlocks
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.frames import EigenFrame, Frame, SingularFrame, finite
 from iadmm_backends.curvature.spectral import SpectralCurvature
@@ -31,9 +32,6 @@ class Spectral(Oracle):
     """`inner` has a group for each matrix. `sides` is the order of packed symmetric matrices, or
     the shape of general ones. Any numbers that follow a matrix in its group go to `inner` as they
     are."""
-
-    is_homogeneous = False
-    """Whether `f(tX) = t f(X)` for positive `t`."""
 
     def __init__(self, inner: Oracle, sides: int | tuple[int, int]) -> None:
         self.inner, self.sides, self.is_indicator = inner, sides, inner.is_indicator
@@ -126,7 +124,7 @@ class Spectral(Oracle):
         factors = frame.quotients(inner.rows(moved)[:, :n], core[:, :n, :n])
         J = SpectralCurvature(frame, self.width, factors, core)
         if self.width <= WRITTEN_OUT_UP_TO:
-            return J.written_out
+            return SmallBlocks(J.blocks)
         level = factors[:, :1, :1]
         if (factors == level).all() and (core == level * np.eye(inner.width)).all():
             return Structured(level.repeat(self.width))
@@ -154,18 +152,11 @@ class Spectral(Oracle):
     def infima(self) -> PerEntry:
         return self.inner.infima()
 
-    def recession(self) -> Oracle | None:
-        return self if self.is_homogeneous else None
-
     def take(self, entries: Index) -> Spectral:
         groups, part = entries[:: self.width] // self.width, copy.copy(self)
         part.inner = self.inner.take(entries_of(groups, self.inner.width))
-        part.size, part.groups, part._decomposed, part._result = (
-            entries.size,
-            groups.size,
-            None,
-            None,
-        )
+        part.size, part.groups = entries.size, groups.size
+        part._decomposed = part._result = None
         return part
 
     def epigraph(self) -> Oracle:

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Cost, Form, Level
-from iadmm_backends.cones.second_order import rotated
 from iadmm_backends.core.arrays import PerEntry, Vector, spread
-from iadmm_backends.core.function import Function
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions.balls import origin
 from iadmm_backends.functions.norm_proxes import SumSquaresFunction
@@ -15,12 +13,10 @@ from iadmm_backends.functions.piecewise import squares
 
 
 class SumSquares(Compiled):
+    native = SumSquaresFunction
     strong_convexity = 2.0
     smoothness = 2.0
     has_derivatives = True
-
-    def compile(self) -> Function:
-        return SumSquaresFunction(self)
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         return Structured(spread(1.0 / (1.0 + 2.0 * step), self.size))
@@ -29,7 +25,7 @@ class SumSquares(Compiled):
         if isinstance(level, Cost):
             squares(v.size).conic(form, v, *level.shares(self.width))
         else:
-            rotated(form, level.affine(1.0), Affine.constant(self.groups, 1.0), v)
+            form.rotated(level.affine(1.0), Affine.constant(self.groups, 1.0), v)
 
     def recession(self) -> Oracle:
         return origin(self.groups, self.width)

@@ -2,6 +2,7 @@
 
 That holds when the second prox takes no subgradient away from the first function: each subgradient
 at a point is still one at the point's image. `joint` knows the pairs for which this is so.
+A quadratic can go before any function, whose step its ridge then shortens.
 """
 
 from __future__ import annotations
@@ -10,24 +11,18 @@ import numpy as np
 
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Cost, Form, Level
-from iadmm_backends.core.arrays import (
-    EPSILON,
-    TINY,
-    Index,
-    Matrix,
-    PerEntry,
-    Vector,
-)
-from iadmm_backends.core.function import Function
+from iadmm_backends.core.arrays import EPSILON, TINY, Index, Matrix, PerEntry, Vector, plain
 from iadmm_backends.curvature.curvature import Curvature
+from iadmm_backends.functions.derived_proxes import SummedFunction
 from iadmm_backends.functions.norm2 import Norm2
 from iadmm_backends.functions.norm_proxes import lengths
 from iadmm_backends.functions.oracle import Compiled, Oracle, Transformed
 from iadmm_backends.functions.piecewise import Piecewise
-from iadmm_backends.functions.sums import SummedFunction
 
 
 class Summed(Compiled):
+    native = SummedFunction
+
     def __init__(self, f: Oracle, piece: Piecewise, piece_first: bool = False) -> None:
         super().__init__(f.groups, f.width)
         self.f, self.piece, self.piece_first = f, piece, piece_first
@@ -35,12 +30,11 @@ class Summed(Compiled):
         self.smoothness = f.smoothness + piece.smoothness
         self.is_indicator = f.is_indicator and piece.is_indicator
 
-    def compile(self) -> Function:
-        return SummedFunction(self)
-
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Curvature:
         middle = self.piece.prox(v, step) if self.piece_first else v
         slopes = self.piece.jacobian(v, step, middle if self.piece_first else p).diagonal
+        if self.piece_first and self.piece.curved.size:
+            step = plain(step / (1.0 + step * self.piece.ridge))
         # When `f` goes first, `p` differs from its prox only in ways that the slopes mask.
         return self.f.jacobian(middle, step, p).masked(slopes)
 
@@ -85,6 +79,16 @@ class Summed(Compiled):
         return Summed(
             self.f.transformed(*change), self.piece.transformed(*change), self.piece_first
         )
+
+
+def tilted(
+    f: Oracle, linear: PerEntry = 0.0, ridge: PerEntry = 0.0, center: PerEntry = 0.0
+) -> Summed:
+    """`f(v) + linear'(v - center) + ridge/2 |v - center|^2`, with one ridge within each group."""
+    if not np.all(ridge >= 0):
+        raise ValueError("a ridge must be nonnegative")
+    quadratic = Piecewise.of(f.size, ridge=ridge, kink=center, left=linear, right=linear)
+    return Summed(f, quadratic, piece_first=True)
 
 
 def _sparse_group_dual(magnitudes: Matrix, weights: Matrix, radius: Vector) -> Vector:

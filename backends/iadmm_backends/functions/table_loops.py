@@ -1,10 +1,11 @@
-"""The loops of the `Piecewise` oracle, over its table."""
+"""Loops over the table of a `Piecewise` function, and over a separable quadratic."""
 
 from __future__ import annotations
 
 import cython
 import numpy as np
 from cython.cimports.iadmm_backends.core.views import (
+    Bool,
     Int,
     Out,
     Out2,
@@ -12,7 +13,6 @@ from cython.cimports.iadmm_backends.core.views import (
     View,
     View2,
 )
-from cython.cimports.iadmm_backends.functions.piece import is_free_at
 from cython.cimports.iadmm_backends.functions.table_rows import (
     KINK,
     LEFT,
@@ -24,9 +24,9 @@ from cython.cimports.iadmm_backends.functions.table_rows import (
 from cython.cimports.iadmm_backends.functions.tables import (
     attained_slope,
     growth_rate,
+    is_free_at,
     is_loose,
     slopes_at,
-    witness_at,
 )
 from cython.cimports.libc.math import INFINITY
 
@@ -59,13 +59,6 @@ def nearest_slope(table: View2, s: View) -> Vector:
     result: Out = np.empty(len(s))
     for i in range(len(s)):
         result[i] = attained_slope(table, i, s[i])
-    return result.base
-
-
-def witness(table: View2, s: View, near: View) -> Vector:
-    result: Out = np.empty(len(s))
-    for i in range(len(s)):
-        result[i] = witness_at(table, i, s[i], near[i])
     return result.base
 
 
@@ -110,3 +103,26 @@ def transformed(table: View2, weight: View, stretch: View, shift: View) -> Matri
         result[LOWER, i] = (lower if stretch[i] > 0 else upper) + 0.0
         result[UPPER, i] = (upper if stretch[i] > 0 else lower) + 0.0
     return result.base
+
+
+@cython.locals(bends=Bool)
+def magnitudes(table: View2, at: View, sizes: Out2, first: Int) -> None:
+    for i in range(len(at)):
+        below, above = at[i] - table[LOWER, i], table[UPPER, i] - at[i]
+        sloped = max(abs(table[LEFT, i]), abs(table[RIGHT, i]))
+        bends = table[RIDGE, i] > 0 or table[LEFT, i] < table[RIGHT, i]
+        nearest = min(below if below > 0 else INFINITY, above if above > 0 else INFINITY)
+        sizes[0, first + i] = max(-below, -above, abs(table[KINK, i] - at[i]) if bends else 0.0)
+        sizes[1, first + i] = sloped
+        sizes[2, first + i] = table[RIDGE, i]
+        sizes[3, first + i] = nearest if nearest < INFINITY else 0.0
+
+
+def separable_quadratic(ridge: View, center: View, q: View, x: View) -> tuple[float, Vector]:
+    gradient: Out = np.empty(len(x))
+    value = 0.0
+    for i in range(len(x)):
+        slope = ridge[i] * (x[i] - center[i])
+        value += 0.5 * slope * (x[i] - center[i]) + q[i] * x[i]
+        gradient[i] = slope + q[i]
+    return value, gradient.base

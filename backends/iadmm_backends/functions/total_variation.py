@@ -12,7 +12,6 @@ import numpy as np
 from iadmm_backends.cones.affine import Affine
 from iadmm_backends.cones.form import Form, Level
 from iadmm_backends.core.arrays import PerEntry, Vector, spread
-from iadmm_backends.curvature.low_rank import LowRank
 from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.functions import pooling
 from iadmm_backends.functions.oracle import Oracle
@@ -36,6 +35,8 @@ class TotalVariation(Oracle):
     array([1., 4.])
     """
 
+    is_homogeneous = True
+
     def values(self, v: Vector) -> Vector:
         rows = self.rows(v)
         return np.abs(rows[:, 1:] - rows[:, :-1]).sum(axis=1)
@@ -49,17 +50,9 @@ class TotalVariation(Oracle):
 
     def jacobian(self, v: Vector, step: PerEntry, p: Vector) -> Structured:
         """The average over each run of equal entries."""
-        tied = np.zeros(self.size + 1, bool)  # with the entry before
-        tied[1:-1] = p[1:] == p[:-1]
-        tied[:: self.width] = False
-        alone = ~(tied[:-1] | tied[1:])
-        entries = np.flatnonzero(~alone)
-        if not entries.size:
-            return Structured(np.ones(self.size))
-        labels = np.cumsum(~tied[entries]) - 1
-        sizes = np.bincount(labels)
-        runs = LowRank(entries, labels, (1.0 / np.sqrt(sizes))[labels], sizes.size)
-        return Structured(alone.astype(float), runs)
+        places = np.arange(self.width)
+        order = np.broadcast_to(places, (self.groups, self.width))
+        return pooling.averages(self.rows(np.asarray(p, float)), order, 1.0 * places, None)
 
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         if self.width == 1:
@@ -73,6 +66,3 @@ class TotalVariation(Oracle):
 
     def infima(self) -> float:
         return 0.0
-
-    def recession(self) -> Oracle:
-        return self

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from iadmm_backends.cones.affine import Affine
-from iadmm_backends.cones.exponential import exponential
 from iadmm_backends.cones.form import Form, Level
-from iadmm_backends.cones.second_order import rotated
 from iadmm_backends.core.arrays import PerEntry, Vector
 from iadmm_backends.functions.elementwise import Elementwise, Kink
 
@@ -30,5 +28,5 @@ class XExp(Elementwise):
     def conic(self, form: Form, v: Affine, level: Level) -> None:
         """`v exp(u / v)`, for any `u >= v^2`."""
         square = form.variable(v.size)
-        rotated(form, square, Affine.constant(v.size, 1.0), v)
-        exponential(form, square, v, level.affine(1.0))
+        form.rotated(square, Affine.constant(v.size, 1.0), v)
+        form.exponential(square, v, level.affine(1.0))

@@ -151,9 +151,6 @@ class _Transposed(Transposed):
     def columns(self, index: Index) -> Operator:
         return self.inner.rows(index).T
 
-    def rows(self, index: Index) -> Operator:
-        return self.inner.columns(index).T
-
     def to_dense(self) -> Matrix:
         return self.inner.to_dense().T
 

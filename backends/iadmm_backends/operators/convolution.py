@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy  # `scipy.fft` loads on first use
@@ -55,39 +55,14 @@ class Convolution(Stencil):
             waves *= self._spectrum.conj() if back else self._spectrum
             result = scipy.fft.irfft2(waves, self._padded, overwrite_x=True, workers=team.size)
             out += factor * result[: out.shape[0], : out.shape[1]]
-        elif len(self.factors) == 1:
-            team.share(
-                stencil_products.convolve,
-                len(out),
-                self.cost,
-                self.kernel,
-                image,
-                factor,
-                back,
-                out,
-            )
-        else:
+            return
+        work = self.cost / len(self.factors)
+        convolve = partial(team.share, stencil_products.convolve, len(out), work)
+        if len(self.factors) == 2:
             between = np.zeros((len(out), image.shape[1]))
-            team.share(
-                stencil_products.convolve,
-                len(out),
-                self.cost / 2,
-                self.factors[0],
-                image,
-                1.0,
-                back,
-                between,
-            )
-            team.share(
-                stencil_products.convolve,
-                len(out),
-                self.cost / 2,
-                self.factors[1],
-                between,
-                factor,
-                back,
-                out,
-            )
+            convolve(self.factors[0], image, 1.0, back, between)
+            image = between
+        convolve(self.factors[-1], image, factor, back, out)
 
     @cached_property
     def _squared(self) -> Convolution:

@@ -61,7 +61,7 @@ class Dense(Compiled):
         if self.cost < _COMPILED_FROM or 2 * np.count_nonzero(v) > v.size:
             return self.matvec(v)
         rows = self.array if self.array.flags.c_contiguous else self.array.T
-        return dense_products.combined(rows, np.arange(v.size), np.asarray(v, float))
+        return dense_products.combinations(rows, np.arange(v.size), np.asarray(v, float))[0]
 
     def scaled_columns(self, index: Index, rows: Vector | None, columns: Vector | None) -> Dense:
         if rows is not None and columns is not None and is_uniform(rows):

@@ -56,23 +56,17 @@ def drop_tiny(v: Out) -> None:
             v[i] = 0.0 if abs(v[i]) < 1.5e-154 else v[i]
 
 
-def combined(A: Flat2, index: Ints, v: View) -> Vector:
-    """`v @ A[index]`, from the rows that have a weight."""
-    result: Out = np.zeros(A.shape[1])
-    with cython.nogil:
-        for k in range(len(index)):
-            if v[k] != 0.0:
-                axpy(len(result), v[k], address(A[index[k], 0]), address(result[0]))
-    return result.base
-
-
-def combinations(A: Flat2, entries: Ints, labels: Ints, values: View, count: Int) -> Matrix:
-    """For each label, the sum of its `values` times the rows `entries`."""
+def combinations(
+    A: Flat2, entries: Ints, values: View, labels: Ints | None = None, count: Int = 1
+) -> Matrix:
+    """For each label, the sum of its `values` times the rows `entries`. A zero reads no row."""
     n = A.shape[1]
     result: Out2 = np.zeros((count, n))
     with cython.nogil:
         for k in range(len(entries) if n else 0):
-            axpy(n, values[k], address(A[entries[k], 0]), address(result[labels[k], 0]))
+            if values[k] != 0.0:
+                label = 0 if labels is None else labels[k]
+                axpy(n, values[k], address(A[entries[k], 0]), address(result[label, 0]))
     return result.base
 
 

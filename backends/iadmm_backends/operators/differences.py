@@ -41,13 +41,11 @@ class Differences(Stencil):
         return down[:, None] + across
 
     def row_norms(self, v: Vector) -> Vector:
-        squares = np.zeros(self.shape[0])
-        stencil_products.differences(0, self.grid[1] - 1, *self.grid, v * v, 1.0, 1.0, squares)
+        squares = Differences(*self.grid, own=1.0).matvec(v * v)
         return np.sqrt(squares, out=squares)
 
     def column_norms(self, v: Vector) -> Vector:
-        squares = np.zeros(self.shape[1])
-        stencil_products.divergence(0, self.grid[1], *self.grid, v * v, 1.0, 1.0, squares)
+        squares = Differences(*self.grid, own=1.0).rmatvec(v * v)
         return np.sqrt(squares, out=squares)
 
     @cached_property
@@ -66,20 +64,8 @@ class Differences(Stencil):
     def to_sparse(self) -> sp.csr_array:
         return self.stored.to_sparse()
 
-    def to_dense(self) -> Matrix:
-        return self.stored.to_dense()
-
-    def matmat(self, V: Matrix) -> Matrix:
-        return self.stored.matmat(V)
-
     def columns(self, index: Index) -> Operator:
         return self.stored.columns(index)
-
-    def rows(self, index: Index) -> Operator:
-        return self.stored.rows(index)
-
-    def gram(self, weights: Vector) -> Matrix:
-        return self.stored.gram(weights)
 
     def gram_cost(self) -> float:
         return self.stored.gram_cost()

@@ -211,28 +211,6 @@ cdef void _sums(
 
 
 @cython.final
-cdef class IdentityMap(_Map):
-    def __init__(self, Int size):
-        self.rows = self.columns = size
-
-    cdef int apply(self, const double* v, double* out, bint transposed, bint norms) except -1 nogil:
-        for i in range(self.rows):
-            out[i] = fabs(v[i]) if norms else v[i]
-        return 0
-
-
-@cython.final
-cdef class TransposedMap(_Map):
-    cdef LinearMap inner
-
-    def __init__(self, LinearMap inner):
-        self.inner, self.rows, self.columns = inner, inner.columns, inner.rows
-
-    cdef int apply(self, const double* v, double* out, bint transposed, bint norms) except -1 nogil:
-        return _apply(self.inner, v, out, not transposed, norms)
-
-
-@cython.final
 cdef class ScaledMap(_Map):
     """`diag(left) inner diag(right)`, where None stands for ones."""
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from iadmm_backends.core import costs, memory
 from iadmm_backends.core.arrays import Index, Matrix, Vector, is_uniform
 from iadmm_backends.core.linear_map import LinearMap
-from iadmm_backends.operators.maps import ScaledMap, TransposedMap
+from iadmm_backends.operators.maps import ScaledMap
 from iadmm_backends.operators.weights import BlockWeights, pieces
 
 _PROBES = 8  # random vectors, which estimate a norm within about a quarter
@@ -234,14 +234,23 @@ class Compiled(Operator):
         return self.compile().norms(v, True)
 
 
-class Transposed(Compiled):
+class Transposed(Operator):
     def __init__(self, inner: Operator) -> None:
         self.inner = inner
         self.shape, self.latency = (inner.shape[1], inner.shape[0]), inner.latency
         self.cost = inner.cost
 
-    def compile(self) -> LinearMap:
-        return TransposedMap(self.inner.compile())
+    def matvec(self, v: Vector) -> Vector:
+        return self.inner.rmatvec(v)
+
+    def rmatvec(self, v: Vector) -> Vector:
+        return self.inner.matvec(v)
+
+    def row_norms(self, v: Vector) -> Vector:
+        return self.inner.column_norms(v)
+
+    def column_norms(self, v: Vector) -> Vector:
+        return self.inner.row_norms(v)
 
     @property
     def T(self) -> Operator:

@@ -35,7 +35,7 @@ class Picked(Operator):
         return Scaled(Picked(A.inner, index), A.left, None if A.right is None else A.right[index])
 
     def matvec(self, v: Vector) -> Vector:
-        return dense_products.combined(self._lines, self.index, spread(v, self.shape[1]))
+        return dense_products.combinations(self._lines, self.index, spread(v, self.shape[1]))[0]
 
     def rmatvec(self, v: Vector) -> Vector:
         return dense_products.row_products(self._lines, self.index, spread(v, self.shape[0]), False)

@@ -71,7 +71,11 @@ class Sparse(Compiled):
     @staticmethod
     def diagonal(values: Vector) -> Sparse:
         steps = np.arange(values.size + 1, dtype=np.int32)
-        return Sparse(sp.csr_array((values, steps[:-1], steps), shape=(values.size, values.size)))
+        return Sparse.of_rows(values.size, (steps, steps[:-1], np.ascontiguousarray(values, float)))
+
+    @staticmethod
+    def identity(size: int) -> Sparse:
+        return Sparse.diagonal(np.ones(size))
 
     @cached_property
     def _converted(self) -> Sparse:

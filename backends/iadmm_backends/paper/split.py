@@ -12,7 +12,7 @@ from iadmm_backends.core.arrays import PerEntry, Vector
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import LEFT, RIDGE, RIGHT, Piecewise
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.functions.tilted import Tilted
+from iadmm_backends.functions.summed import tilted
 from iadmm_backends.operators.operator import Operator
 
 
@@ -79,7 +79,7 @@ class Block:
             table[RIDGE] += self.ridge
             table[[LEFT, RIGHT]] += self.linear + self.ridge * oracle.kink
             return Piecewise(table)
-        return Tilted(oracle, self.linear, self.ridge)
+        return tilted(oracle, self.linear, self.ridge)
 
 
 class Subproblem(ABC):

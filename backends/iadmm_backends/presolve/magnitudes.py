@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iadmm_backends.core.arrays import Matrix, Vector
-from iadmm_backends.functions import pieces
+from iadmm_backends.functions import table_loops
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.presolve import ruiz
 from iadmm_backends.problem.composite import Composite
@@ -39,8 +39,8 @@ class Magnitudes(NamedTuple):
 def magnitudes(problem: Composite) -> Magnitudes:
     problem, n = problem.expanded(), problem.columns
     sizes = np.empty((4, n + problem.rows))
-    pieces.magnitudes(problem.r.base.table, np.zeros(n), sizes, 0)
-    pieces.magnitudes(problem.h.base.table, problem.b, sizes, n)
+    table_loops.magnitudes(problem.r.base.table, np.zeros(n), sizes, 0)
+    table_loops.magnitudes(problem.h.base.table, problem.b, sizes, n)
     ruiz.add_quadratic(sizes, problem.ridge, problem.center, problem.q)
     primal, dual, curvature, slack = sizes
     if problem.P:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector
-from iadmm_backends.functions import pieces
+from iadmm_backends.functions import table_loops
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.operator import Operator
@@ -79,7 +79,7 @@ class Composite:
 
     def quadratic(self, x: Vector) -> tuple[float, Vector]:
         """The value and the gradient of the terms in `P`, `ridge` and `q`."""
-        value, gradient = pieces.separable_quadratic(self.ridge, self.center, self.q, x)
+        value, gradient = table_loops.separable_quadratic(self.ridge, self.center, self.q, x)
         if self.P:
             offset = x if self.anchor is None else x - self.anchor
             Px = self.P @ offset

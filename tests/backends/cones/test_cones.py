@@ -32,7 +32,7 @@ from iadmm_backends.functions.separable import Separable
 from iadmm_backends.functions.sorted_l1 import SortedL1
 from iadmm_backends.functions.sum_largest import Max, SumLargest
 from iadmm_backends.functions.sum_squares import SumSquares
-from iadmm_backends.functions.tilted import Tilted
+from iadmm_backends.functions.summed import tilted
 from iadmm_backends.functions.total_variation import TotalVariation
 from iadmm_backends.functions.xexp import XExp
 from iadmm_backends.methods.interior_point.method import InteriorPoint
@@ -161,7 +161,7 @@ FUNCTIONS = {
     "regrouped": Regrouped(Exp(N), 4),
     "after a kink": AfterKink(Huber(N, 1.0), -0.5, 2.0),
     "after a hinge": AfterKink(squares(N), 0.0, 1.0),
-    "tilted": Tilted(Norm2(3, 4), linear=0.3, ridge=0.5, center=1.0),
+    "tilted": tilted(Norm2(3, 4), linear=0.3, ridge=0.5, center=1.0),
     "sparse group": joint(Norm2(3, 4), l1(N, 0.3)),
     "bounded logistic": joint(Logistic(N), box(N, -0.5, 0.5)),
 }

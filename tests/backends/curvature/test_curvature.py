@@ -13,7 +13,7 @@ from iadmm_backends.functions.contract import check_oracle
 from iadmm_backends.functions.cox import Cox
 from iadmm_backends.functions.epigraph import Epigraph
 from iadmm_backends.functions.log_sum_exp import LogSumExp
-from iadmm_backends.functions.tilted import Tilted
+from iadmm_backends.functions.summed import tilted
 from iadmm_backends.linalg import kkt
 from iadmm_backends.linalg.copies import SharedCholesky
 from iadmm_backends.linalg.dense import Cholesky
@@ -122,7 +122,7 @@ def test_a_sparse_system_analyses_a_pattern_once(monkeypatch):
 
 
 def test_the_jacobian_of_an_epigraph_is_exact_where_the_inner_one_subtracts():
-    check_oracle(Epigraph(Tilted(Ball2(3, 4, 1.0), linear=rng.normal(size=12), ridge=0.5)))
+    check_oracle(Epigraph(tilted(Ball2(3, 4, 1.0), linear=rng.normal(size=12), ridge=0.5)))
 
 
 @pytest.mark.parametrize("groups, width", [(6, 3), (2, 20)])

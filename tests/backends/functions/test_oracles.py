@@ -45,8 +45,7 @@ from iadmm_backends.functions.separable import Separable
 from iadmm_backends.functions.sorted_l1 import SortedL1
 from iadmm_backends.functions.sum_largest import Max, SumLargest
 from iadmm_backends.functions.sum_squares import SumSquares
-from iadmm_backends.functions.summed import Summed
-from iadmm_backends.functions.tilted import Tilted
+from iadmm_backends.functions.summed import Summed, tilted
 from iadmm_backends.functions.total_variation import TotalVariation
 from iadmm_backends.functions.xexp import XExp
 from tests.backends.functions import test_spectral
@@ -121,8 +120,8 @@ FUNCTIONS = {
             (np.array([7, 8]), NegEntropy(2)),
         ],
     ),
-    "tilted": Tilted(Norm2(G, W), 0.2 * RAMP, BY_GROUP - 0.5, RAMP[::-1]),
-    "moved tilted": Tilted(Exp(N), 0.0, BY_GROUP, RAMP).transformed(2.0, SIGNED, RAMP),
+    "tilted": tilted(Norm2(G, W), 0.2 * RAMP, BY_GROUP - 0.5, RAMP[::-1]),
+    "moved tilted": tilted(Exp(N), 0.0, BY_GROUP, RAMP).transformed(2.0, SIGNED, RAMP),
     "l1 + box": joint(l1(N), box(N, -0.5, 1.5 + RAMP)),
     "logistic + box": joint(box(N, RAMP, RAMP + 1), Logistic(N)),
     "log + box": joint(NegLog(N), box(N, -1.0, 2.0)),

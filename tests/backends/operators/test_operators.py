@@ -18,7 +18,6 @@ from iadmm_backends.operators import product, sparse, weights
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.convert import as_operator, compact
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.operators.identity import Identity
 from iadmm_backends.operators.kronecker import Kronecker
 from iadmm_backends.operators.picked import Picked
 from iadmm_backends.operators.product import Product
@@ -35,8 +34,11 @@ OPERATORS = {
     "dense by columns": (Dense(np.asfortranarray(A)), A),
     "sparse": (Sparse(sp.csr_array(A)), A),
     "sparse by columns": (Sparse(sp.csc_matrix(A)), A),
-    "identity": (Identity(7), np.eye(7)),
-    "blocks": (Blocks((90, 150), [(0, 0, Dense(A)), (0, 60, Identity(90))]), np.c_[A, np.eye(90)]),
+    "identity": (Sparse.identity(7), np.eye(7)),
+    "blocks": (
+        Blocks((90, 150), [(0, 0, Dense(A)), (0, 60, Sparse.identity(90))]),
+        np.c_[A, np.eye(90)],
+    ),
     "product": (Product(Sparse(sp.csr_array(A)), Dense(B)), A @ B),
     "kronecker": (Kronecker(Dense(B), 3), np.kron(B, np.eye(3))),
     "kronecker by rows": (Kronecker(Dense(B), 3, by_rows=True), np.kron(np.eye(3), B)),

@@ -19,9 +19,8 @@ from iadmm_backends.core.kkt_solver cimport KKTSolver
 from iadmm_backends.core.linear_map cimport LinearMap
 from iadmm_backends.core.step_log cimport StepLog
 from iadmm_backends.core.views cimport View
-from iadmm_backends.functions.piece cimport is_free, piece_at
 from iadmm_backends.functions.table_rows cimport KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
-from iadmm_backends.functions.tables cimport clipped, slopes_at
+from iadmm_backends.functions.tables cimport clipped, is_free, piece_at, slopes_at
 
 from iadmm_backends.problem.point import Point
 

@@ -15,8 +15,8 @@ from libc.string cimport memcpy
 
 from iadmm_backends.core.simd cimport dot
 from iadmm_backends.core.step_log cimport StepLog
-from iadmm_backends.functions.piece cimport is_free_at
 from iadmm_backends.functions.table_rows cimport RIDGE
+from iadmm_backends.functions.tables cimport is_free_at
 
 from iadmm_backends.core.arrays import as_slice
 from iadmm_backends.curvature.joined import joined

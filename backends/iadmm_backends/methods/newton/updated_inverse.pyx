@@ -11,9 +11,8 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from iadmm_backends.core.simd cimport axpy, dot
-from iadmm_backends.functions.piece cimport is_free
 from iadmm_backends.functions.table_rows cimport KINK, LEFT, RIDGE, RIGHT
-from iadmm_backends.functions.tables cimport slopes_at
+from iadmm_backends.functions.tables cimport is_free, slopes_at
 
 cdef double SINGULAR = 1e-9  # a pivot, over the terms that it is made of
 cdef double NEAR = 0.15  # of the range of slopes at a kink: a closer one is priced at each step

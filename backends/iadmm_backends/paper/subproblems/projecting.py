@@ -14,8 +14,8 @@ from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.linalg.iterative import ConjugateGradients, iteration_seconds
 from iadmm_backends.linalg.kkt import SparseKKT
 from iadmm_backends.operators.dense import Dense
-from iadmm_backends.operators.identity import Identity
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.paper.split import Block, Subproblem
 
 _ROW_WEIGHT = 1e9  # the weight of a row of unit length; a finite one lets rows depend on each other
@@ -35,7 +35,7 @@ class Projection(Subproblem):
 
     def __init__(self, A: Operator, b: Vector) -> None:
         (m, n), self.A, self.b = A.shape, A, b
-        self.M, self.system = Identity(n).scaled(np.full(n, -1.0), None), SparseKKT(None, A)
+        self.M, self.system = Sparse.diagonal(np.full(n, -1.0)), SparseKKT(None, A)
         self.seconds = self.system.solve_seconds + 2 * costs.product(A)
         squares = A.row_norms(np.ones(n)) ** 2
         self.weights = Structured(_ROW_WEIGHT / np.where(squares > 0, squares, 1.0))
@@ -61,7 +61,7 @@ class BoxedQuadratic(Subproblem):
 
     def __init__(self, P: Operator) -> None:
         n = P.shape[0]
-        self.P, self.M, self.seconds = P, Identity(n), step_seconds(P)
+        self.P, self.M, self.seconds = P, Sparse.identity(n), step_seconds(P)
         self.system = ConjugateGradients(P, Dense(np.empty((0, n))), lambda: None)
         self.last = np.zeros(n), np.zeros(n)
         """The last result, and `P` times it."""
@@ -96,4 +96,4 @@ class BoxedQuadratic(Subproblem):
 
 def step_seconds(P: Operator) -> float:
     """The modelled time of step 2."""
-    return _TYPICAL_PRODUCTS * iteration_seconds(P, Identity(P.shape[0]))
+    return _TYPICAL_PRODUCTS * iteration_seconds(P, Sparse.identity(P.shape[0]))

@@ -8,8 +8,8 @@ from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.linalg.bounds import gram_bound
-from iadmm_backends.operators.identity import Identity
 from iadmm_backends.operators.operator import Operator
+from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.paper.split import Block, Subproblem
 
 
@@ -31,7 +31,7 @@ class ProxStep(_OnOracle):
     bound = 1.0
 
     def __init__(self, size: int, negated: bool = False) -> None:
-        self.M = Identity(size).scaled(np.full(size, -1.0), None) if negated else Identity(size)
+        self.M = Sparse.diagonal(np.full(size, -1.0 if negated else 1.0))
         self.negated = negated
         self.seconds = costs.calls(4) + costs.passes(3, size)
 

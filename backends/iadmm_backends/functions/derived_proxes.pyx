@@ -1,10 +1,12 @@
-"""The compiled forms of `Regrouped` and `Summed`."""
+"""The compiled forms of `Regrouped`, `Summed` and `BareConjugate`."""
 
+cimport cython
 from libc.stdlib cimport free
 
 from iadmm_backends.core.function cimport Function, In, Native, allocate
 from iadmm_backends.core.views cimport Bool, Int
 from iadmm_backends.functions.calculus cimport PiecewiseFunction
+from iadmm_backends.functions.table_rows cimport RIDGE
 
 
 cdef class RegroupedFunction(Native):
@@ -44,12 +46,15 @@ cdef class RegroupedFunction(Native):
 cdef class SummedFunction(Native):
     cdef Function f
     cdef PiecewiseFunction piece
-    cdef Bool piece_first
+    cdef Bool piece_first, damps, ridges_differ
 
     def __init__(self, oracle):
         Function.__init__(self, oracle)
         self.f, self.piece = oracle.f.compile(), oracle.piece.compile()
         self.piece_first = oracle.piece_first
+        for i in range(self.size if self.piece_first else 0):
+            self.damps |= self.piece.table[RIDGE, i] > 0
+            self.ridges_differ |= self.piece.table[RIDGE, i] != self.piece.table[RIDGE, 0]
 
     cdef int values(self, Int first, Int count, In v, double* out) except -1 nogil:
         self.f.values(first, count, v, out)
@@ -59,11 +64,16 @@ cdef class SummedFunction(Native):
         self, Int first, Int count, In v, In step, Int stride, double* out, double* drift
     ) except -1 nogil:
         cdef Int start = first * self.width, size = count * self.width
-        cdef double* middle = allocate(size)
+        cdef Bool varies = stride or self.ridges_differ
+        cdef double* middle = allocate(2 * size if self.damps else size)
+        cdef double* steps = middle + size if self.damps else <double*> step
         try:
             if self.piece_first:
                 self.piece.proxes(start, size, v, step, stride, out, NULL)
-                self.f.proxes(first, count, out, step, stride, middle, NULL)
+                for i in range((size if varies else 1) if self.damps else 0):
+                    t = step[i * stride]
+                    steps[i] = t / (1.0 + t * self.piece.table[RIDGE, start + i])
+                self.f.proxes(first, count, out, steps, varies, middle, NULL)
                 # A shift inside `f` may round an entry across its bound.
                 self.piece.project(start, size, middle, out)
             else:
@@ -126,3 +136,29 @@ cdef int add_up(
     finally:
         free(terms)
     return 1
+
+
+@cython.final
+cdef class ConjugateFunction(Function):
+    """By Moreau's identity."""
+
+    cdef Function inner
+
+    def __init__(self, oracle):
+        self.oracle, self.arrays, self.inner = oracle, [], oracle.inner.compile()
+        self.size, self.groups, self.width = oracle.size, oracle.groups, oracle.width
+
+    cdef int prox(self, In v, In step, Int stride, double* out) except -1 nogil:
+        cdef double* scaled = allocate(2 * self.size)
+        cdef double* inverses = scaled + self.size
+        try:
+            for i in range(self.size if stride else 1):
+                inverses[i] = 1.0 / step[i]
+            for i in range(self.size):
+                scaled[i] = v[i] * inverses[i * stride]
+            self.inner.prox(scaled, inverses, stride, out)
+        finally:
+            free(scaled)
+        for i in range(self.size):
+            out[i] = v[i] - step[i * stride] * out[i]
+        return 0

@@ -1,3 +1,0 @@
-from cython.cimports.iadmm_backends.core.views import View2
-
-def is_free_at(table: View2, i: int, z: float) -> bool: ...
