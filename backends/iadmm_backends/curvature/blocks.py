@@ -26,7 +26,7 @@ class SmallBlocks(Curvature):
         self.size = self.groups * self.width
 
     def apply(self, v: Vector) -> Vector:
-        return hessian_products.block_product(self.blocks, np.ascontiguousarray(v, float))
+        return np.einsum("kij,kj->ki", self.blocks, v.reshape(self.groups, self.width)).ravel()
 
     def diagonal_entries(self) -> Vector:
         return self.blocks.diagonal(0, 1, 2).ravel()

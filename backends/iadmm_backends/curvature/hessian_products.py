@@ -1,15 +1,11 @@
-"""Loops on small blocks, on covariances, and on the tridiagonal factor of a chain."""
+"""Loops on covariances, and on the tridiagonal factor of a chain."""
 
 from __future__ import annotations
 
 import cython
 import numpy as np
-from cython import address
-from cython.cimports.iadmm_backends.core.simd import dot
 from cython.cimports.iadmm_backends.core.views import (
     Bool,
-    Flat,
-    Flat3,
     Out,
     Out2,
     Out3,
@@ -22,15 +18,6 @@ from cython.cimports.libc.math import sqrt
 from iadmm_backends.core.arrays import Matrix, Vector
 
 _LEAST_PIVOT = LEAST_PIVOT = 1e-15  # of its diagonal entry: anything less is rounding
-
-
-def block_product(blocks: Flat3, v: Flat) -> Vector:
-    result: Out = np.empty(len(v))
-    width = blocks.shape[1]
-    for k in range(blocks.shape[0]):
-        for i in range(width):
-            result[k * width + i] = dot(width, address(blocks[k, i, 0]), address(v[k * width]))
-    return result.base
 
 
 @cython.locals(before=Real, after=Real)

@@ -46,12 +46,13 @@ cdef class RegroupedFunction(Native):
 cdef class SummedFunction(Native):
     cdef Function f
     cdef PiecewiseFunction piece
-    cdef Bool piece_first, damps, ridges_differ
+    cdef Bool piece_first, has_bounds
+    cdef Bool damps, ridges_differ  # whether a ridge shortens the step of `f`, and unevenly
 
     def __init__(self, oracle):
         Function.__init__(self, oracle)
         self.f, self.piece = oracle.f.compile(), oracle.piece.compile()
-        self.piece_first = oracle.piece_first
+        self.piece_first, self.has_bounds = oracle.piece_first, self.piece.has_domain()
         for i in range(self.size if self.piece_first else 0):
             self.damps |= self.piece.table[RIDGE, i] > 0
             self.ridges_differ |= self.piece.table[RIDGE, i] != self.piece.table[RIDGE, 0]
@@ -69,13 +70,13 @@ cdef class SummedFunction(Native):
         cdef double* steps = middle + size if self.damps else <double*> step
         try:
             if self.piece_first:
-                self.piece.proxes(start, size, v, step, stride, out, NULL)
+                self.piece.proxes(start, size, v, step, stride, middle, NULL)
                 for i in range((size if varies else 1) if self.damps else 0):
                     t = step[i * stride]
                     steps[i] = t / (1.0 + t * self.piece.table[RIDGE, start + i])
-                self.f.proxes(first, count, out, steps, varies, middle, NULL)
-                # A shift inside `f` may round an entry across its bound.
-                self.piece.project(start, size, middle, out)
+                self.f.proxes(first, count, middle, steps, varies, out, NULL)
+                if self.has_bounds:  # a shift inside `f` may round an entry across its bound
+                    self.piece.project(start, size, out, out)
             else:
                 self.f.proxes(first, count, v, step, stride, middle, NULL)
                 self.piece.proxes(start, size, middle, step, stride, out, NULL)
@@ -98,7 +99,7 @@ cdef class SummedFunction(Native):
             free(middle)
 
     cdef int has_domain(self) except -1 nogil:
-        return self.piece.has_domain() or self.f.has_domain()
+        return self.has_bounds or self.f.has_domain()
 
     cdef int tangent(self, In s, double* point, double* subgradient) except -1 nogil:
         """A bound adds the rest of the subgradient."""

@@ -78,8 +78,8 @@ class PowerCone(Compiled):
     """The indicator of `|z| <= g(v)` for each group `(v, z)`. On either side of `z = 0`, its
     projection is that on the region under the mean."""
 
-    is_homogeneous = True
     native = EpigraphFunction
+    is_homogeneous = True
     is_indicator = True
 
     def __init__(self, mean: NegGeoMean) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from iadmm_backends.core import costs, memory
-from iadmm_backends.core.arrays import Index, Matrix, Vector, is_uniform
+from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, is_uniform
 from iadmm_backends.core.linear_map import LinearMap
 from iadmm_backends.operators.maps import ScaledMap
 from iadmm_backends.operators.weights import BlockWeights, pieces
@@ -199,8 +199,21 @@ class Operator(ABC):
             rows = kept // max(self.shape[1], 1)
             return rows, kept - rows * self.shape[1], entries.ravel()[kept]
         A = self.to_sparse()
-        rows, kept = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr)), A.data != 0
-        return rows[kept], A.indices[kept].astype(np.intp), A.data[kept]
+        return nonzeros_in(A.indptr, A.indices, A.data)
+
+
+def nonzeros_in(starts: Index, places: Index, data: Vector) -> tuple[Index, Index, Vector]:
+    """The line, the place and the value of each non-zero entry of some compressed lines."""
+    lines, kept = np.arange(starts.size - 1).repeat(starts[1:] - starts[:-1]), data != 0
+    return lines[kept], as_index(places[kept]), data[kept]
+
+
+def scaled_in(
+    starts: Index, places: Index, data: Vector, of_lines: Vector | None, of_places: Vector | None
+) -> Vector:
+    """Their values times a factor for each line and each place; None stands for ones."""
+    data = data if of_places is None else data * of_places[places]
+    return data if of_lines is None else data * of_lines.repeat(starts[1:] - starts[:-1])
 
 
 def _times(factor: Vector | None, v: Vector) -> Vector:
@@ -376,7 +389,5 @@ class Scaled(Compiled):
 
     def to_sparse(self) -> sp.csr_array:
         A = self.inner.to_sparse()
-        data = A.data if self.right is None else A.data * self.right[A.indices]
-        if self.left is not None:
-            data = data * np.repeat(self.left, np.diff(A.indptr))
+        data = scaled_in(A.indptr, A.indices, A.data, self.left, self.right)
         return sp.csr_array((data, A.indices, A.indptr), shape=A.shape)

@@ -12,7 +12,7 @@ from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index
 from iadmm_backends.operators import sparse_products
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.maps import SparseMap
-from iadmm_backends.operators.operator import Compiled
+from iadmm_backends.operators.operator import Compiled, nonzeros_in, scaled_in
 from iadmm_backends.operators.weights import WORK_ENTRIES, pieces
 
 Lines = tuple[Index, Index, Vector]
@@ -118,15 +118,12 @@ class Sparse(Compiled):
         """`scaled`, as one stored matrix."""
         starts, places, data = self.arrays
         of_lines, of_places = (rows, columns) if self._is_by_rows else (columns, rows)
-        if of_lines is not None or of_places is not None:
-            data = sparse_products.scaled(starts, places, data, of_lines, of_places)
+        data = scaled_in(starts, places, data, of_lines, of_places)
         return Sparse._of_lines(self.shape, self._is_by_rows, (starts, places, data))
 
     @cached_property
     def unit_column_norms(self) -> Vector:
-        if self._is_by_rows:
-            return self.compile().unit_column_norms()
-        return np.sqrt(sparse_products.squares(self.arrays[0], self.arrays[2]))
+        return self.compile().unit_column_norms()
 
     def gram(self, weights: Vector) -> Matrix:
         if self._scatter_cost > self._dense_cost:
@@ -161,11 +158,13 @@ class Sparse(Compiled):
 
     def to_dense(self) -> Matrix:
         memory.require(8.0 * self.shape[0] * self.shape[1], f"A dense {self.shape} matrix")
-        lines = sparse_products.filled(*self.arrays, self.shape[self._is_by_rows])
+        lines = np.zeros(self.shape if self._is_by_rows else self.shape[::-1])
+        starts, places, data = self.arrays
+        lines[np.arange(len(lines)).repeat(starts[1:] - starts[:-1]), places] = data
         return lines if self._is_by_rows else lines.T
 
     def nonzeros(self) -> tuple[Index, Index, Vector]:
-        return sparse_products.nonzeros(*self.by_rows.arrays)
+        return nonzeros_in(*self.by_rows.arrays)
 
     def to_sparse(self) -> sp.csr_array:
         return self.by_rows.matrix

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from iadmm_backends.core.views cimport Flat, Int, Ints, Out, Out2, OutInts, View, check_signals
+from iadmm_backends.core.views cimport Flat, Int, Ints, Out, Out2, View, check_signals
 
 ctypedef fused index_t:
     int32_t
@@ -25,18 +25,6 @@ def add_row_sums(
             for k in range(<Int>starts[i], <Int>starts[i + 1]):
                 total += data[k] * v[places[k]]
             out[order[i]] += total
-
-
-def squares(const index_t[::1] starts, Flat data):
-    """Their sum along each line. With no scattered reads, it takes half the time of a product."""
-    cdef Out result = np.empty(len(starts) - 1)
-    with nogil:
-        for i in range(len(result)):
-            total = 0.0
-            for k in range(<Int>starts[i], <Int>starts[i + 1]):
-                total += data[k] * data[k]
-            result[i] = total
-    return result.base
 
 
 def taken(const index_t[::1] starts, const index_t[::1] places, Flat data, Ints index):
@@ -84,40 +72,6 @@ def merged(index_t[::1] starts, index_t[::1] places, Out data):
                 places[kept], data[kept], kept = places[k], data[k], kept + 1
         first, starts[i + 1] = starts[i + 1], kept
     return starts.base, places.base[:kept], data.base[:kept]
-
-
-def scaled(
-    const index_t[::1] starts, const index_t[::1] places, Flat data, View of_lines, View of_places
-):
-    """The values times a factor for each line and each place; None stands for ones."""
-    cdef Out values = np.empty(len(data))
-    with nogil:
-        for i in range(len(starts) - 1):
-            factor = 1.0 if of_lines is None else of_lines[i]
-            for k in range(<Int>starts[i], <Int>starts[i + 1]):
-                values[k] = data[k] * factor * (1.0 if of_places is None else of_places[places[k]])
-    return values.base
-
-
-def filled(const index_t[::1] starts, const index_t[::1] places, Flat data, Int length):
-    """The lines with their zeros."""
-    cdef Out2 lines = np.zeros((len(starts) - 1, length))
-    for i in range(len(starts) - 1):
-        for k in range(<Int>starts[i], <Int>starts[i + 1]):
-            lines[i, places[k]] = data[k]
-    return lines.base
-
-
-def nonzeros(const index_t[::1] starts, const index_t[::1] places, Flat data):
-    """The line, the place and the value of each."""
-    cdef OutInts lines = np.empty(len(data), np.intp), own = np.empty(len(data), np.intp)
-    cdef Out values = np.empty(len(data))
-    cdef Int kept = 0
-    for i in range(len(starts) - 1):
-        for k in range(<Int>starts[i], <Int>starts[i + 1]):
-            lines[kept], own[kept], values[kept] = i, places[k], data[k]
-            kept += data[k] != 0
-    return lines.base[:kept], own.base[:kept], values.base[:kept]
 
 
 def gram(
