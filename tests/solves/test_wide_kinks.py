@@ -70,3 +70,26 @@ def test_a_path_starts_at_exactly_zero():
         for weight.value in np.abs(A.T @ d).max() * np.array([0.5, 0.9, 1.0]):
             problem.solve()
         assert not x.value.any()
+
+
+def test_a_sparse_group_lasso(rng):
+    def model(cp, A, b):
+        x = cp.Variable(A.shape[1])
+        groups = cp.sum(cp.norm(cp.reshape(x, (-1, 5), order="C"), axis=1))
+        return cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + 8 * (groups + cp.norm1(x)))), x
+
+    A = rng.standard_normal((50, 400))
+    _, x, wanted = agrees_with_clarabel(model, A, A[:, :8] @ rng.standard_normal(8))
+    assert x == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_sparse_multinomial_fit(rng):
+    def model(cp, X, Y):
+        W = cp.Variable((X.shape[1], Y.shape[1]))
+        loss = cp.sum(cp.log_sum_exp(X @ W, axis=1)) - cp.sum(cp.multiply(Y, X @ W))
+        return cp.Problem(cp.Minimize(loss + 8 * cp.sum(cp.abs(W)))), W
+
+    X = rng.standard_normal((150, 120))
+    Y = np.eye(4)[(2 * X[:, :4] + rng.gumbel(size=(150, 4))).argmax(axis=1)]
+    _, W, wanted = agrees_with_clarabel(model, X, Y)
+    assert pytest.approx(wanted, abs=1e-3) == W

@@ -210,10 +210,6 @@ cdef class Function:
         cdef Flat out = np.empty(self.size)
         return out.base if self.witness(address(given), address(start), address(out)) else None
 
-    def tangent_of(self, s):
-        cdef Flat given = flat(s, self.size), p = np.empty(self.size), g = np.empty(self.size)
-        return (p.base, g.base) if self.tangent(address(given), address(p), address(g)) else None
-
     def dual_norms_of(self, s):
         cdef Flat given = flat(s, self.size), out = np.empty(self.groups)
         return out.base if self.dual_norms(address(given), address(out)) else None
