@@ -65,7 +65,6 @@ compiled = [
   'backends/iadmm_backends/problem/subgradients.pyx',
   'backends/iadmm_backends/presolve/eliminations.pyx',
   'backends/iadmm_backends/presolve/geometric.py',
-  'backends/iadmm_backends/presolve/pricing.py',
   'backends/iadmm_backends/presolve/ruiz.py',
   'backends/iadmm_backends/driver/resolving.pyx',
   'iadmm_model/lowering/row_scans.py',

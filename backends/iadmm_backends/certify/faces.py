@@ -23,6 +23,8 @@ from iadmm_backends.certify.certificates import EXACT
 from iadmm_backends.core.arrays import TINY, Index, Matrix, Vector, largest, norm, scattered
 from iadmm_backends.core.triangles import layout, order_of, packed, unpacked
 from iadmm_backends.functions.eigenvalues import SemidefiniteCone
+from iadmm_backends.linalg.dense import substitute, upper_factor
+from iadmm_backends.operators.sparse import Sparse
 
 FREE, ZERO, SIGNED, DIAGONAL, OFF_DIAGONAL = range(5)
 """What `K` asks of an entry. The last two are those of a packed matrix."""
@@ -335,19 +337,9 @@ def _least_squares(J: sp.csr_array, target: Vector) -> Vector | None:
         return None
     is_wide = J.shape[0] <= J.shape[1]
     B = J if is_wide else J.T
-    gram = gram_of(B)
+    gram = Sparse(B.T).gram(np.ones(B.shape[1]))
     gram[np.diag_indices_from(gram)] += _DAMPING * gram.diagonal().max() + TINY
-    try:
-        factor = scipy.linalg.cho_factor(gram, overwrite_a=True, check_finite=False)
-    except np.linalg.LinAlgError:
+    if (U := upper_factor(gram)) is None:
         return None
-    step = scipy.linalg.cho_solve(factor, target if is_wide else B @ target, check_finite=False)
+    step = substitute(U, target if is_wide else B @ target)
     return (J.T @ step if is_wide else step) if norm(step) < np.inf else None
-
-
-def gram_of(B: sp.sparray) -> Matrix:
-    """`B B'`. A sparse product is far slower for each entry than a dense one."""
-    if B.shape[0] * B.shape[1] < min(30 * B.nnz, _MOST_ENTRIES):
-        dense = B.toarray()
-        return dense @ dense.T
-    return (B @ B.T).toarray()

@@ -16,12 +16,12 @@ import numpy as np
 from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import TINY, Index, PerEntry, Vector, largest, norm
 from iadmm_backends.core.line_search import expanding_search
+from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.linalg.choice import any_system
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.problem import subgradients
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.envelope import Envelope, Side
 from iadmm_backends.problem.newton_system import has_implicit_jacobians, implicit_system
 from iadmm_backends.problem.point import Point, derived_pair, exact_pair
 from iadmm_backends.problem.residual_scales import ROUNDING
@@ -60,8 +60,8 @@ def balanced(
     gradient = problem.quadratic(x)[1]
     size = max(largest(point.y), largest(gradient * (point.w == 0))) or largest(gradient) or 1.0
     sigma = size / (max(largest(x), largest(v - problem.b)) or 1.0)
-    r = _Term.at_pair(problem.r.take(columns), x[columns], point.w[columns], sigma)
-    h = _Term.at_pair(problem.h, v, point.y, sigma)
+    r = _Envelope.at_pair(problem.r.take(columns), x[columns], point.w[columns], sigma)
+    h = _Envelope.at_pair(problem.h, v, point.y, sigma)
     descent = _Descent(problem.restricted(columns), gradient[columns], r, h, sigma)
     if point.interior and has_implicit_jacobians(problem):
         descent.iterations_left = _BESIDE_A_BARRIER
@@ -87,8 +87,8 @@ def feasible(
     the directions that the constraints barely feel, where it would chase their rounding.
     """
     x, n = point.x, problem.columns
-    r = _Term.at_rest(problem.r.take(columns).domain() or Separable(columns.size), x[columns])
-    h = _Term.at_rest(problem.h.domain() or Separable(problem.rows), problem.A @ x + problem.b)
+    r = _Envelope.at_rest(problem.r.take(columns).domain() or Separable(columns.size), x[columns])
+    h = _Envelope.at_rest(problem.h.domain() or Separable(problem.rows), problem.A @ x + problem.b)
     flat = replace(problem, P=None, anchor=None, ridge=np.zeros(n)).restricted(columns)
     descent = _Descent(flat, np.zeros(columns.size), r, h, 1.0)
     descent.damping = _CAUTION if cautious else _DAMPING
@@ -100,20 +100,32 @@ def feasible(
     return Repair(moved - x, found, descent.gain, converged)
 
 
-class _Term(Envelope):
-    """An envelope whose piecewise entries count from their `origin`, to keep their digits."""
+@dataclass(slots=True)
+class _Side:
+    """An envelope at one point. The `multiplier` is its gradient, and an exact subgradient."""
+
+    argument: Vector
+    prox: Vector
+    multiplier: Vector
+
+
+class _Envelope:
+    """Moreau's: `min over p of f(p) + sigma/2 |p - argument|^2`.
+
+    Its piecewise entries count from their `origin`, to keep their digits.
+    """
 
     def __init__(self, f: Separable, witness: Vector, slope: Vector, sigma: PerEntry) -> None:
         self.origin = witness * f.in_base
-        super().__init__(f.shifted(self.origin), sigma)
+        self.function, self.sigma, self.step = f.shifted(self.origin), sigma, 1.0 / sigma
         self.side = self.at(witness - self.origin + slope / sigma)
 
     @staticmethod
-    def at_rest(f: Separable, z: Vector) -> _Term:
-        return _Term(f, z, np.zeros(z.size), 1.0)
+    def at_rest(f: Separable, z: Vector) -> _Envelope:
+        return _Envelope(f, z, np.zeros(z.size), 1.0)
 
     @staticmethod
-    def at_pair(f: Separable, z: Vector, slope: Vector, sigma: float) -> _Term:
+    def at_pair(f: Separable, z: Vector, slope: Vector, sigma: float) -> _Envelope:
         """A multiplier whose witness is far from `z` is expensive to change, so it is held
         tighter."""
         base, slope = f.base, np.where(f.in_base, f.base.nearest_slope(slope), slope)
@@ -137,19 +149,26 @@ class _Term(Envelope):
                 np.where(idle, near.witness, witness),
                 np.where(idle, near.slope, slope),
             )
-        return _Term(f, witness, slope, sigma * np.where(idle, 1.0, shares))
+        return _Envelope(f, witness, slope, sigma * np.where(idle, 1.0, shares))
 
-    def at(self, argument: Vector) -> Side:
-        side, f = super().at(argument), self.function
-        exact = f.base.nearest_subgradient(side.prox, side.multiplier)
-        side.multiplier = np.where(f.in_base, exact, side.multiplier) if f.others else exact
-        return side
+    def at(self, argument: Vector) -> _Side:
+        f, p = self.function, self.function.prox(argument, self.step)
+        gradient = self.sigma * (argument - p)
+        exact = f.base.nearest_subgradient(p, gradient)
+        return _Side(argument, p, np.where(f.in_base, exact, gradient) if f.others else exact)
+
+    def hessian(self) -> Curvature:
+        """`sigma (I - J)`, for the Jacobian `J` of the prox."""
+        jacobian = self.function.jacobian(self.side.argument, self.step, self.side.prox)
+        return jacobian.complement().times(self.sigma)
 
 
 class _Descent:
     """Minimises `gradient'd + d'(P + ridge)d / 2 + r(d) + h(Ad)` for two envelopes `r` and `h`."""
 
-    def __init__(self, problem: Composite, gradient: Vector, r: _Term, h: _Term, sigma: float):
+    def __init__(
+        self, problem: Composite, gradient: Vector, r: _Envelope, h: _Envelope, sigma: float
+    ):
         self.problem, self.gradient, self.r, self.h = problem, gradient, r, h
         self.A, self.damping = compact(problem.A), _DAMPING * sigma
         self.move, self.gain = np.zeros(gradient.size), 0.0
@@ -179,8 +198,8 @@ class _Descent:
                 if not norm(residual) < _STILL_GOOD * norm(last):
                     if not may_factor():
                         return False
-                    columns = self.r.hessian(self.r.side).shifted(self.problem.ridge + self.damping)
-                    system.factor(columns, self.h.hessian(self.h.side))
+                    columns = self.r.hessian().shifted(self.problem.ridge + self.damping)
+                    system.factor(columns, self.h.hessian())
                 system.tolerance = _INEXACT
                 before = getattr(system, "iterations", 0)
                 step = system.solve_reduced(-residual)
@@ -217,7 +236,7 @@ class _Descent:
 
     def _along(
         self, direction: Vector, image: Vector, slope: float, curvature: float, t: float
-    ) -> tuple[float, tuple[Side, Side, float]]:
+    ) -> tuple[float, tuple[_Side, _Side, float]]:
         r, h = self.r.side, self.h.side
         columns, rows = self.r.at(r.argument + t * direction), self.h.at(h.argument + t * image)
         slope += t * curvature + direction.dot(columns.multiplier - r.multiplier)

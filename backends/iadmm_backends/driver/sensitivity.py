@@ -19,8 +19,7 @@ from iadmm_backends.driver.solver import Solver
 from iadmm_backends.linalg.tangent import PENALTY, Change
 from iadmm_backends.presolve.matrix_units import congruences
 from iadmm_backends.problem.composite import Composite
-from iadmm_backends.problem.linearised import Jacobian, Picks
-from iadmm_backends.problem.null_spaces import WithNullSpaces
+from iadmm_backends.problem.linearised import Jacobian, Linearised, Picks
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.point import Pair, exact_pair
 from iadmm_backends.problem.results import OPTIMAL
@@ -112,8 +111,8 @@ class Sensitivity:
         self._scaled = A.scaled(1.0 / rows, units)
         ridges = problem.h.base.ridge * self.steps
         picks_scaled = picks._replace(stretch=stretch)
-        self._system = partial(WithNullSpaces, P, self._scaled, picks_scaled, ridges)
-        self._last: tuple[Jacobian, WithNullSpaces] | None = None
+        self._system = partial(Linearised, P, self._scaled, picks_scaled, ridges)
+        self._last: tuple[Jacobian, Linearised] | None = None
         self._counted, self._metric = counted, counted * (units / units.max()) ** 2
 
         state = self._polished(solution[0], self._completed(picks, *solution), v)
@@ -203,7 +202,7 @@ class Sensitivity:
 
     def _one_sided(
         self, dq: Vector, db: Vector, found: Change, doubts: set[str]
-    ) -> tuple[WithNullSpaces, Change]:
+    ) -> tuple[Linearised, Change]:
         """The linearised conditions are piecewise linear. Newton's method solves them, by taking
         each kink on the side to which the last answer moves the argument of its prox."""
         h, (u, y), side = self._problem.h, self._pair, self._held
@@ -218,7 +217,7 @@ class Sensitivity:
             du, dy = self._scaled @ found.dx + db, found.dy
             if not found.is_solved:  # what cannot be balanced drives a move without bound
                 drift = np.zeros(dq.size)
-                drift[side.free] = -side.tangent.flat_part(dq[side.free])
+                drift[side.free] = -side.flat_part(dq[side.free])
                 du, dy = du + self._scaled @ drift / _VISIBLE, dy + side.conflict(db) / _VISIBLE
             # Any step of the prox will do, so each group takes one at which both parts show.
             nudge = self._by_group(self._reach) * (direction(du) + 0.5 * direction(dy))
@@ -234,7 +233,7 @@ class Sensitivity:
         doubts.add(DEGENERATE)
         return side, found
 
-    def _cause(self, side: WithNullSpaces, db: Vector, size: float) -> str:
+    def _cause(self, side: Linearised, db: Vector, size: float) -> str:
         """Of equations without a solution."""
         h, conflict = self._problem.h, np.abs(side.conflict(db))
         if (
@@ -245,7 +244,7 @@ class Sensitivity:
         among_equalities = is_equality[conflict > _VISIBLE * largest(conflict)].all()
         return CONTRADICTORY if among_equalities else DEGENERATE
 
-    def _is_flat(self, side: WithNullSpaces) -> bool:
+    def _is_flat(self, side: Linearised) -> bool:
         return largest(side.flat_sample * self._counted[side.free]) > _VISIBLE
 
     def _by_group(self, sizes: Vector) -> Vector:
@@ -277,9 +276,9 @@ class Sensitivity:
         weights = self._counted / self._units
         return largest((x - other) * weights) <= 1e-2 * max(largest(x * weights), 1.0)
 
-    def _along_flat(self, side: WithNullSpaces, descent: Vector) -> Vector:
+    def _along_flat(self, side: Linearised, descent: Vector) -> Vector:
         """The flat move that minimises half its square in the user's units, less `descent'move`."""
-        free, project = side.free, side.tangent.flat_part
+        free, project = side.free, side.flat_part
         metric, move = self._metric[free], np.zeros(descent.size)
         squares = LinearOperator((free.size,) * 2, lambda t: project(metric * t), dtype=float)
         enough = _LOOSE * largest(descent)
@@ -336,10 +335,10 @@ class Sensitivity:
         dy = step.dy * self._rows / self.steps
         return self._state(state.x + step.dx * self._units, state.pair.slope + dy)
 
-    def _at(self, pair: Pair) -> WithNullSpaces:
+    def _at(self, pair: Pair) -> Linearised:
         return self._linearise(Jacobian.at(self._problem.h, pair, self.steps))
 
-    def _linearise(self, J: Jacobian) -> WithNullSpaces:
+    def _linearise(self, J: Jacobian) -> Linearised:
         """The last system serves again while the same pieces hold."""
         last = self._last
         if not last or J.parts or last[0].parts or (J.diagonal != last[0].diagonal).any():
@@ -380,7 +379,7 @@ class Sensitivity:
         is_bent = (np.abs(ahead.witness + behind.witness - 2 * u) > 0.05 * reach).any()
         return (ahead, behind) if is_bent else None
 
-    def _sides(self, pair: Pair) -> tuple[WithNullSpaces, WithNullSpaces | None]:
+    def _sides(self, pair: Pair) -> tuple[Linearised, Linearised | None]:
         """Where the prox has a kink at the solution, its two sides; the first holds more."""
         h = self._problem.h
         if not (across := self._across(pair, self._reach)):

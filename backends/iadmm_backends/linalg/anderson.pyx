@@ -21,9 +21,6 @@ cdef class Anderson:
         self.moves = np.empty((MEMORY + 1) * move_size + 1)
         self.states = np.empty((MEMORY + 1) * state_size + 1)
 
-    def forget(self):
-        self.clear()
-
     def extrapolate(self, state, Flat move):
         cdef Out result = np.array(state, float)
         self.mix(&result[0], &move[0])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -14,6 +15,8 @@ from iadmm_backends.core.arrays import EPSILON, Matrix, Vector, as_index, norm
 from iadmm_backends.linalg.dense import substitute, upper_factor
 from iadmm_backends.linalg.ldl import Pattern
 from iadmm_backends.operators.operator import Operator
+
+Inverse = Callable[[Vector], Vector]
 
 _EXACT_UP_TO, _POWERS_UP_TO = 64, 200  # orders at which these cost less than Lanczos's products
 _LANCZOS_STEPS, _LANCZOS_MARGIN = 25, 1.25  # see `gram_bound`
@@ -95,16 +98,12 @@ def _dense_modulus(M: Matrix, diagonal: Vector) -> float:
     if len(M) <= _EXACT_UP_TO:
         values = np.linalg.eigvalsh(M)
         return max(float(values[0] - rounding * values[-1]), 0.0)
-    U = upper_factor(M)
-    if U is None:
-        return 0.0
-    guess = _lowest_from_above(lambda v: substitute(U, v), len(M))
-    for share in _SHIFTS:  # a Cholesky factor of the shifted matrix is the proof
-        shift = share * guess
+
+    def inverse(shift: float) -> Inverse | None:
         np.fill_diagonal(M, diagonal - shift)
-        if upper_factor(M) is not None:
-            return max(shift - len(M) * rounding, 0.0)
-    return 0.0
+        return None if (U := upper_factor(M)) is None else partial(substitute, U)
+
+    return max(_definite_shift(inverse, len(M), 0.0) - len(M) * rounding, 0.0)
 
 
 def _sparse_modulus(P: Operator, diagonal: Vector) -> float:
@@ -120,18 +119,19 @@ def _sparse_modulus(P: Operator, diagonal: Vector) -> float:
         return 0.0  # the proof would cost more than the solve, and PPPM needs none
     ldl = pattern.new_factor()
 
-    def is_definite(shift: float) -> bool:
-        return ldl.factor(np.append(above.data, diagonal - shift)) and ldl.has_signs()
+    def inverse(shift: float) -> Inverse | None:
+        is_definite = ldl.factor(np.append(above.data, diagonal - shift)) and ldl.has_signs()
+        return ldl.solve if is_definite else None
 
-    guess = _lowest_from_above(ldl.solve, n) if is_definite(_LEAST_SHIFT) else 0.0
-    for share in _SHIFTS:
-        if share * guess > _LEAST_SHIFT and is_definite(share * guess):
-            return _PROVED_SHARE * share * guess
-    return 0.0
+    return _PROVED_SHARE * _definite_shift(inverse, n, _LEAST_SHIFT)
 
 
-def _lowest_from_above(inverse: Callable[[Vector], Vector], n: int) -> float:
+def _definite_shift(inverse: Callable[[float], Inverse | None], n: int, least: float) -> float:
+    """One near the lowest eigenvalue, or zero. The `inverse` of the shifted matrix is the proof."""
+    if not (solve := inverse(least)):
+        return 0.0
     v = np.random.default_rng(0).standard_normal(n)
     for _ in range(_INVERSE_STEPS):
-        v = inverse(v / norm(v))
-    return min(1.0 / norm(v), 1.0)
+        v = solve(v / norm(v))
+    shifts = (share * min(1.0 / norm(v), 1.0) for share in _SHIFTS)
+    return next((shift for shift in shifts if shift > least and inverse(shift)), 0.0)

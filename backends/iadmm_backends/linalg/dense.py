@@ -10,7 +10,7 @@ import scipy.linalg
 from scipy.linalg import blas, lapack
 
 from iadmm_backends.core import costs, memory
-from iadmm_backends.core.arrays import Index, Matrix, Vector
+from iadmm_backends.core.arrays import Index, Matrix, Vector, largest
 from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.curvature.curvature import Curvature
 from iadmm_backends.curvature.structured import Structured
@@ -144,11 +144,10 @@ class Spectral(System):
         return self.solver
 
     def _factor(self, columns: Curvature, rows: Curvature) -> None:
-        weights = columns.diagonal_entries(), rows.diagonal_entries()
-        self.solver.factor_weights(*map(np.ascontiguousarray, weights))
+        self.solver.factor_weights(columns.diagonal_entries(), rows.diagonal_entries())
 
     def solve(self, rhs: Vector, target: Vector) -> tuple[Vector, Vector]:
-        return self.solver.solution(np.ascontiguousarray(rhs), np.ascontiguousarray(target))
+        return self.solver.solution(rhs, target)
 
 
 def cholesky(M: Matrix) -> Callable[[Vector], Vector]:
@@ -181,6 +180,13 @@ def substitute(U: Matrix, rhs: Matrix) -> Matrix:
     if rhs.ndim == 2:
         return blas.dtrsm(1.0, U, blas.dtrsm(1.0, U, rhs, trans_a=1), overwrite_b=True)
     return blas.dtrsv(U, blas.dtrsv(U, rhs, trans=1), overwrite_x=True)
+
+
+def eigen_root(M: Matrix, least: float) -> Matrix:
+    """`R` with `R'R = M`, but for the eigenvalues up to the `least` share of the largest."""
+    values, vectors = np.linalg.eigh(M)
+    kept = values > least * largest(values)
+    return (vectors[:, kept] * np.sqrt(values[kept])).T
 
 
 def _lu(M: Matrix) -> tuple[Matrix, Index]:

@@ -33,9 +33,6 @@ class WithFallback(System):
     def was_inexact(self) -> None:
         self._now.was_inexact()
 
-    def _factor(self, columns: Curvature, rows: Curvature) -> None:
-        self._now.factor(columns, rows)
-
     def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         self._now.factor_scalings(columns, parts)
 

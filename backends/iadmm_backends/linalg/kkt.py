@@ -54,18 +54,15 @@ class SparseKKT(System):
     def factor(self, columns: Curvature, rows: Curvature) -> None:
         """Compiled loops share the factor of diagonal weights, so it alone knows what it holds."""
         self.forget()
-        self._factor(columns, rows)
-        self.columns, self.rows = columns, rows
-
-    def _factor(self, columns: Curvature, rows: Curvature) -> None:
         if columns.is_diagonal and rows.is_diagonal:
             self.solver, self.refines, self.added = self.first, False, None
             self.first.factor_weights(columns.diagonal_entries(), rows.diagonal_entries())
-            return
-        pieces, diagonal = self._blocks(columns, rows)
-        self.solver = self._solver_for(pieces, diagonal)
-        values = np.concatenate([NO_BORDER] + [values for *_, values in pieces])
-        self.solver.factor_entries(self.root, diagonal, values)
+        else:
+            pieces, diagonal = self._blocks(columns, rows)
+            self.solver = self._solver_for(pieces, diagonal)
+            values = np.concatenate([NO_BORDER] + [values for *_, values in pieces])
+            self.solver.factor_entries(self.root, diagonal, values)
+        self.columns, self.rows = columns, rows
 
     def _solver_for(self, pieces: list[Entries], diagonal: Vector) -> SparseSolver:
         """The last one, if these entries have its pattern."""

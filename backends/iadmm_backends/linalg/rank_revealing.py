@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from iadmm_backends.core.arrays import EPSILON, Matrix, Vector, largest
-from iadmm_backends.linalg.tangent import PENALTY, Change, Tangent
+from iadmm_backends.linalg.dense import eigen_root
+from iadmm_backends.linalg.tangent import PENALTY, SOLVED, Change, Tangent
 
 _MOST_WORK = 2e9  # multiplications, about a second's worth
 _MOST_ENTRIES = 2e7
 _HELD, _FREE = 1e-11, 1e-14  # how far rounding may take an eigenvalue of a prox from 0 and from 1
 _MISALIGNED = 1e-7  # a singular value that the error in a curved function's normals may leave
-_BALANCED = 1e-6  # of a right-hand side: the part that may be left unsolved
 
 
 class _Range(NamedTuple):
@@ -59,9 +59,7 @@ class RankRevealing:
             self._roots = np.where(ridges[~held] > 0, np.sqrt(ridges[~held]), self._roots)
         blocks = [self._roots[:, None] * A[~held], np.diag(np.sqrt(ridge))]
         if tangent.P:
-            values, vectors = np.linalg.eigh(tangent.P.matmat(np.eye(n)))
-            kept = values > n * EPSILON * largest(values)
-            blocks.append((vectors[:, kept] * np.sqrt(values[kept])).T)
+            blocks.append(eigen_root(tangent.P.matmat(np.eye(n)), n * EPSILON))
         self._R = R = np.vstack(blocks)
         self._rows = rows = _Range.of(A[held], least)
         rest = np.linalg.qr(rows.V, "complete")[0][:, rows.values.size :]
@@ -79,16 +77,13 @@ class RankRevealing:
         dy = np.empty(db.size)
         dy[~held] = self._roots * residual[:count]
         dy[held] = -rows.U @ (rows.V.T @ (dq + self._R.T @ residual) / rows.values)
-        left = max(largest(self.flat_part(dq)), largest(self.idle_part(db)))
-        is_solved = left <= _BALANCED * max(largest(dq), largest(db))
+        left = largest(np.concatenate(self.null_part(dq, db)[:2]))
+        is_solved = left <= SOLVED * max(largest(dq), largest(db))
         return Change(dx, dy if self._turn is None else self._turn @ dy, is_solved)
 
-    def flat_part(self, dx: Vector) -> Vector:
-        return dx - sum(V @ (V.T @ dx) for V in (self._rows.V, self._bent.V))
-
-    def idle_part(self, dy: Vector) -> Vector:
-        """The projection on the multipliers that cancel each other."""
+    def null_part(self, dx: Vector, dy: Vector) -> Change:
+        dx = dx - sum(V @ (V.T @ dx) for V in (self._rows.V, self._bent.V))
         U, turn = self._rows.U, self._turn
         dy = np.where(self._held, dy if turn is None else turn.T @ dy, 0.0)
         dy[self._held] -= U @ (U.T @ dy[self._held])
-        return dy if turn is None else turn @ dy
+        return Change(dx, dy if turn is None else turn @ dy)

@@ -124,15 +124,10 @@ class Schur(System):
 
     def _within(self, rows: Index, columns: Index) -> tuple[Index, Index, Vector]:
         """The entries of that part of the matrix, numbered within it, row by row."""
-        i, j, values = self._entries
-        if rows.size and rows[-1] - rows[0] + 1 == rows.size and (np.diff(rows) == 1).all():
-            span = slice(self._starts[rows[0]], self._starts[rows[-1] + 1])
-            i, j, values = i[span] - rows[0], j[span], values[span]
-        else:
-            counts = self._starts[rows + 1] - self._starts[rows]
-            i = np.arange(rows.size).repeat(counts)
-            at = np.arange(i.size) + (self._starts[rows + 1] - counts.cumsum())[i]
-            j, values = j[at], values[at]
+        counts = self._starts[rows + 1] - self._starts[rows]
+        i = np.arange(rows.size).repeat(counts)
+        at = np.arange(i.size) + (self._starts[rows + 1] - counts.cumsum())[i]
+        j, values = self._entries[1][at], self._entries[2][at]
         numbers = np.full(self.A.shape[1], -1)
         numbers[columns] = np.arange(columns.size)
         kept = (j := numbers[j]) >= 0
@@ -175,9 +170,6 @@ class Schur(System):
     @cached_property
     def border(self) -> Matrix:
         return self.dense(self.staying, self.loose)
-
-    def _factor(self, columns: Curvature, rows: Curvature) -> None:
-        raise NotImplementedError("a Schur complement needs the scalings apart")
 
     def scaling(self, block: Block) -> Curvature:
         part = self.parts[block.part]

@@ -117,9 +117,6 @@ class SparseSchur(System):
         self.solve_seconds = pattern.solve_seconds + costs.passes(50, sum(self.A.shape))
         self.solve_seconds += costs.calls(_CALLS_A_SOLVE) + batches
 
-    def _factor(self, columns: Curvature, rows: Curvature) -> None:
-        raise NotImplementedError("a Schur complement needs the scalings apart")
-
     def factor_scalings(self, columns: Curvature, parts: Sequence[Curvature]) -> None:
         self.forget()
         keys, plain, signs = self._plain_entries(columns.diagonal_entries(), parts)

@@ -93,9 +93,6 @@ cdef class SparseSolver(KKTSolver):
         self.pivots, self.has_weights, self.lu = wanted, False, None
         return True
 
-    def forget(self):
-        self.has_weights = False
-
     cdef int factor(self, const double* columns, const double* rows) except -1 nogil:
         cdef Int m = self.rows, n = self.columns, i
         if take_weights(&self.weights[0], columns, n, rows, m) and self.has_weights:

@@ -1,9 +1,6 @@
-from iadmm_backends.core.arrays import Vector
 from iadmm_backends.core.kkt_solver import KKTSolver
 from iadmm_backends.operators.operator import Operator
 
 class SpectralSolver(KKTSolver):
     order: int
     def __init__(self, P: Operator | None, A: Operator) -> None: ...
-    def factor_weights(self, columns: Vector, rows: Vector) -> None: ...
-    def solution(self, rhs: Vector, target: Vector) -> tuple[Vector, Vector]: ...

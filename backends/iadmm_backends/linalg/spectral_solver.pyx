@@ -15,7 +15,7 @@ from libc.math cimport fabs
 from iadmm_backends.core.buffers cimport copied
 from iadmm_backends.core.kkt_solver cimport KKTSolver
 from iadmm_backends.core.linear_map cimport LinearMap
-from iadmm_backends.core.views cimport Flat, Int, Out, Out2
+from iadmm_backends.core.views cimport Flat, Int, Out2
 
 
 @cython.final
@@ -91,11 +91,3 @@ cdef class SpectralSolver(KKTSolver):
         for k in range(self.order):
             work[k] *= factor / (self.multiple + self.weight * self.values[k])
         return self.V.multiply(work, v)
-
-    def factor_weights(self, Flat columns, Flat rows):
-        self.factor(&columns[0], &rows[0] if self.rows else NULL)
-
-    def solution(self, Flat rhs, Flat target):
-        cdef Out x = np.empty(self.columns), y = np.empty(self.rows)
-        self.solve(&rhs[0], &target[0] if self.rows else NULL, &x[0], &y[0] if self.rows else NULL)
-        return x.base, y.base

@@ -2,13 +2,12 @@ cimport cython
 
 from libc.stdint cimport int8_t
 
-from iadmm_backends.core.views cimport Int, Ints, Out, Out2, OutInts32
+from iadmm_backends.core.views cimport Int, Out, OutInts32
 from iadmm_backends.linalg.symbolic cimport Panels
 
 
 @cython.final
 cdef class SupernodalLDL(Panels):
-    cdef object order  # the row behind each pivot
     cdef const int8_t[::1] signs
     cdef Out values
     cdef Int lost  # the pivots that cancelled or had the wrong sign
@@ -32,4 +31,3 @@ cdef class SupernodalLDL(Panels):
     cdef void _update_panel(self, Int s) noexcept nogil
     cdef void _subtract_gathered(self, Int base, Int height, Int width, Int count) noexcept nogil
     cdef bint _eliminate(self, Int base, Int height, Int width, Int column) noexcept nogil
-    cdef void _solve_many(self, Out2 X, Out2 part, Ints position) noexcept nogil

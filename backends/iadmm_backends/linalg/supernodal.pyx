@@ -18,14 +18,12 @@ from libc.string cimport memset
 
 from iadmm_backends.core.blas cimport gemm
 from iadmm_backends.core.simd cimport axpy, dot
-from iadmm_backends.core.views cimport EPSILON, Flat, Int, Ints, Out, Out2, OutInts, check_signals
+from iadmm_backends.core.views cimport EPSILON, Flat, Int, Out, OutInts, check_signals
 
 cdef Int _BLOCK = 8  # columns of a panel that are eliminated between two matrix products
 cdef Int _SHORT = 12  # rows of a column that pushes; its list grows as their square
 cdef Int _STREAMED = 8  # multiplications, which take as long as to read and write one entry
 cdef Int _GATHERED = 64  # columns, enough for BLAS to reach its speed
-cdef Int _PACKED_FROM = 4  # columns of a panel, which then repay a contiguous copy of their `X`
-cdef Int _TOGETHER_FROM = 4  # right-hand sides; fewer are faster one by one
 cdef double _FLOPS_PER_POLL = 2e8  # between two looks for Ctrl-C
 cdef double _REPLACEMENT = 1e-13  # of a lost pivot, relative to the terms that cancelled in it
 cdef Int _SCATTER = costs.SCATTER_SLOWDOWN, _LOOP = costs.LOOP_OVERHEAD
@@ -39,8 +37,7 @@ cdef class SupernodalLDL(Panels):
     def __init__(self, places, signs, tree):
         cdef Int tallest = 0, widest = 0, largest = 0, size = len(signs)
         Panels.__init__(self, places, tree)
-        self.order = tree.order.copy()
-        self.signs = signs[self.order].astype(np.int8)
+        self.signs = signs[tree.order].astype(np.int8)
         count = len(self.columns) - 1
         memory.require(8.0 * self.value_starts[count], "The sparse factor")
         for s in range(count):
@@ -93,23 +90,10 @@ cdef class SupernodalLDL(Panels):
         return not self.lost
 
     def solve(self, rhs):
-        cdef Out one
-        cdef Out2 many, part
-        if rhs.ndim == 1:
-            one = x = np.array(rhs, float)
-            with nogil:
-                self.solve_in_place(&one[0])
-            return x
-        if rhs.shape[1] < _TOGETHER_FROM:
-            return np.array([self.solve(column) for column in rhs.T]).T.reshape(rhs.shape)
-        x, order = np.empty(rhs.shape), self.order
-        many = np.ascontiguousarray(rhs.take(order, axis=0), float)
-        part = np.empty((len(self.part), many.shape[1]))
-        cdef Ints position = order.argsort()
+        cdef Out x = np.array(rhs, float)
         with nogil:
-            self._solve_many(many, part, position)
-        x[order] = many.base
-        return x
+            self.solve_in_place(&x[0])
+        return x.base
 
     cdef int refactor(self, const double* data) except -1 nogil:
         cdef Int column = 0, width, height, i, j, s
@@ -314,44 +298,6 @@ cdef class SupernodalLDL(Panels):
             for j in range(width - 1, -1, -1):
                 part[j] -= dot(height - j - 1, L + j * height + j + 1, part + j + 1)
                 x[rows[j]] = part[j]
-
-    cdef void _solve_many(self, Out2 X, Out2 part, Ints position) noexcept nogil:
-        """The same for the columns of `X`, whose rows are already in the order of the pivots."""
-        values, rows, count, spare = self.values, self.rows, X.shape[1], &part[0, 0]
-        for s in range(len(self.columns) - 1):
-            column, start, base = self.columns[s], self.row_starts[s], self.value_starts[s]
-            width, height = self.columns[s + 1] - column, self.row_starts[s + 1] - start
-            by_loops = height if width < _PACKED_FROM else width
-            for j in range(width):
-                for i in range(j + 1, by_loops):
-                    entry = values[base + j * height + i]
-                    axpy(count, -entry, &X[column + j, 0], &X[position[rows[start + i]], 0])
-            below = height - by_loops
-            if below:
-                own, L = &X[column, 0], &values[base + width]
-                gemm(True, count, below, width, 1.0, own, count, L, height, 0.0, spare, count)
-                for i in range(below):
-                    axpy(count, -1.0, &part[i, 0], &X[position[rows[start + width + i]], 0])
-
-        for s in range(len(self.columns) - 2, -1, -1):
-            column, start, base = self.columns[s], self.row_starts[s], self.value_starts[s]
-            width, height = self.columns[s + 1] - column, self.row_starts[s + 1] - start
-            by_loops = height if width < _PACKED_FROM else width
-            for j in range(width):
-                inverse = 1.0 / values[base + j * height + j]
-                for k in range(count):
-                    X[column + j, k] *= inverse
-            below = height - by_loops
-            if below:
-                for i in range(below):
-                    for k in range(count):
-                        part[i, k] = X[position[rows[start + width + i]], k]
-                own, L = &X[column, 0], &values[base + width]
-                gemm(False, count, width, below, -1.0, spare, count, L, height, 1.0, own, count)
-            for j in range(width - 1, -1, -1):
-                for i in range(j + 1, by_loops):
-                    entry = values[base + j * height + i]
-                    axpy(count, -entry, &X[position[rows[start + i]], 0], &X[column + j, 0])
 
 
 cdef inline bint _pushes(SupernodalLDL ldl, Int s) noexcept nogil:

@@ -15,8 +15,7 @@ cdef class Tree:
 
     cdef void _find_parents(self, Ints starts, Ints neighbours, Int* top) noexcept nogil
     cdef void _postorder(self, Int* place, Int* span) noexcept nogil
-    cdef void _leaves_first(self, Int* place, Int* is_first) noexcept nogil
-    cdef void _move(self, OutInts2 work) noexcept nogil
+    cdef void _move(self, const Int* place, Int* order, Int* parent) noexcept nogil
     cdef void _count(self, Ints starts, Ints neighbours, Int* latest, Int* top) noexcept nogil
 
 

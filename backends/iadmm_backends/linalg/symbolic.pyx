@@ -12,8 +12,6 @@ cimport cython
 
 from iadmm_backends.core.views cimport Bool, Int, Ints, OutInts, OutInts2
 
-cdef Int CACHED_ORDER = 20_000  # up to which a vector stays in the cache, in any order of reading
-cdef Int SHORT_LEAF = 3  # entries; a longer column gains more from being next to those it updates
 cdef Int WIDEST_PANEL = 128  # wider ones gain no speed in BLAS, and store a larger unused triangle
 cdef Int SHORTEST_PANEL = 13  # rows; shorter columns are faster one by one
 cdef double ZERO_SHARE = 0.12  # of a panel's entries, which may be zeros so that it grows wider
@@ -56,7 +54,7 @@ cdef class Tree:
         graph = _graph(size, *places)
         cdef Ints starts = graph[0], neighbours = graph[1]
         cdef Ints given = minimum_degree(*graph) if order is None else np.asarray(order, np.intp)
-        cdef OutInts2 work = np.empty((5, size + 1), np.intp)
+        cdef OutInts2 work = np.empty((3, size + 1), np.intp)
         self.size, self.nodes = size, np.empty((4, size + 1), np.intp)
         self._order, self._parent = &self.nodes[0, 0], &self.nodes[1, 0]
         self._counts, self.position = &self.nodes[2, 0], &self.nodes[3, 0]
@@ -65,11 +63,8 @@ cdef class Tree:
                 self._order[j], self.position[given[j]] = given[j], j
             self._find_parents(starts, neighbours, &work[0, 0])
             self._postorder(&work[0, 0], &work[1, 0])
-            self._move(work)
+            self._move(&work[0, 0], &work[1, 0], &work[2, 0])
             self._count(starts, neighbours, &work[0, 0], &work[1, 0])
-            if size > CACHED_ORDER:
-                self._leaves_first(&work[0, 0], &work[1, 0])
-                self._move(work)
 
     @property
     def order(self):
@@ -111,30 +106,13 @@ cdef class Tree:
                 span[parent[j]] -= span[j]
             span[j] = place[j]
 
-    cdef void _leaves_first(self, Int* place, Int* is_first) noexcept nogil:
-        """The shortest columns that take no update go first, in the order of their storage."""
-        cdef Int placed = 0
+    cdef void _move(self, const Int* place, Int* order, Int* parent) noexcept nogil:
+        """Each node to its `place`. The other two arrays are for its work."""
         for j in range(self.size):
-            is_first[j] = self._counts[j] <= SHORT_LEAF
+            order[place[j]] = self._order[j]
+            parent[place[j]] = place[self._parent[j]] if self._parent[j] >= 0 else -1
         for j in range(self.size):
-            if self._parent[j] >= 0:
-                is_first[self._parent[j]] = False
-        for i in range(self.size):
-            if is_first[self.position[i]]:
-                place[self.position[i]], placed = placed, placed + 1
-        for j in range(self.size):
-            if not is_first[j]:
-                place[j], placed = placed, placed + 1
-
-    cdef void _move(self, OutInts2 work) noexcept nogil:
-        """Each node to its place in the first row of `work`."""
-        cdef Int* place = &work[0, 0]
-        for j in range(self.size):
-            work[2, place[j]], work[4, place[j]] = self._order[j], self._counts[j]
-            work[3, place[j]] = place[self._parent[j]] if self._parent[j] >= 0 else -1
-        for j in range(self.size):
-            self._order[j], self._parent[j], self._counts[j] = work[2, j], work[3, j], work[4, j]
-            self.position[self._order[j]] = j
+            self._order[j], self._parent[j], self.position[order[j]] = order[j], parent[j], j
 
     cdef void _count(self, Ints starts, Ints neighbours, Int* latest, Int* top) noexcept nogil:
         """Column counts after Gilbert, Ng and Peyton (1994).

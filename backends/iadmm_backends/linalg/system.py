@@ -69,8 +69,8 @@ class System(ABC):
         """Make the next `factor` do its work, even for the same weights."""
         self.columns = _UNKNOWN
 
-    @abstractmethod
-    def _factor(self, columns: Curvature, rows: Curvature) -> None: ...
+    def _factor(self, columns: Curvature, rows: Curvature) -> None:
+        raise NotImplementedError(f"the {self.name} needs the scalings apart")
 
     @abstractmethod
     def solve(self, rhs: Vector, target: Vector) -> tuple[Vector, Vector]:

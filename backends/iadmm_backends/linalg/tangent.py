@@ -5,14 +5,17 @@
 `W` is `PENALTY (I - J)`, for the Jacobian `J` of a prox at the step `1 / PENALTY`. The second
 equation is exact for any step, and holds a row of `A dx + db` at zero where `J` is. The system
 is symmetric, and may be singular: the answer is then that of its pseudo-inverse.
+
+A step is `z -> T z + c`. The null directions are those that `T` keeps. Weak ones it damps slowly,
+and GMRES on `I - T` resolves them, while it stays clear of the null ones.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from iadmm_backends.core.arrays import Vector, largest
 from iadmm_backends.curvature.curvature import Curvature
@@ -26,8 +29,10 @@ from iadmm_backends.operators.operator import Operator
 # In equilibrated units. Their ratio leaves a factor three digits, which the iteration refines.
 PENALTY, _REGULARISATION = 1e5, 1e-8
 _MOST_STEPS = 40
-_EXACT, _SOLVED = 1e-12, 1e-6  # relative residuals: at which to stop, and that count as an answer
+_EXACT, SOLVED = 1e-12, 1e-6  # relative residuals: at which to stop, and that count as an answer
 _STALLED = 0.9  # the ratio of two residuals from which only a null direction is left
+_GMRES_TOLERANCE, _ROUNDING = 1e-10, 1e-13  # of the right-hand side, and of the vector behind it
+_RESTART, _MOST_RESTARTS = 100, 3
 
 
 class Change(NamedTuple):
@@ -38,6 +43,9 @@ class Change(NamedTuple):
 
 
 class Tangent:
+    uses_gmres = False
+    """For a large system with some weak directions."""
+
     def __init__(self, P: Operator | None, ridge: Vector, A: Operator, W: Curvature) -> None:
         self.P, self.ridge, self.A, self.W = P, ridge, A, W
         self._zero = Change(np.zeros(A.shape[1]), np.zeros(A.shape[0]))
@@ -52,28 +60,30 @@ class Tangent:
 
     def solve(self, dq: Vector, db: Vector) -> Change:
         size = max(largest(dq), largest(db))
-        found, left = self._iterate(dq, db, self._zero, size)
-        if left <= 100 * _EXACT * size:
-            return found
-        # What the equations cannot balance makes the iterates drift along a null direction.
-        if left > _SOLVED * size:
-            idle = self._null_part(dq, db)
-            found, _ = self._iterate(dq - idle.dx, db - idle.dy, self._zero, size)
-        drift = self._null_part(found.dx, found.dy)
-        return Change(found.dx - drift.dx, found.dy - drift.dy, left <= _SOLVED * size)
+        if self.uses_gmres:
+            idle = self.null_part(dq, db)
+            found = self._by_gmres(self._step(dq - idle.dx, db - idle.dy, self._zero), 0.0)
+            left = max(largest(idle.dx), largest(idle.dy)) if found.is_solved else np.inf
+        else:
+            found, left = self._iterate(dq, db, size)
+            if left <= 100 * _EXACT * size:
+                return found
+            # What the equations cannot balance makes the iterates drift along a null direction.
+            if left > SOLVED * size:
+                idle = self.null_part(dq, db)
+                found, _ = self._iterate(dq - idle.dx, db - idle.dy, size)
+        drift = self.null_part(found.dx, found.dy)
+        return Change(found.dx - drift.dx, found.dy - drift.dy, left <= SOLVED * size)
 
-    def flat_part(self, dx: Vector) -> Vector:
-        """The projection on the directions in which `x` may move at no cost."""
-        return self._null_part(dx, self._zero.dy).dx
+    def null_part(self, dx: Vector, dy: Vector) -> Change:
+        """The projections on the moves that cost nothing, and on the multipliers that cancel.
 
-    @cached_property
-    def flat_sample(self) -> Vector:
-        """The flat part of a vector with entries near 1."""
-        return self.flat_part(np.random.default_rng(0).normal(size=self.ridge.size))
-
-    def _null_part(self, dx: Vector, dy: Vector) -> Change:
-        """Without a right-hand side, the iteration keeps that part and damps all others."""
+        Without a right-hand side, the iteration keeps that part and damps all others.
+        """
         found, size = Change(dx, dy), max(largest(dx), largest(dy))
+        if self.uses_gmres:
+            damped = self._by_gmres(self._lost(found), _ROUNDING * size)
+            return Change(dx - damped.dx, dy - damped.dy)
         for _ in range(_MOST_STEPS):
             last, found = found, self._step(self._zero.dx, self._zero.dy, found)
             moved = max(largest(found.dx - last.dx), largest(found.dy - last.dy))
@@ -81,8 +91,8 @@ class Tangent:
                 break
         return found
 
-    def _iterate(self, dq: Vector, db: Vector, found: Change, size: float) -> tuple[Change, float]:
-        left = np.inf
+    def _iterate(self, dq: Vector, db: Vector, size: float) -> tuple[Change, float]:
+        found, left = self._zero, np.inf
         for _ in range(_MOST_STEPS):
             last, before, found = found, left, self._step(dq, db, found)
             left = max(
@@ -91,6 +101,24 @@ class Tangent:
             if left <= _EXACT * size or not left < _STALLED * before:
                 break
         return found, left
+
+    def _lost(self, z: Change) -> Change:
+        """`(I - T) z`."""
+        kept = self._step(self._zero.dx, self._zero.dy, z)
+        return Change(z.dx - kept.dx, z.dy - kept.dy)
+
+    def _by_gmres(self, lost: Change, noise: float) -> Change:
+        """The inverse of `_lost`."""
+        c, n = np.concatenate(lost[:2]), lost.dx.size
+
+        def product(z: Vector) -> Vector:
+            return np.concatenate(self._lost(Change(z[:n], z[n:]))[:2])
+
+        M = LinearOperator((c.size, c.size), product, dtype=float)
+        z, _ = gmres(
+            M, c, rtol=_GMRES_TOLERANCE, atol=noise, restart=_RESTART, maxiter=_MOST_RESTARTS
+        )
+        return Change(z[:n], z[n:], largest(product(z) - c) <= SOLVED * largest(c))
 
     def _step(self, dq: Vector, db: Vector, last: Change) -> Change:
         if not last.dx.size:

@@ -91,7 +91,7 @@ class Subproblem(ABC):
     name: str
     M: Operator
     seconds: float
-    """The modelled time of one step."""
+    """The modelled time of one step, for those that the compiled loop takes."""
     q_bound: float = 0.0
     """An upper bound on `lambda_max(Q)`."""
     holds_penalty: bool = False

@@ -11,6 +11,7 @@ import scipy.linalg
 from iadmm_backends.core.arrays import Matrix, Vector
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.functions.separable import Separable
+from iadmm_backends.linalg.dense import eigen_root
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.presolve.change import Change
 from iadmm_backends.presolve.scaling import row_balance
@@ -121,8 +122,6 @@ def _square_root(problem: Composite) -> tuple[Matrix, Vector]:
     if problem.P:
         P = problem.P.to_dense()
         units = np.sqrt(np.where(P.diagonal() > 0, P.diagonal(), 1.0))
-        values, vectors = np.linalg.eigh(P / units / units[:, None])
-        kept = values > 0.1 * DEPENDENT * values[-1]
-        root = np.vstack((root, np.sqrt(values[kept])[:, None] * vectors.T[kept] * units))
-        offset = np.append(offset, np.zeros(np.count_nonzero(kept)))
+        more = eigen_root(P / units / units[:, None], 0.1 * DEPENDENT) * units
+        root, offset = np.vstack((root, more)), np.append(offset, np.zeros(len(more)))
     return root, offset

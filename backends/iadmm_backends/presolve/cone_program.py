@@ -19,7 +19,6 @@ from iadmm_backends.certify.faces import (
     ZERO,
     Alternative,
     Certificate,
-    gram_of,
     packed_congruence,
 )
 from iadmm_backends.core.arrays import Index, Matrix, Vector, largest
@@ -319,7 +318,8 @@ def _independent(B: sp.csr_array, terms: sp.csr_array, rhs: Vector, rhs_terms: V
     keeps = np.sqrt(B.multiply(B).sum(axis=1)) > _DEPENDENT
     misses, used = np.abs(rhs) * ~keeps, np.flatnonzero(keeps)
     if 1 < used.size <= _MOST_COMPARED:
-        U, pivots, rank, _ = lapack.dpstrf(gram_of(B[used]), tol=_DEPENDENT**2)
+        gram = Sparse(B[used].T).gram(np.ones(B.shape[1]))
+        U, pivots, rank, _ = lapack.dpstrf(gram, tol=_DEPENDENT**2)
         basis, rest = used[pivots[:rank] - 1], used[pivots[rank:] - 1]
         implied = U[:rank, rank:].T @ solve_triangular(U[:rank, :rank], rhs[basis], trans="T")
         keeps[rest], misses[rest] = False, np.abs(rhs[rest] - implied)

@@ -20,16 +20,11 @@ class Magnitudes(NamedTuple):
     """One number for each column and then each row; zero where the data say nothing."""
 
     table: Matrix
-    """Its rows are `primal`, `dual`, `curvature`, and the distance to the nearest bound that
-    `x = 0` satisfies."""
+    """Its rows are the primal size, the dual size, the `curvature`, and the distance to the nearest
+    bound that `x = 0` satisfies. The first is how far the entry is pushed from its value there.
+    Such a bound does not count in it, because it may be a huge stand-in for infinity."""
     largest: float
-    """Of the `primal` ones."""
-
-    @property
-    def primal(self) -> Vector:
-        """How far the entry is pushed from its value at `x = 0`. A bound that `x = 0` satisfies
-        does not count, because it may be a huge stand-in for infinity."""
-        return self.table[0]
+    """Of the primal sizes."""
 
     @property
     def curvature(self) -> Vector:

@@ -32,7 +32,7 @@ from iadmm_backends.curvature.joined import joined
 from iadmm_backends.functions.piecewise import Piecewise, box
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.functions.smooth_terms import SmoothTerm, smooth_terms
-from iadmm_backends.linalg.dense import upper_factor
+from iadmm_backends.linalg.dense import eigen_root, upper_factor
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.dense import Dense
@@ -240,9 +240,7 @@ class ProximalNewton(Reduction):
         if not self._compresses:
             if H.is_diagonal:
                 return A.scaled(np.sqrt(H.diagonal_entries()), None)
-            values, vectors = np.linalg.eigh(H.normal(Dense(np.eye(H.size))))
-            kept = values > EPSILON * values[-1]
-            return Dense(A.T.matmat(vectors[:, kept] * np.sqrt(values[kept])).T)
+            return Dense(A.T.matmat(eigen_root(H.normal(Dense(np.eye(H.size))), EPSILON).T).T)
         gram = H.normal(A)
         gram.ravel()[:: len(gram) + 1] += _DEFINITE * gram.diagonal() + TINY
         U = upper_factor(gram) if largest(gram.diagonal()) < math.inf else None

@@ -7,7 +7,6 @@ import numpy as np
 from iadmm_backends.core.arrays import Index, Vector
 from iadmm_backends.functions.narrowing import can_narrow, narrowed, priorities
 from iadmm_backends.functions.separable import Separable
-from iadmm_backends.presolve import pricing
 
 _GENTLE = 1e-9  # a gradient that no weight of any use gives way to
 _SHORT_STEP = 1e-3  # of a prox that shows which way entries go, and barely moves them
@@ -15,10 +14,13 @@ _SHORT_STEP = 1e-3  # of a prox that shows which way entries go, and barely move
 
 class Resting:
     def __init__(self, r: Separable) -> None:
-        self.r = r
+        self.r, self._ends = r, np.broadcast_to([[-np.inf], [np.inf]], (2, r.size))
         self._wide = [(index, f) for index, f in r.others if can_narrow(f)]
         self._grouped = [(index, f) for index, f in r.others if not can_narrow(f)]
-        self.home, self.possible = pricing.homes(r.base.table)
+        base, kinked = r.base, r.base.left < r.base.right
+        self.home = base.clip(base.kink * kinked)
+        self.possible = kinked | (self.home == base.lower) | (self.home == base.upper)
+        """Whether a small gradient leaves an entry at its `home`, one way or both."""
         for index, _ in self._wide:
             self.possible[index] = True
         for index, f in self._grouped:
@@ -41,7 +43,8 @@ class Resting:
 
     def scores(self, x: Vector, descent: Vector) -> Vector:
         """How far minus the gradient lies outside the subgradients; negative within them."""
-        scores = pricing.beyond_slopes(self.r.base.table, x, descent)
+        low, high = (self.r.base.nearest_subgradient(x, end) for end in self._ends)
+        scores = np.maximum(descent - high, low - descent)
         for index, f in self._grouped:
             s = descent[index]
             sizes, dual_norms = np.linalg.norm(f.rows(s), axis=1), f.dual_norms(s)

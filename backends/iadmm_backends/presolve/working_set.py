@@ -13,13 +13,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector, largest, norm
+from iadmm_backends.functions import pieces
 from iadmm_backends.functions.envelope import augmented, constrained_entries
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.convert import compact
-from iadmm_backends.operators.dense import Dense
-from iadmm_backends.operators.operator import Operator
-from iadmm_backends.operators.picked import Picked
-from iadmm_backends.presolve import pricing
 from iadmm_backends.presolve.reduction import Lifted, Part, Reduction, WarmStart
 from iadmm_backends.presolve.resting import Resting
 from iadmm_backends.problem.checker import Products
@@ -34,7 +31,7 @@ _FEW_MISSING = 1e-3  # the violation below which a round is solved in full
 _FEW_VIOLATORS = 0.05  # beside the columns that move: with them the set is likely complete
 _TALL = 100  # rows for each column
 _MOST_ROUNDS = 150
-_ROUNDS_THAT_DROP = 15  # after these the set only grows, unless the objective is seen to fall
+_ROUNDS_THAT_DROP = 15  # after these the set only grows, so that the rounds cannot cycle
 _ATTEMPTS = 3  # on a part without constraints; then all the columns are tried
 _SHORT_STEP = 1e-3  # of the prox that finds the loss's first slopes
 _FIRST_PENALTY, _GROWTH, _MOST_PENALTY_ROUNDS = 1.0, 3.0, 12
@@ -53,7 +50,6 @@ class WorkingSet(Reduction):
         self._batch, self._most = batch, min(most, _MOST * problem.columns)
         self._last_Aty = np.empty(0), np.empty(0)
         self._last_Px = np.zeros(problem.columns), np.zeros(problem.columns)
-        self._last_matrix: tuple[Index, Operator] | None = None
 
     @staticmethod
     def applies(problem: Composite) -> bool:
@@ -72,7 +68,7 @@ class WorkingSet(Reduction):
         self._hard = None if problem.h.is_finite else constrained_entries(problem.h)
         self._penalty = 0.0
         """That of the augmented Lagrangian; zero while they hold exactly."""
-        self._lowest, self._setbacks, self._is_nearly_complete = np.inf, 0, False
+        self._is_nearly_complete = False
 
     def reduce(self, point: Point) -> Part | None:
         n = self.problem.columns
@@ -88,7 +84,7 @@ class WorkingSet(Reduction):
         turns_exact = self.rounds and self._rough and self._missing <= _FEW_MISSING
         if self._missing > 0 or not self.rounds or (is_expensive and turns_exact):
             keep = self._resting.moving(point.x)
-            kept = keep | self._chosen if self._setbacks >= _ROUNDS_THAT_DROP else keep
+            kept = keep | self._chosen if self.rounds >= _ROUNDS_THAT_DROP else keep
             self._chosen = expected = self._with_best(kept, point.x)
             if self.rounds and np.count_nonzero(keep) > _FAIR_SHARE * n:
                 expected = expected | (self._scores > 0)
@@ -127,7 +123,6 @@ class WorkingSet(Reduction):
             return Lifted(point, True, Products(Ax, self._last_Aty[1]))
         if self._penalty:
             self._raise_penalty(found)
-        self._setbacks += not self._has_fallen(x)
         return Lifted(point, False)
 
     def _opened(self, point: Point) -> Point:
@@ -160,17 +155,6 @@ class WorkingSet(Reduction):
         elif self.rounds >= _MOST_PENALTY_ROUNDS and not self._missing:
             self._stuck = True  # perhaps no point is feasible
 
-    def _has_fallen(self, x: Vector) -> bool:
-        """Whether a quadratic objective is lower than ever. Other objectives are expensive to
-        evaluate."""
-        problem = self.problem
-        if problem.P is None or not problem.h.is_indicator:
-            return False
-        value = problem.r.value(x) + x.dot(0.5 * self._last_Px[1] + problem.q)
-        value += 0.5 * problem.ridge.dot((x - problem.center) ** 2)
-        before, self._lowest = self._lowest, min(value, self._lowest)
-        return bool(value < before)
-
     def _price(self, x: Vector, y: Vector, inside: Vector) -> Vector:
         """Score all the columns by minus the gradient, which at the optimum is a subgradient."""
         problem = self.problem
@@ -181,23 +165,21 @@ class WorkingSet(Reduction):
             before, Px = self._last_Px
             self._last_Px = x, Px + problem.P.symmetric_product(x - before)
             products = products + self._last_Px[1]
-        descent = pricing.descent(problem.ridge, problem.center, problem.q, x, products)
+        descent = (
+            -pieces.separable_quadratic(problem.ridge, problem.center, problem.q, x)[1] - products
+        )
         self._scores = self._resting.scores(x, descent)
-        self._missing = pricing.worst_outside(self._scores, descent, inside)
+        outside = np.where(inside, 0.0, self._scores)
+        worst = float(outside[j := outside.argmax()])
+        self._missing = worst / max(abs(descent[j]), worst) if worst > 0 else 0.0
         return descent
 
     def _restrict(self, columns: Index, x: Vector) -> None:
-        """The problem on these columns. A Gram matrix that the last part needed is extended."""
+        """The problem on these columns."""
         problem, self._columns, self._held = self.problem, columns, x.copy()
         held = self._held
         held[columns] = 0.0
-        A = Picked.of(problem.A, columns) if self._is_tall(columns.size) else None
-        A, P = A or compact(problem.A.columns(columns)), problem.P and problem.P.principal(columns)
-        if self._last_matrix and isinstance(A, Dense):
-            before, B = self._last_matrix
-            there = np.flatnonzero(self._chosen[before])
-            A.adopt_gram(columns.searchsorted(before[there]), B, there)
-        self._last_matrix = columns, A
+        A, P = compact(problem.A.columns(columns)), problem.P and problem.P.principal(columns)
         q, b, constant = problem.q[columns], problem.b, problem.constant
         self._holds_any = bool((held != 0).any())
         if self._holds_any or self._is_off_centre:
@@ -215,7 +197,7 @@ class WorkingSet(Reduction):
     def _with_best(self, keep: Vector, x: Vector) -> Vector:
         """`keep`, and a share more of the entries that are closest to moving."""
         kept, base = int(np.count_nonzero(keep)), self.problem.r.base
-        candidates, violators = pricing.outsiders(self._scores, keep)
+        candidates, violators = _outsiders(self._scores, keep)
         spare = max(10, kept // 10)
         count = min(max(self._size, min(kept, 100 + kept * 2 // 5)), violators.size + spare)
         chosen = keep.copy()
@@ -229,7 +211,7 @@ class WorkingSet(Reduction):
             if base.has_bounds:  # entries that all push the constraints one way could not move
                 rises = self._constraint_sums * np.where(x < base.upper, 1.0, -1.0) > 0
                 for side in (rises, ~rises):
-                    best = _highest(*pricing.outsiders(candidates, ~side), count // 2)
+                    best = _highest(*_outsiders(candidates, ~side), count // 2)
                     best = best[side[best]]
                     chosen[best], candidates[best] = True, -np.inf
                 count -= int(np.count_nonzero(chosen)) - kept
@@ -251,6 +233,12 @@ def _embedded(columns: Index, others: Vector, values: Vector) -> Vector:
     result = others.copy()
     result[columns] = values
     return result
+
+
+def _outsiders(scores: Vector, inside: Vector) -> tuple[Vector, Index]:
+    """The scores with minus infinity in the set, and where they are then positive."""
+    scores = np.where(inside, -np.inf, scores)
+    return scores, np.flatnonzero(scores > 0)
 
 
 def _highest(scores: Vector, violators: Index, count: int) -> Index:

@@ -110,8 +110,7 @@ def test_panels_on_random_patterns(seed, monkeypatch):
     assert np.array_equal(tree.counts, np.tril(filled).sum(axis=0))
     ldl = SupernodalLDL(places(upper), signs, tree)
     assert ldl.factor(upper.data)
-    for rhs in (signs, np.outer(signs, np.arange(5))):
-        np.testing.assert_allclose(matrix @ ldl.solve(rhs), rhs, atol=1e-9)
+    np.testing.assert_allclose(matrix @ ldl.solve(signs), signs, atol=1e-9)
 
 
 @pytest.mark.parametrize(("m", "n"), [(500, 400), (3000, 30), (300, 300)])
@@ -124,17 +123,6 @@ def test_fill_is_on_a_par_with_multiple_minimum_degree(case):
     matrix, upper, _ = case
     peer = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).L.nnz
     assert tree_of(upper).counts.sum() <= 1.1 * peer
-
-
-@pytest.mark.parametrize("count", [0, 1, 3, 4, 17])
-def test_many_right_hand_sides(case, count):
-    matrix, upper, signs = case
-    ldl = factor_of(upper, signs)
-    ldl.factor(upper.data)
-    rhs = np.random.default_rng(0).normal(size=(signs.size, count))
-    for given in (rhs.copy(), np.asfortranarray(rhs)):
-        np.testing.assert_allclose(matrix @ ldl.solve(given), rhs, atol=1e-9)
-        assert np.array_equal(given, rhs)
 
 
 @pytest.mark.parametrize("side", [3, 12])

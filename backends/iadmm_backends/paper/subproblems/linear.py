@@ -6,9 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Vector, spread
-from iadmm_backends.curvature.structured import Structured
 from iadmm_backends.linalg.bounds import frobenius_bound, gram_bound
 from iadmm_backends.linalg.dense import Spectral
 from iadmm_backends.linalg.system import System
@@ -20,10 +18,7 @@ class LinearStep(Subproblem):
 
     def __init__(self, system: System) -> None:
         self.system, self.M, self.name = system, system.A, system.name
-        self.seconds = costs.calls(4) + system.solve_seconds
         self.holds_penalty = not (system.iterative or isinstance(system, Spectral))
-        self._block: Block | None = None
-        self._beta = 0.0
 
     @cached_property
     def bound(self) -> float:  # type: ignore[override]
@@ -34,16 +29,12 @@ class LinearStep(Subproblem):
         self, F: Block, target: Vector, beta: float, previous: Vector, image: Vector
     ) -> tuple[Vector, Vector]:
         system, (m, n) = self.system, self.M.shape
-        if F is not self._block or beta != self._beta:
-            self._block = None
-            ridge = np.maximum(spread(F.ridge, n), 0.0 if F.sigma > 0 else 1e-12)
-            system.factor(Structured(ridge), Structured(np.full(m, beta)))
-            self._block, self._beta, self._rhs = F, beta, -spread(F.linear, n)
+        ridge = np.maximum(spread(F.ridge, n), 0.0 if F.sigma > 0 else 1e-12)
+        system.factor_diagonal(ridge, np.full(m, beta))
+        rhs = -spread(F.linear, n)
         if system.iterative:
             system.tolerance = 1e-2  # of a correction, which itself shrinks as IADMM converges
-            change, multiplier = system.solve(
-                self._rhs - system.apply_columns(previous), target - image
-            )
+            change, multiplier = system.solve(rhs - system.apply_columns(previous), target - image)
             return previous + change, target + multiplier / beta
-        v, multiplier = system.solve(self._rhs, target)
+        v, multiplier = system.solve(rhs, target)
         return v, target + multiplier / beta

@@ -15,7 +15,7 @@ from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.functions.piecewise import Piecewise
 from iadmm_backends.linalg.bounds import gram_bound
 from iadmm_backends.linalg.choice import any_system
-from iadmm_backends.linalg.dense import Cholesky
+from iadmm_backends.linalg.dense import Cholesky, eigen_root
 from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.dense import Dense
@@ -138,8 +138,5 @@ def _along(
 
 
 def _with_root_below(M: Operator, P: Operator) -> Operator:
-    values, vectors = np.linalg.eigh(P.to_dense())
-    kept = values > EPSILON * values[-1]
-    R = Dense(np.sqrt(values[kept])[:, None] * vectors.T[kept])
-    m, n = M.shape
+    R, (m, n) = Dense(eigen_root(P.to_dense(), EPSILON)), M.shape
     return compact(Blocks((m + R.shape[0], n), [(0, 0, M), (m, 0, R)]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from iadmm_backends.core import costs
 from iadmm_backends.core.arrays import Vector
 from iadmm_backends.functions.oracle import Oracle
 from iadmm_backends.linalg.bounds import gram_bound
@@ -33,7 +32,6 @@ class ProxStep(_OnOracle):
     def __init__(self, size: int, negated: bool = False) -> None:
         self.M = Identity(size).scaled(np.full(size, -1.0), None) if negated else Identity(size)
         self.negated = negated
-        self.seconds = costs.calls(4) + costs.passes(3, size)
 
     def __call__(
         self, F: Block, target: Vector, beta: float, previous: Vector, image: Vector
@@ -50,7 +48,6 @@ class LinearisedStep(_OnOracle):
     def __init__(self, M: Operator) -> None:
         self.M = M
         self.q_bound = gram_bound(M) or 1.0
-        self.seconds = costs.calls(8) + costs.passes(3, M.shape[1]) + 2 * costs.product(M)
 
     @property
     def bound(self) -> float:
