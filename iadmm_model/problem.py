@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import OPTIMAL, USER_LIMIT
 from iadmm_model import compatibility
 from iadmm_model.atoms.finite_set import FiniteSet
+from iadmm_model.derivatives.covariance import covariance
+from iadmm_model.derivatives.solution import Derivative, checked
 from iadmm_model.errors import (
     DerivativeWarning,
     LimitWarning,
@@ -21,13 +23,17 @@ from iadmm_model.errors import (
     StatusWarning,
     UnsupportedError,
 )
+from iadmm_model.explanation import Explanation, explain
 from iadmm_model.expressions.constants import Constant
 from iadmm_model.expressions.constraints import Constraint
 from iadmm_model.expressions.expression import Expression
-from iadmm_model.expressions.leaves import Parameter, Variable, discrete_of
+from iadmm_model.expressions.leaves import Parameter, Variable
 from iadmm_model.expressions.objective import Objective
 from iadmm_model.expressions.traits import FIXED, OWNED, UNLABELLED
 from iadmm_model.expressions.traversal import postorder
+from iadmm_model.integers.account import search_section
+from iadmm_model.integers.mixed import discrete_of
+from iadmm_model.integers.run import IntegerRun
 from iadmm_model.introspection import SizeMetrics, is_polyhedron
 from iadmm_model.labels.links import Links, Values
 from iadmm_model.labels.passing import by_position
@@ -35,20 +41,17 @@ from iadmm_model.lowering.forms import BadData
 from iadmm_model.lowering.model import Model
 from iadmm_model.lowering.prox_side import ProxSide
 from iadmm_model.lowering.vouching import require_global_optimum, require_signs
+from iadmm_model.many.batch import solve_many
+from iadmm_model.many.result import Solutions
+from iadmm_model.many.worker import Worker
 from iadmm_model.messages.bad_data import bad_data_error
 from iadmm_model.messages.dcp import require_dcp
 from iadmm_model.notices import warn
 from iadmm_model.passes.pipeline import Rewritten
+from iadmm_model.progress import Progress, SearchProgress
 from iadmm_model.solving import Run
 from iadmm_model.stats import SolverStats
-
-# What a plain solve does not need is imported on first use, since imports are most of a script.
-if TYPE_CHECKING:
-    from iadmm_model.derivatives.solution import Derivative
-    from iadmm_model.explanation import Explanation
-    from iadmm_model.many.result import Solutions
-    from iadmm_model.many.worker import Worker
-    from iadmm_model.progress import Progress, SearchProgress
+from iadmm_model.support import Supports
 
 
 class Problem:
@@ -371,8 +374,6 @@ class Problem:
         >>> problem.solve_many({floor: [1, 2, 3]}).value.round(3)
         array([1., 4., 9.])
         """
-        from iadmm_model.many.batch import solve_many
-
         options = compatibility.options_from(keywords, False)
         found = solve_many(self, values, options, warm_start, verbose, workers, client)
         if message := found.summary():
@@ -405,8 +406,6 @@ class Problem:
         >>> print(np.round(p.gradient, 3))
         10.0
         """
-        from iadmm_model.derivatives.solution import checked
-
         derivative = self._solved_derivative("backward")
         given = {x: 1.0 if x.gradient is None else x.gradient for x in self.variables()}
         found, message = derivative.backward(
@@ -443,11 +442,8 @@ class Problem:
         >>> print(np.round(x.delta, 3))
         0.2
         """
-        from iadmm_model.derivatives.solution import checked
-
         derivative = self._solved_derivative("derivative")
-        moved = [p for p in self.parameters() if p.delta is not None]
-        given = {p: checked(p, p.delta, "delta") for p in moved}
+        given = {p: checked(p, p.delta, "delta") for p in self.parameters() if p.delta is not None}
         found, message = derivative.forward(given, self.variables())
         for x, delta in found.items():
             x.delta = delta
@@ -490,8 +486,6 @@ class Problem:
         >>> print(round(problem.covariance(mean), 6))
         0.25
         """
-        from iadmm_model.derivatives.covariance import covariance
-
         if not isinstance(expression, Expression):
             raise TypeError(f"covariance needs a variable or an expression, not {expression!r}")
         if self.is_mixed_integer():
@@ -543,16 +537,20 @@ class Problem:
                 "a model with integers has no derivatives, since its solution jumps; put "
                 "Parameters with the values that were found in place of the integers"
             )
-        callback, progress = options.callback, self._progress(model, options) if verbose else None
-        if progress:
+        progress: Progress | SearchProgress | None = None
+        callback = options.callback
+        if verbose:
+            if self._has_integers:
+                progress = SearchProgress(self._explained(model, options).summary(), options)
+            else:
+                progress = Progress(model, options)
             options = replace(options, callback=progress.step)
         setup_time = time.perf_counter() - started
-        if self._has_integers:
-            from iadmm_model.integers.run import IntegerRun
-
-            run: Run = IntegerRun(model, options, warm_start, self._rewritten.restore)
-        else:
-            run = Run(model, options, warm_start)
+        run = (
+            IntegerRun(model, options, warm_start, self._rewritten.restore)
+            if self._has_integers
+            else Run(model, options, warm_start)
+        )
         if not self._has_integers and (left := run.for_whole_cones()):
             whole = self._lowered(options.tol, reduces=False)
             again = Run(whole, replace(left, callback=callback), warm_start)
@@ -571,21 +569,12 @@ class Problem:
         self._sides = run.sides
         self._derivative = None
         if differentiated is not None and run.status == OPTIMAL:
-            from iadmm_model.derivatives.solution import Derivative
-
             self._derivative = Derivative(model, run.shares, differentiated)
         if progress:
             progress.close(run.status, value, stats)
         if run.is_interrupted:
             raise KeyboardInterrupt
         return value, stats.message
-
-    def _progress(self, model: Model, options: Options) -> Progress | SearchProgress:
-        from iadmm_model.progress import Progress, SearchProgress
-
-        if self._has_integers:
-            return SearchProgress(self._explained(model, options).summary(), options)
-        return Progress(model, options)
 
     def support(self, term: Expression) -> Any:
         """Which entries or groups of a norm's argument are not zero at the solution.
@@ -634,8 +623,6 @@ class Problem:
             raise ValueError(f"support needs a solution, and this model {outcome}")
         if self.value in (np.inf, -np.inf) and self._has_integers:
             raise ValueError("support needs a solution, and the search has found none")
-        from iadmm_model.support import Supports
-
         if not self._sides:
             raise ValueError("a copy of a model must be solved again before it has a support")
         return Supports(self._nodes(), self._sides).of(term)
@@ -662,9 +649,6 @@ class Problem:
         return self._explained(self._lowered(), compatibility.options_from(keywords, False))
 
     def _explained(self, model: Model, options: Options) -> Explanation:
-        from iadmm_model.explanation import explain
-        from iadmm_model.integers.account import search_section
-
         search = search_section(model, options) if self._has_integers else None
         return explain(self._objective, self._constraints, model, options, search)
 

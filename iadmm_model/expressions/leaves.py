@@ -539,8 +539,3 @@ class Stored(Variable):
 
     def save(self, value: Any) -> None:
         self.whole.save(None if value is None else self.expanded(value))
-
-
-def discrete_of(leaf: Expression) -> Discrete | None:
-    x = leaf.whole if isinstance(leaf, Stored) else leaf
-    return x.discrete if isinstance(x, Variable) else None

@@ -18,7 +18,9 @@ from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.convert import compact
 from iadmm_backends.operators.sparse import Sparse
 from iadmm_backends.problem.composite import Composite
-from iadmm_model.expressions.leaves import Stored, discrete_of
+from iadmm_model.expressions.discrete import Discrete
+from iadmm_model.expressions.expression import Expression
+from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.integers.rows import LinearRows, margin
 from iadmm_model.lowering.component import Component
 
@@ -27,6 +29,11 @@ _MOST_PROPAGATED = 5e6  # entries of the linear rows
 
 Bounds = tuple[Vector, Vector]
 """The lower and the upper bounds of the integers."""
+
+
+def discrete_of(leaf: Expression) -> Discrete | None:
+    x = leaf.whole if isinstance(leaf, Stored) else leaf
+    return x.discrete if isinstance(x, Variable) else None
 
 
 def has_integers(component: Component) -> bool:

@@ -14,11 +14,11 @@ from iadmm_backends.driver.solver import Solver
 from iadmm_backends.problem.options import Options
 from iadmm_backends.problem.results import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT, Solution
 from iadmm_model.expressions.constraints import Constraint
-from iadmm_model.expressions.leaves import Stored, Variable, discrete_of
+from iadmm_model.expressions.leaves import Stored, Variable
 from iadmm_model.integers import account, driver, milp
 from iadmm_model.integers.budget import NODE_STEPS
 from iadmm_model.integers.driver import IntegerSolution, NodeStep
-from iadmm_model.integers.mixed import has_integers
+from iadmm_model.integers.mixed import discrete_of, has_integers
 from iadmm_model.integers.relaxations import Relaxed
 from iadmm_model.lowering.component import Component
 from iadmm_model.lowering.model import Model

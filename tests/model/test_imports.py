@@ -1,6 +1,7 @@
 """What the contracts of import-linter cannot say about the front end's imports."""
 
 import ast
+from functools import cache
 from pathlib import Path
 
 import iadmm_model as im
@@ -18,6 +19,7 @@ def imported(nodes):
             yield from (alias.name for alias in node.names)
 
 
+@cache
 def loads_a_slow_library(module):
     if not module.startswith("iadmm_model."):
         return module.startswith(SLOW)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.linalg import spsolve
 
 import iadmm_model as im
 from iadmm_backends.functions import legendre
@@ -144,3 +145,14 @@ def test_a_tabled_conjugate_has_the_prox_of_moreaus_identity(numbers):
     conjugate, is_right = tabled_conjugate(f)
     assert is_right.all()
     assert conjugate.prox(v, 0.7) == pytest.approx(Conjugate(f).prox(v, 0.7))
+
+
+def test_a_chain_of_equations_is_factored_and_not_swept():
+    """The projection on the null space of a band, under a bound that never holds it."""
+    n, x = 3000, im.Variable(3000)
+    A = sp.diags_array(list(np.poly([0.5] * 4)), offsets=range(5), shape=(n - 4, n)).tocsc()
+    target = np.random.default_rng(0).normal(size=n)
+    problem = im.Problem(im.Minimize(im.sum_squares(x - target)), [A @ x == 0, x <= 10])
+    problem.solve()
+    assert "projected_newton" not in [phase.method for phase in problem.solver_stats.phases]
+    assert x.value == pytest.approx(target - A.T @ spsolve(A @ A.T, A @ target), abs=1e-5)

@@ -207,6 +207,8 @@ class _Descent:
             except np.linalg.LinAlgError:
                 self.damping, last = 1e3 * self.damping, 0 * last
                 continue
+            if np.array_equal(direction, step) and np.array_equal(residual, last):
+                return False  # this very step has just changed nothing
             energy = last.dot(last_step)
             carried = max((residual - last).dot(step) / energy, 0.0) if energy else 0.0
             direction, last, last_step = step + carried * direction, residual, step

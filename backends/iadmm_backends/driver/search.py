@@ -27,8 +27,8 @@ from iadmm_backends.presolve.reduction import Part, WarmStart
 from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.point import Point
 from iadmm_backends.problem.residual_scales import FAR
-from iadmm_backends.strategy.estimates import dual_pays, second_run_pays
-from iadmm_backends.strategy.phases import CLOSE
+from iadmm_backends.strategy.estimates import second_run_pays
+from iadmm_backends.strategy.phases import CLOSE, DUAL
 from iadmm_backends.strategy.plan import Retry, make_plan, retries
 
 _NEARLY_FEASIBLE = 1e-4  # a violation up to which points are ranked by their objective
@@ -60,7 +60,8 @@ class Search:
     def run(self, start: Point, most_runs: int | None = None) -> Outcome:
         self.start, self.farthest, self.refuted = start, start, False
         # The dual of equations that disagree is unbounded, and Newton steps would drift along it.
-        if dual_pays(self.runner.problem) and (outcome := self._reconciled(None, most_runs)):
+        is_dual = any(phase.method is DUAL.method for phase in self.runner.plan.phases)
+        if is_dual and (outcome := self._reconciled(None, most_runs)):
             return outcome
         unsure: PointStatus | None = None
         has_diagnosed = False

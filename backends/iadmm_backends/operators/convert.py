@@ -12,7 +12,6 @@ from iadmm_backends.core import memory
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.matrix_free import MatrixFree
 from iadmm_backends.operators.operator import COPY_BYTES, SPARSE_BELOW, Operator, Scaled
-from iadmm_backends.operators.picked import Picked
 from iadmm_backends.operators.product import Product
 from iadmm_backends.operators.sparse import Sparse
 
@@ -76,8 +75,6 @@ def compact(A: Operator) -> Operator:
     """The same map as one dense or sparse matrix, where a copy is small and makes it faster."""
     entries = A.shape[0] * A.shape[1]
     if isinstance(A, Dense) or not A.explicit or not memory.fits(COPY_BYTES * A.cost):
-        return A
-    if isinstance(A, Scaled) and isinstance(A.inner, Picked):
         return A
     if isinstance(A, Product) and entries > A.affordable:  # far larger than its factors
         return A

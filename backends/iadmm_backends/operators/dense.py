@@ -9,17 +9,15 @@ import numpy as np
 from iadmm_backends.core.arrays import Index, Matrix, Vector, as_index, as_slice, is_uniform, spread
 from iadmm_backends.operators import dense_products
 from iadmm_backends.operators.maps import DenseMap
-from iadmm_backends.operators.operator import Compiled, Operator
+from iadmm_backends.operators.operator import Compiled
 from iadmm_backends.operators.weights import BlockWeights, pieces
 
 _CHUNK = 2**19  # entries of a temporary: large enough for BLAS, small enough for the cache
 _COMPILED_FROM = 1e6  # entries; fewer stay in the cache, where numpy is as fast
-_ADOPTED_FROM = 1 / 2  # the share of the columns whose products must be known already
 
 
 class Dense(Compiled):
     explicit = has_gram = True
-    _adopted: tuple[Index, Matrix, Index] | None = None
 
     def __init__(self, array: Matrix) -> None:
         if array.dtype != float or not (array.flags.c_contiguous or array.flags.f_contiguous):
@@ -50,11 +48,8 @@ class Dense(Compiled):
         return Dense(self.array.T.take(index, axis=0).T)
 
     def principal(self, index: Index) -> Dense:
-        part, places = np.empty((index.size, index.size)), np.arange(index.size)
-        index, is_by_rows = as_index(index), self.array.flags.c_contiguous
-        dense_products.place(
-            part, places, places, self.array if is_by_rows else self.array.T, index, index
-        )
+        is_by_rows = self.array.flags.c_contiguous
+        part = dense_products.principal(self.array if is_by_rows else self.array.T, as_index(index))
         return Dense(part if is_by_rows else part.T)
 
     def symmetric_product(self, v: Vector) -> Vector:
@@ -116,24 +111,6 @@ class Dense(Compiled):
 
     def block_gram_cost(self, width: int) -> float:
         return self.cost * (self.shape[1] + width)
-
-    def adopt_gram(self, here: Index, other: Operator, there: Index) -> None:
-        """Our columns `here` are those of `other` `there`: reuse its `unit_gram`, if it has one."""
-        known = vars(other).get("unit_gram")
-        if known is not None and here.size >= _ADOPTED_FROM * self.shape[1]:
-            self._adopted = as_index(here), known, as_index(there)
-
-    @cached_property
-    def unit_gram(self) -> Matrix:
-        if self._adopted is None:
-            return super().unit_gram
-        (here, known, there), self._adopted, n = self._adopted, None, self.shape[1]
-        new = np.delete(np.arange(n), here)
-        gram = np.empty((n, n))
-        dense_products.place(gram, here, here, known, there, there)
-        gram[new] = lines = self.columns(new).array.T @ self.array
-        dense_products.place(gram, here, new, lines.T.copy(), here, np.arange(new.size))
-        return gram
 
     def to_dense(self) -> Matrix:
         return self.array

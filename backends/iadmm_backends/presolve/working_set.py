@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from iadmm_backends.core.arrays import Index, Vector, largest, norm
-from iadmm_backends.functions import pieces
+from iadmm_backends.functions import table_loops
 from iadmm_backends.functions.envelope import augmented, constrained_entries
 from iadmm_backends.functions.separable import Separable
 from iadmm_backends.operators.convert import compact
@@ -165,9 +165,8 @@ class WorkingSet(Reduction):
             before, Px = self._last_Px
             self._last_Px = x, Px + problem.P.symmetric_product(x - before)
             products = products + self._last_Px[1]
-        descent = (
-            -pieces.separable_quadratic(problem.ridge, problem.center, problem.q, x)[1] - products
-        )
+        _, own = table_loops.separable_quadratic(problem.ridge, problem.center, problem.q, x)
+        descent = -own - products
         self._scores = self._resting.scores(x, descent)
         outside = np.where(inside, 0.0, self._scores)
         worst = float(outside[j := outside.argmax()])

@@ -16,6 +16,7 @@ from iadmm_backends.operators.operator import SPARSE_BELOW
 from iadmm_backends.presolve.classical import ClassicalPresolve, Presolved, only_bounds
 from iadmm_backends.presolve.working_set import WorkingSet
 from iadmm_backends.problem.composite import Composite
+from iadmm_backends.strategy.levels import middle_level
 
 
 def presolve_pays(problem: Composite) -> bool:
@@ -192,6 +193,15 @@ def dual_pays(problem: Composite) -> bool:
     is_wide = problem.rows <= settings.DUAL_ROWS_A_COLUMN * problem.columns
     is_thin = A.cost <= settings.THIN * problem.rows  # as a band is, on which sweeps crawl
     return is_wide and A.explicit and A.is_sparse and A.cost >= settings.DUAL_FROM and not is_thin
+
+
+def is_chain_of_equations(problem: Composite) -> bool:
+    """As dynamics are. Sweeps on the dual crawl along it, and its sparse factor is cheap."""
+    A, h = problem.A, problem.h.base
+    is_equations = 2 * np.count_nonzero(h.lower == h.upper) > problem.rows
+    if not (problem.is_piecewise and is_equations and A.is_stored_sparsely):
+        return False
+    return middle_level(A.to_sparse())[0] >= settings.MESH_DEPTH
 
 
 def projection_pays(problem: Composite) -> bool:

@@ -85,7 +85,7 @@ def phases(problem: Composite, options: Options) -> tuple[PhaseRule, ...]:
         return (SPLITTING, *_named_finish(problem, options.finish))
     piecewise, barrier = ActiveSet.applies(problem), InteriorPoint.applies(problem)
     allowed = (
-        (DUAL, estimates.dual_pays(problem)),
+        (DUAL, estimates.dual_pays(problem) and not estimates.is_chain_of_equations(problem)),
         (SPLITTING, True),
         (PROJECTED, estimates.projection_pays(problem)),
         (SEMISMOOTH, True),

@@ -19,7 +19,6 @@ from iadmm_backends.operators.blocks import Blocks
 from iadmm_backends.operators.convert import as_operator, compact
 from iadmm_backends.operators.dense import Dense
 from iadmm_backends.operators.kronecker import Kronecker
-from iadmm_backends.operators.picked import Picked
 from iadmm_backends.operators.product import Product
 from iadmm_backends.operators.sparse import Sparse
 
@@ -29,7 +28,6 @@ B = rng.normal(size=(60, 6))
 ONES = np.kron(np.ones((60, 1)), np.eye(3))
 PICKS = np.eye(180)[np.arange(180).reshape(3, 60).T.ravel()] * rng.integers(3, size=180)
 OPERATORS = {
-    "picked": (Picked(Dense(np.asfortranarray(A)), np.arange(3, 60, 2)), A[:, 3::2]),
     "dense": (Dense(A), A),
     "dense by columns": (Dense(np.asfortranarray(A)), A),
     "sparse": (Sparse(sp.csr_array(A)), A),
