@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -12,6 +11,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from iadmm_backends.core.arrays import EPSILON, Vector, norm
+from iadmm_backends.linalg.definite import curves_upwards, is_sparse_definite
 from iadmm_backends.operators.operator import Operator
 from iadmm_model.errors import DCPError, UnsupportedError
 from iadmm_model.expressions.data import dense, stored
@@ -24,9 +24,6 @@ _TILE = 128
 _VOUCHED = 1e-4  # as _TOLERANCE, for a matrix whose negative eigenvalues are said to be rounding
 FORMED = 2000
 """Rows up to which an operator is tested by its entries, which take no more products than steps."""
-_UNSEEN = 1e-8  # about the chance that conjugate gradients overlook a negative eigenvalue
-_STEPS_EACH = 10  # of conjugate gradients for each row; exact arithmetic would need one
-_TRIAL_STEPS = 500  # of conjugate gradients, which cost less than most sparse factorisations
 
 
 def definiteness(P: Any, precision: float, name: str) -> tuple[int, Any]:
@@ -85,7 +82,7 @@ def is_slightly_indefinite(P: Any, name: str) -> bool:
         scale = norm(P.matvec(np.random.default_rng(1).standard_normal(size))) / np.sqrt(size)
         if not 0 < scale < np.inf:
             return False  # zero, or reported as bad data by whoever uses it
-        found = _curves_upwards(lambda v: P.matvec(v) / scale, size, _STEPS_EACH * size)
+        found = curves_upwards(lambda v: P.matvec(v) / scale + _TOLERANCE * v, size)
         if found is None:
             raise DCPError(
                 f"{name} could not be shown to be positive semidefinite from its products. "
@@ -113,42 +110,12 @@ def may_matter(name: str) -> DCPError:
     )
 
 
-def _curves_upwards(multiply: Callable[[Vector], Vector], size: int, steps: int) -> bool | None:
-    """Whether a matrix of about unit size is semidefinite; None if these steps do not tell.
-
-    While conjugate gradients meet only positive curvature, the residual keeps the whole part of
-    the right-hand side along any negative eigenvector. A random one has a part along each.
-    """
-    residual = np.random.default_rng(0).standard_normal(size)
-    direction, square = residual.copy(), residual.dot(residual)
-    for _ in range(steps):
-        image = multiply(direction) + _TOLERANCE * direction
-        if not (curvature := direction.dot(image)) > 0:
-            return False
-        residual -= square / curvature * image
-        before, square = square, residual.dot(residual)
-        if square <= _UNSEEN**2:
-            return True
-        direction = residual + square / before * direction
-    return None
-
-
 def is_definite(P: Any, shift: Vector) -> bool:
     if sp.issparse(P) and shift.size > _DENSE_SIZE:
-        return _is_sparse_definite(sp.csc_array(P + sp.diags_array(shift)))
+        return is_sparse_definite(sp.csr_array(P + sp.diags_array(shift)))
     shifted = P.toarray() if sp.issparse(P) else P.copy()
     shifted.flat[:: shift.size + 1] += shift
     return lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)[1] == 0
-
-
-def _is_sparse_definite(P: sp.csc_array) -> bool:
-    if (2 * (diagonal := P.diagonal()) >= abs(P).sum(axis=0)).all():
-        return True
-    if not (diagonal > 0).all():
-        return False
-    unit = diagonal**-0.5
-    found = _curves_upwards(lambda v: unit * (P @ (unit * v)), unit.size, _TRIAL_STEPS)
-    return _sparse_factor(P) is not None if found is None else found
 
 
 def _sparse_factor(P: sp.csc_array) -> Any:

@@ -14,6 +14,7 @@ from iadmm_backends.operators.weights import BlockWeights, pieces
 
 _CHUNK = 2**19  # entries of a temporary: large enough for BLAS, small enough for the cache
 _COMPILED_FROM = 1e6  # entries; fewer stay in the cache, where numpy is as fast
+_SCATTERED = 24  # entries that a product streams in the time of one that is picked out
 
 
 class Dense(Compiled):
@@ -30,6 +31,9 @@ class Dense(Compiled):
         return DenseMap(self, self.array)
 
     def matvec(self, v: Vector) -> Vector:
+        if self.cost >= _COMPILED_FROM and _SCATTERED * np.count_nonzero(v) < v.size:
+            used = np.flatnonzero(v)
+            return self.columns(used).array.dot(v[used])
         return self.array.dot(v)
 
     def rmatvec(self, v: Vector) -> Vector:

@@ -89,9 +89,12 @@ def _may_part(A: Operator, widest: float) -> bool:
 
 
 def _twins(A: Operator) -> int:
-    """The count of parts divides that of the lines of any one length."""
-    counts = np.unique(np.bincount(np.diff(A.arrays[0]))).tolist() if isinstance(A, Sparse) else []
-    return math.gcd(*A.shape, *counts)
+    """The count of parts divides that of the rows, or of the columns, of any one length."""
+    if not isinstance(A, Sparse):
+        return math.gcd(*A.shape)
+    starts, places, _ = A.arrays
+    counts = np.concatenate((np.bincount(np.diff(starts)), np.bincount(np.bincount(places))[1:]))
+    return math.gcd(*A.shape, *np.unique(counts).tolist())
 
 
 class _Graph:

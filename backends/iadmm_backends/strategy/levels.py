@@ -17,7 +17,10 @@ def middle_level(A: sp.sparray) -> tuple[int, int, int]:
     """The levels of a breadth-first search over rows and columns, and the sizes of the widest of
     each kind. Such a level cuts the graph in two, and a factor is about dense on it."""
     m, n = A.shape
-    graph = sp.block_array([[None, A.T], [A, None]], format="csr")
+    rows, columns = A.tocsr(), A.tocsc()
+    starts = np.append(columns.indptr, columns.nnz + rows.indptr[1:].astype(np.intp))
+    places = np.append(n + columns.indices, rows.indices)
+    graph = sp.csr_array((np.ones(places.size), places, starts), (m + n, m + n))
     degrees = np.diff(graph.indptr)
     if (hubs := degrees > _HUB * math.sqrt(m + n)).any():
         kept = sp.diags_array(1.0 * ~hubs)
