@@ -27,9 +27,9 @@ from iadmm_backends.problem.residual_scales import ROUNDING, SAME_SUBGRADIENT
 
 EXACT = 256 * EPSILON
 """Of a sum's terms: what may be left of it. The user's own arithmetic has rounded the data too."""
-_CURVED_MARGIN = (
-    1e3  # on what rounding may hide in a curved set, whose far parts all but run straight
-)
+_CURVED_MARGIN = 1e3  # on what rounding may hide in a curved set, which far out is all but straight
+_SMALL = 1e-8  # of a ray's largest entry: far above what the rounding of a long sum comes to
+_HIDDEN = 100.0  # times a row's rounding, up to which an entry's share of it tells nothing
 _DOUBLINGS = 2048  # from the least float to the greatest
 
 
@@ -214,10 +214,24 @@ class Ray:
 
     @property
     def holds(self) -> bool:
-        flat, d = self.flat, self.direction
         # By entry, even in a cone: outside `|z| <= x^0.9 y^0.1` by 1e-20 in `y` is 0.01 in `z`.
-        if not (np.abs(self.image - self.inside) <= EXACT * self.terms).all():
+        stays = (np.abs(self.image - self.inside) <= EXACT * self.terms).all()
+        return bool(stays and self._descends() and not self._rests_on_rounding())
+
+    def _rests_on_rounding(self) -> bool:
+        """Whether the descent needs small entries, and some of those hide in their rows' rounding.
+
+        Along `y = ones`, the rows `|diff(y)| <= s` would let a cost `s` fall by 1e-15 for ever.
+        """
+        A, d = self.flat.A, self.direction
+        small = (np.abs(d) <= _SMALL * largest(d)) & (d != 0)
+        if not small.any() or Ray(self.flat, d * ~small)._descends():
             return False
+        hidden = _HIDDEN * EXACT * A.column_norms(self.terms)
+        return bool((small & (np.abs(d) * A.unit_column_norms**2 < hidden)).any())
+
+    def _descends(self) -> bool:
+        flat, d = self.flat, self.direction
         nudges = (EXACT * sign * self.terms for sign in (-1, 0, 1))
         loss = max(flat.h.value(flat.h.nearest_finite(self.inside + nudge)) for nudge in nudges)
         parts = np.append(flat.q * d, (flat.r.value(d), loss))

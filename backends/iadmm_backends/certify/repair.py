@@ -32,6 +32,7 @@ _FEWEST_STEPS, _MOST_STEPS = 4, 60
 _WORTH_SECONDS = 0.1  # modelled, for the steps beyond the fewest that make no progress
 _PROGRESS = 0.5  # of the least residual so far
 _IDLE = 1e-5  # a multiplier's margin, over the distance to its kink or bound
+_FAINT = 1e-9  # of the largest multiplier, or of the 1 that equilibration aims at
 _STILL_GOOD = 0.1  # a factor whose step left less of the residual serves the next step too
 _BESIDE_A_BARRIER = 1000  # iterations on a matrix's Jacobian: a solve on its face costs no more
 _INEXACT = 1e-4  # the tolerance of an iterative solve
@@ -76,6 +77,15 @@ def balanced(
     hint[columns] = r.origin + r.side.prox
     found = Point(x, w, h.origin + h.side.prox, h.side.multiplier, True, hint)
     return Repair(move, found, descent.gain, converged)
+
+
+def without_faint(problem: Composite, point: Point) -> Point:
+    """The point with zero for the multipliers that have all but vanished, as those of an exact fit
+    do. They would balance only each other, and no rounding is small beside that."""
+    least = _FAINT * max(largest(point.y), 1.0)
+    faint, y = np.abs(point.y) <= least, point.y * (np.abs(point.y) > least)
+    u = np.where(faint & problem.h.in_base, problem.h.base.witness(y, point.u), point.u)
+    return replace(point, w=point.w * (np.abs(point.w) > least), u=u, y=y)
 
 
 def feasible(

@@ -105,6 +105,9 @@ def _lift_slope(checker: Checker, status: PointStatus, may_factor: MayFactor) ->
         repaired = repair.balanced(problem, point, columns, enough, may_factor)
         found = checker(repaired.point, move=repaired.move)
         status.move = repaired.move
+        if found.hidden_slope > 1 and found.gap <= tol and repaired.gain <= enough:
+            exact = checker(repair.without_faint(problem, repaired.point), move=repaired.move)
+            found = exact if exact.hidden_slope <= 1 and exact.error <= tol else found
         if found.hidden_slope <= 1 and found.error <= tol:
             status.residuals = found
             return

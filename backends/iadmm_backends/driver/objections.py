@@ -96,8 +96,8 @@ class Objections:
         if diagnosis.confirms_feasibility(View(problem, scales), reach):
             return False
         self.doubts_feasibility = True
-        if not self.monitor.halted:
-            resized = Scaled(problem, scaling_at(problem, point))
+        if not self.monitor.halted and (scaling := scaling_at(problem, point)).is_finite:
+            resized = Scaled(problem, scaling)
             view = View(resized.problem, replace(scales, small=1.0), lift_x=resized.lift_x)
             # In the far point's units, only a strictly feasible point can tell.
             if diagnosis.confirms_feasibility(view, math.inf):

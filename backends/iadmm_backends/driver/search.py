@@ -26,7 +26,7 @@ from iadmm_backends.presolve.reconditioning import Reconditioning, resize
 from iadmm_backends.presolve.reduction import Part, WarmStart
 from iadmm_backends.problem.checker import Checker, Residuals
 from iadmm_backends.problem.point import Point
-from iadmm_backends.problem.residual_scales import FAR
+from iadmm_backends.problem.residual_scales import FAR, ROUNDING
 from iadmm_backends.strategy.estimates import second_run_pays
 from iadmm_backends.strategy.phases import CLOSE, DUAL
 from iadmm_backends.strategy.plan import Retry, make_plan, retries
@@ -36,6 +36,11 @@ _RUNS_BEFORE_A_DIAGNOSIS = 3
 _IDLE_RUNS = 2  # of a problem with semidefinite cones, once its faces have led nowhere
 _ALL_BUT_SOLVED = 1e-3  # an error that rules out a conflict or a ray with a margin
 _TIGHTER = 0.1  # on the criteria: in new variables, and each time that a point is refuted
+
+
+def _excused(x: Vector, violation: float) -> float:
+    """How much of it the relative figures may have put down to the rounding of a huge entry."""
+    return min(violation, ROUNDING * largest(x))
 
 
 class Search:
@@ -318,9 +323,9 @@ class Search:
 
     def _move_on(self, status: PointStatus) -> None:
         """Choose the start of the next run. A wild point would be a poor origin."""
-        closest = min(self.seen, key=lambda found: found.error)
+        closest = min(self.seen, key=self._error)
         start = closest.point
-        if not closest.error < CLOSE:  # multipliers that have run away would spoil a new run too
+        if not self._error(closest) < CLOSE:  # multipliers that have run away would spoil a new run
             start = min((found.point for found in self.seen), key=lambda p: self._merit(p.x))
             start = replace(start, w=np.zeros_like(start.w), y=np.zeros_like(start.y))
         if largest(start.x) + largest(start.y) < math.inf:
@@ -329,9 +334,14 @@ class Search:
             point = status.residuals.point
             self.farthest = replace(point, x=point.x + status.move)
 
+    def _error(self, found: Residuals) -> float:
+        plain = found.hidden_violation * self.checker.tol
+        return worst(found.error, _excused(found.point.x, plain))
+
     def _merit(self, x: Vector) -> tuple[float, float]:
         """Lower is better: by the violation, and among nearly feasible points by the objective."""
-        value, violation, _ = self.checker.check.value_and_violations(x)
+        value, violation, plain = self.checker.check.value_and_violations(x)
+        violation = worst(violation, _excused(x, plain))
         if not value + violation < math.inf:
             return math.inf, math.inf
         return violation if violation > _NEARLY_FEASIBLE else 0.0, value
@@ -352,7 +362,7 @@ class Search:
 
     def _best_seen(self, start: Point) -> Outcome:
         checker, problem = self.checker, self.checker.problem
-        found = closest = min(self.seen, key=lambda residuals: residuals.error)
+        found = closest = min(self.seen, key=self._error)
         rivals, merits = [], []
         checked = (closest.point.x, start.x, *(a.point.x for a in self.seen))
         for x in chain(checked, self.monitor.recent()):
@@ -362,7 +372,7 @@ class Search:
                 break
         if self.degeneracy and self.degeneracy.best:
             found, rivals = self.degeneracy.best, []
-        elif not closest.error <= self.options.tol:
+        elif not self._error(closest) <= self.options.tol:
             if max(closest.primal_residual, closest.dual_residual) < CLOSE:
                 self._price(rivals, merits, closest.point.y)
             if min(merits) < merits[0]:

@@ -59,6 +59,8 @@ class Reconditioning(Reduction):
             point = change.reduce(point)
         last = self.changes[-1]
         assert isinstance(last, Scaled)
+        if not last.scaling.is_finite:
+            return None
         scales = last.scaling.scales(quadratic_moduli(last.problem))
         return Part(last.problem, scales, point, self.lift_x)
 

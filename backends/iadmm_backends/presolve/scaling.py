@@ -52,6 +52,12 @@ class Scaling:
     def _per_row(self) -> Vector:
         return 1.0 / self.rows
 
+    @property
+    def is_finite(self) -> bool:
+        """Units taken from a point that has run away may overflow, or their squares may."""
+        weights = self.cost * np.concatenate((self.columns, self.rows)) ** 2
+        return bool(((weights > 0) & (weights < np.inf)).all())
+
     def apply(
         self, problem: Composite, earlier: tuple[Composite, Composite] | None = None
     ) -> Composite:

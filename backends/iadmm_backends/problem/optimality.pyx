@@ -15,7 +15,7 @@ from iadmm_backends.core.simd cimport dot
 from iadmm_backends.core.views cimport EPSILON, Flat, Int
 from iadmm_backends.functions.calculus cimport Part, SeparableFunction, entry
 from iadmm_backends.functions.epigraph_search cimport EpigraphFunction
-from iadmm_backends.functions.table_rows cimport LEFT, RIDGE, RIGHT
+from iadmm_backends.functions.table_rows cimport KINK, LEFT, RIDGE, RIGHT
 from iadmm_backends.functions.transcendental cimport scattered
 from iadmm_backends.problem.check_columns cimport Columns, check_columns, measure
 from iadmm_backends.problem.check_rows cimport (
@@ -131,7 +131,9 @@ cdef int assess(
     if by_bound < max(gap + lost, p.tol * size):
         gap, is_bound, columns.hidden_slope, lost = by_bound, True, 0.0, 0.0
     cdef Bool counts = rounding_counts(p, rows, linear + terms, scale)
-    if counts:
+    if size < floor and gap > p.tol * scale and is_exact_fit(p, rows, max(gap, above_bound)):
+        gap, is_bound = 0.0, False
+    elif counts:
         gap, is_bound = beyond_rounding(p, rows, linear + terms, scale, gap, above_bound), False
     if p.P is not None:
         lost += lost_in_quadratic(p, x, scale, wanted, spare)
@@ -178,6 +180,20 @@ cdef Bool rounding_counts(Checked p, Rows* rows, double terms, double scale) noe
     for j in range(p.n):
         terms += length * abs(rows.x[j])
     return not EPSILON * terms < 0.1 * p.tol * scale
+
+
+cdef int is_exact_fit(Checked p, Rows* rows, double excess) except -1 nogil:
+    """Whether this `excess` over the lower bound is only the rounding of rows that rest on a kink.
+    Their multipliers may be zero, so the steeper slope prices it."""
+    cdef double noise = 0.0, rounding
+    if not excess < INFINITY:
+        return False
+    need_terms(p, rows)
+    for i in range(p.m):
+        rounding = 4 * EPSILON * (rows.terms[i] + abs(p.b[i]))
+        if abs(rows.v[i] - p.h.base.table[KINK, i]) <= rounding:
+            noise += rounding * max(abs(p.h.base.table[LEFT, i]), abs(p.h.base.table[RIGHT, i]))
+    return excess <= noise
 
 
 cdef double beyond_rounding(

@@ -190,3 +190,11 @@ def test_products_give_way_to_a_factor_once_they_have_cost_as_much(price, solves
         assert system.solve_reduced(load) == pytest.approx(np.arange(1, 251))
         taken.append(system.successor is direct)
     assert taken == [solves is not None and k >= solves for k in range(1, 5)]
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("nonzeros", [0, 5])
+def test_a_large_dense_matrix_times_a_vector_of_mostly_zeros(order, nonzeros):
+    A, v = np.asarray(rng.normal(size=(500, 2000)), order=order), np.zeros(2000)
+    v[rng.choice(2000, nonzeros)] = rng.normal(size=nonzeros)
+    np.testing.assert_allclose(Dense(A) @ v, A @ v, atol=1e-13)

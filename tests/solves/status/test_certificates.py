@@ -145,3 +145,33 @@ def test_an_iterate_that_runs_away_is_not_taken_for_progress():
     problem = im.Problem(im.Minimize(cost), rules)
     with pytest.warns(UserWarning, match="unbounded"):
         assert problem.solve(max_iter=150) == -np.inf
+
+
+@pytest.mark.parametrize("level", [19, 21])
+@pytest.mark.parametrize("seed", range(8))
+def test_rounding_along_a_flat_direction_is_no_descent(level, seed):
+    """All of `y` may fall together, and `t` with the rounding of its differences."""
+    d = np.random.default_rng(seed).standard_normal(7).round(1)
+    x, y, t = im.Variable(8), im.Variable(8), im.Variable()
+    rules = [im.norm1(im.diff(y) - d) <= t, im.sum(x) == 8 * level, y <= 0.2]
+    problem = im.Problem(im.Minimize(im.sum(im.exp(x)) + t), rules)
+    assert problem.solve() == pytest.approx(8 * np.exp(level), rel=1e-6)
+    assert problem.status == "optimal"
+
+
+def test_a_re_solve_after_a_huge_optimum_finds_no_ray():
+    x, y, t, total = im.Variable(3), im.Variable(3), im.Variable(3), im.Parameter()
+    rules = [im.norm1(im.diff(y) - np.array([0.3, 0.8])) <= t[1], im.sum(x) == total, y <= 0.2]
+    problem = im.Problem(im.Minimize(im.sum(im.exp(x)) + im.sum_squares(x) + t[1]), rules)
+    for total.value in (135, 2):
+        mean = total.value / 3
+        assert problem.solve() == pytest.approx(3 * (np.exp(mean) + mean**2), rel=1e-6)
+
+
+@pytest.mark.parametrize("beside", [im.log_sum_exp, lambda x: im.sum(im.exp(x))])
+def test_a_point_that_runs_away_until_its_squares_overflow(beside, rng, warns_of_a_status):
+    x, y = im.Variable(20), im.Variable(20)
+    falling = -im.sum(im.log(rng.standard_normal((15, 20)) @ y + 3))
+    problem = im.Problem(im.Minimize(falling + beside(x) + im.sum_squares(x)))
+    problem.solve()
+    assert problem.status == "user_limit"

@@ -143,3 +143,22 @@ def test_the_rounding_of_a_singular_quadratic_is_no_optimum():
     with warnings.catch_warnings(action="ignore"):
         problem.solve(max_iter=600)
     assert problem.status == "user_limit" or problem.value == pytest.approx(-30 / 4, abs=0.05)
+
+
+@pytest.mark.parametrize("loss", [im.sum_squares, im.norm1, im.norm2])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_exact_fit_with_many_solutions_beside_another_cost(loss, seed):
+    x, y, d = im.Variable(20), im.Variable(20), np.random.default_rng(seed).normal(size=19)
+    problem = im.Problem(im.Minimize(loss(im.diff(y) - d) + im.sum_squares(x - 1) + im.sum(x)))
+    assert problem.solve() == pytest.approx(15, rel=1e-6)
+    assert problem.status == "optimal"
+
+
+@pytest.mark.parametrize("bounded", [im.log_sum_exp, im.norm2])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_exact_fit_by_a_kinked_loss_under_a_generous_constraint(bounded, seed):
+    rng, x = np.random.default_rng(seed), im.Variable(15)
+    loss = im.norm1(rng.normal(size=(7, 15)) @ x - 0.2 * rng.normal(size=7))
+    problem = im.Problem(im.Minimize(loss), [x >= -100, bounded(x) <= 8000])
+    assert problem.solve() == pytest.approx(0, abs=1e-9)
+    assert problem.status == "optimal"
