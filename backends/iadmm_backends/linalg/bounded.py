@@ -26,6 +26,7 @@ from iadmm_backends.operators.operator import Operator
 _NEAR = 0.02
 _MOST_SWEEPS = 600
 _WORTH_SWEEPS = 15  # a matrix that costs more is formed only once sweeps have proved slow
+_FORMED_COST = 6  # times one factor: a formed matrix takes several, and sweeps of its own
 _FOR_DIGITS_SECONDS = costs.calls(200)  # what the further digits of a factor are worth
 _UNNOTICED_SECONDS = costs.calls(1000)
 _TRUNCATION = 0.01  # of the residual, by conjugate gradients
@@ -63,7 +64,8 @@ class BoundedSystem:
         self._formed_seconds = formed if formed < _UNNOTICED_SECONDS + rival else math.inf
         sweeps = _FOR_DIGITS_SECONDS + _WORTH_SWEEPS * sweep_seconds(A)
         if may_sweep and P is None and formed > sweeps:
-            self._sweeps = Sweeps(A, min(3 * self._formed_seconds / sweep_seconds(A), _MOST_SWEEPS))
+            budget = _FORMED_COST * self._formed_seconds
+            self._sweeps = Sweeps(A, min(budget / sweep_seconds(A), _MOST_SWEEPS))
 
     @property
     def seconds(self) -> float:

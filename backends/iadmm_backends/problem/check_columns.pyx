@@ -27,6 +27,7 @@ cdef double FLOOR = residual_scales.FLOOR, ROUNDING = residual_scales.ROUNDING
 cdef double BALANCED = residual_scales.BALANCED
 cdef double NEGLIGIBLE = residual_scales.NEGLIGIBLE, TINY = arrays.TINY
 cdef double TRIVIAL = 1e-9  # a relative residual whose exact scale is worth no pass over the data
+cdef double OF_THE_COST = 1e-6  # a long ray spreads a cost thinly over its columns
 cdef double FEW = 0.2  # of the columns: a pass over only those pays
 
 
@@ -173,7 +174,7 @@ cdef int weigh(Checked p, Columns* c, In uncovered, double allowance, double* wo
     cdef double* linear = work
     cdef double* terms = work + p.n
     cdef double* norms = work + 2 * p.n
-    cdef double floor = FLOOR * p.small, noise = ROUNDING * FAR * largest(c.y, p.m)
+    cdef double floor = FLOOR * p.small, noise = FAR * multipliers_noise(p, c.y)
     cdef double excess, exposure = 0.0, cost = 0.0, hidden_cost = 0.0, mean = 0.0
     cdef Bool is_balanced = True
     cdef Int count = 0
@@ -222,8 +223,16 @@ cdef int weigh(Checked p, Columns* c, In uncovered, double allowance, double* wo
     return 0
 
 
+cdef double multipliers_noise(Checked p, In y) noexcept nogil:
+    """A linear solve leaves the rounding of the largest multiplier in every other. That never
+    excuses the linear cost itself, which may fall for ever however steep the other terms are."""
+    cdef double cost = 0.0
+    for j in range(p.n):
+        cost = larger(cost, abs(p.q[j]))
+    return min(ROUNDING * largest(y, p.m), OF_THE_COST * cost if cost else INFINITY)
+
+
 cdef inline double beyond_noise(Columns* c, Int j, double noise) noexcept nogil:
-    """A linear solve leaves the rounding of the largest multiplier in every other."""
     return larger(abs(c.w[j] - c.wanted[j]) - noise / larger(abs(c.x[j]), FAR), 0.0)
 
 

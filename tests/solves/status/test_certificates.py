@@ -175,3 +175,14 @@ def test_a_point_that_runs_away_until_its_squares_overflow(beside, rng, warns_of
     problem = im.Problem(im.Minimize(falling + beside(x) + im.sum_squares(x)))
     problem.solve()
     assert problem.status == "user_limit"
+
+
+@pytest.mark.parametrize("level", [20, 28, 36])
+@pytest.mark.parametrize("slope", [1e-6, 1.0])
+@pytest.mark.parametrize("norm", [im.norm1, im.norm2])
+def test_a_steep_term_hides_no_ray_of_the_linear_cost(level, slope, norm, warns_of_a_status):
+    x, y, t = im.Variable(3), im.Variable(3), im.Variable()
+    rules = [norm(im.diff(y) - np.array([0.3, 0.8])) <= t, im.sum(x) == 3 * level]
+    problem = im.Problem(im.Minimize(im.sum(im.exp(x)) + slope * (t + y[0])), rules)
+    problem.solve()
+    assert problem.status == "unbounded"
