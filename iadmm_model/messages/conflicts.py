@@ -116,8 +116,8 @@ def _parts(A: Operator, rows: Index, columns: Index) -> Index:
     """For these rows and then these columns, their components in the graph of those rows."""
     if not A.explicit or (A.cost if A.is_stored_sparsely else rows.size * A.shape[1]) > _SEARCHED:
         return np.zeros(rows.size + columns.size, int)
-    pattern = sp.csr_array(A.rows(rows).to_sparse()) != 0
-    graph = sp.block_array([[None, pattern], [pattern.T, None]])
+    (i, j, _), size = A.rows(rows).nonzeros(), rows.size + A.shape[1]
+    graph = sp.csr_array((np.ones(i.size), (i, rows.size + j)), (size, size))
     parts = connected_components(graph, directed=False)[1]
     return np.concatenate((parts[: rows.size], parts[rows.size + columns]))
 

@@ -21,7 +21,9 @@ from iadmm_backends.problem.residual_scales import ResidualScales
 _LEAST_PERIOD = 15  # steps between two changes of the weights
 _STEPS_A_FACTOR = 2.0  # in time, between two changes of the weights
 _STRIDE = 4  # steps between two extrapolations
-_EXPENSIVE_STEP = 25  # times the loop's own work: from here, each step is extrapolated
+# Times the loop's own work: from here, each step is extrapolated. That pays sooner on curves than
+# on pieces, where single steps keep changing the active set.
+_EXPENSIVE_STEP, _EXPENSIVE_CURVED_STEP = 25, 3
 
 
 class Splitting(Method):
@@ -35,7 +37,8 @@ class Splitting(Method):
         self._shape = z_step.rows, z_step.columns
         own = costs.calls(0.3) + costs.passes(8, z_step.rows + z_step.columns)
         self._seconds = own + z_step.seconds + prox_seconds(self.problem)
-        self._stride = 1 if self._seconds > _EXPENSIVE_STEP * own else _STRIDE
+        expensive = _EXPENSIVE_STEP if self.problem.is_piecewise else _EXPENSIVE_CURVED_STEP
+        self._stride = 1 if self._seconds > expensive * own else _STRIDE
         if self.weighs and isinstance(z_step, FactoredStep):
             factor = z_step.factor_seconds
             self._period = max(_LEAST_PERIOD, _STEPS_A_FACTOR * factor / self._seconds)
