@@ -21,9 +21,7 @@ from iadmm_backends.problem.residual_scales import ResidualScales
 _LEAST_PERIOD = 15  # steps between two changes of the weights
 _STEPS_A_FACTOR = 2.0  # in time, between two changes of the weights
 _STRIDE = 4  # steps between two extrapolations
-# Times the loop's own work: from here, each step is extrapolated. That pays later on pieces, whose
-# active set keeps changing, and on matrix cones, whose iterates may have to show a certificate.
-_EXPENSIVE_STEP, _EXPENSIVE_CURVED_STEP = 12, 3
+_EXPENSIVE_STEP = 12  # times the loop's own work: from here, each step is extrapolated
 
 
 class Splitting(Method):
@@ -37,9 +35,7 @@ class Splitting(Method):
         self._shape = z_step.rows, z_step.columns
         own = costs.calls(0.3) + costs.passes(8, z_step.rows + z_step.columns)
         self._seconds = own + z_step.seconds + prox_seconds(self.problem)
-        is_curved = not (self.problem.is_piecewise or self.problem.decomposition_seconds)
-        expensive = _EXPENSIVE_CURVED_STEP if is_curved else _EXPENSIVE_STEP
-        self._stride = 1 if self._seconds > expensive * own else _STRIDE
+        self._stride = 1 if self._seconds > _EXPENSIVE_STEP * own else _STRIDE
         if self.weighs and isinstance(z_step, FactoredStep):
             factor = z_step.factor_seconds
             self._period = max(_LEAST_PERIOD, _STEPS_A_FACTOR * factor / self._seconds)
