@@ -14,8 +14,10 @@ from iadmm_backends.core.buffers cimport copied
 from iadmm_backends.core.function cimport Function, allocate, fill, larger, largest
 from iadmm_backends.core.views cimport Flat, Int, Ints, View2
 from iadmm_backends.functions.calculus cimport Part, entry, gathered, scatter, target
-from iadmm_backends.functions.table_rows cimport KINK, LEFT, LOWER, RIDGE, RIGHT, UPPER
-from iadmm_backends.functions.tables cimport attained_slope, slopes_at, value_within, witness_at
+from iadmm_backends.functions.table_rows cimport KINK, RIDGE
+from iadmm_backends.functions.tables cimport (
+    attained_slope, growth_rate, slopes_at, value_within, witness_at,
+)
 from iadmm_backends.problem.checked cimport add
 from iadmm_backends.problem.subgradients cimport Pair, derive_pair, fenchel_gaps, unresolved_gap
 
@@ -149,10 +151,7 @@ cdef int cover_by_norms(
     cdef double growth, top, most = 0.0
     cdef In own
     for j in range(p.n):
-        growth = min(
-            r[RIGHT, j] if r[UPPER, j] > r[KINK, j] else INFINITY,
-            -r[LEFT, j] if r[LOWER, j] < r[KINK, j] else INFINITY,
-        )
+        growth = growth_rate(r, j)
         if growth > NEGLIGIBLE:
             most = larger(most, left[j] / growth)
             c.shortfall, left[j] = c.shortfall + left[j] * abs(c.x[j] - r[KINK, j]), 0.0
